@@ -1,0 +1,5 @@
+# Radar and ships.
+sensor:
+  returns: volume
+  noise: 25
+joint: {}

@@ -1,0 +1,5 @@
+# Lidar and road traffic.
+sensor:
+  returns: surface
+  noise: 0.0009
+joint: {}

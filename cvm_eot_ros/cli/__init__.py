@@ -1,0 +1,1 @@
+"""The cvm-eot command."""

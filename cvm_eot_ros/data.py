@@ -1,0 +1,89 @@
+"""What goes into a tracker and what comes out. Seconds, metres and radians, in the world frame."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array, wrap
+
+Shape = Literal["ellipse", "rectangle"]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The points that one sensor returned at one time."""
+
+    time: float
+    sensor: str
+    points: Array
+    """(n, 2) or, with heights, (n, 3). The paper's filters depend on their order."""
+    origin: Array | None = None
+    """Where the sensor was, (2,) or (3,). None means its position in the network file."""
+    yaw: float | None = None
+    """Where the sensor pointed. None means its yaw in the network file."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The estimate of one object."""
+
+    id: int
+    """From 1 to 2**31 - 1, and the same on every node."""
+    state: Array
+    """x, y, vx, vy, yaw, length, width. Sizes are full sizes, with the length along the yaw."""
+    covariance: Array
+    """(7, 7), of `state`."""
+    sideslip_variance: float
+    turn_rate: float = 0.0
+    """Zero from the filters that do not estimate it."""
+    shape: Shape = "ellipse"
+    moved: bool = True
+    """False for an object that has stood still since it was first seen."""
+
+    @property
+    def position(self) -> Array:
+        """The centre, (2,)."""
+        return self.state[:2]
+
+    @property
+    def velocity(self) -> Array:
+        """The velocity of the centre, (2,)."""
+        return self.state[2:4]
+
+    @property
+    def yaw(self) -> float:
+        """The orientation, counter-clockwise from +x."""
+        return float(self.state[4])
+
+    @property
+    def size(self) -> Array:
+        """The full length and width, (2,)."""
+        return self.state[5:]
+
+    @property
+    def sideslip(self) -> float:
+        """The course minus the yaw. It means little near zero speed: see its variance."""
+        return float(wrap(np.arctan2(self.state[3], self.state[2]) - self.state[4]))
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The confirmed tracks that one node holds after fusing the data of one scan time."""
+
+    time: float
+    node: str
+    tracks: tuple[Track, ...]
+
+
+@dataclass(frozen=True)
+class TrueObject:
+    """Where an object really was: one row of a truth file. An unknown value is NaN."""
+
+    time: float
+    name: str
+    x: float
+    y: float
+    yaw: float
+    length: float
+    width: float

@@ -1,0 +1,1 @@
+"""The filters' mathematics: pure functions on arrays with leading batch axes."""

@@ -1,0 +1,1 @@
+"""Agents, the messages between them, and the in-process network that drives them."""

@@ -1,0 +1,1 @@
+"""The network file: its keys, their defaults, and how it is read and checked."""

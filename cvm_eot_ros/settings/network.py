@@ -1,0 +1,56 @@
+"""The top-level keys of the network file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Literal
+
+from cvm_eot_ros.settings.declare import key
+from cvm_eot_ros.settings.exchange import Exchange
+from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.settings.scene import Scene
+from cvm_eot_ros.settings.sensor import Sensor
+from cvm_eot_ros.settings.wls import Wls
+
+FORMAT = 1
+CENTRE = "centre"
+"""The name of the one node that runs `cwlsf`."""
+
+FilterName = Literal["cwlsf", "dwlsf", "ci", "diffusion", "joint"]
+PresetName = Literal["road", "harbour", "indoor"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """A deployment: its sensors, their links, the filter and, optionally, a simulated scene."""
+
+    format: int = key("The version of this file's format.", FORMAT, least=1)
+    frame: str | None = key(
+        "The world frame. Default: the root of a bag's TF tree, and otherwise `map`.", None
+    )
+    preset: PresetName | None = key(
+        "Defaults for `joint`, `exchange` and every sensor, for one scale of object.", None
+    )
+    filter: FilterName = key("The filter that the nodes run.", "joint")
+    sensors: dict[str, Sensor] = key("The sensors, by name. A name is also a ROS namespace.")
+    links: tuple[tuple[str, str], ...] | None = key(
+        "The pairs of sensors that hear each other. Default: every pair.", None
+    )
+    exchange: Exchange = key("The exchange between neighbours.", Exchange())
+    joint: Joint = key("The settings of `joint`.", Joint())
+    wls: Wls | None = key("The settings of `cwlsf`, `dwlsf`, `ci` and `diffusion`.", None)
+    scene: Scene | None = key("What the simulator shows the sensors.", None)
+
+    @cached_property
+    def neighbours(self) -> dict[str, tuple[str, ...]]:
+        """Each sensor's linked sensors, sorted by name."""
+        linked: dict[str, set[str]] = {name: set() for name in self.sensors}
+        for a, b in combinations(self.sensors, 2) if self.links is None else self.links:
+            linked[a].add(b)
+            linked[b].add(a)
+        return {name: tuple(sorted(others)) for name, others in linked.items()}
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The names of the nodes that publish tracks."""
+        return (CENTRE,) if self.filter == "cwlsf" else tuple(self.sensors)

@@ -1,0 +1,66 @@
+"""The keys of one sensor."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from cvm_eot_ros.settings.declare import Covariance, diagonal, key
+from cvm_eot_ros.settings.scene import SimulatedSensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """One sensor: where it is, where its scans come from, and how good they are."""
+
+    position: tuple[float, ...] | None = key(
+        "Where a fixed sensor stands in the world frame: x, y and optionally z.", None, "m"
+    )
+    yaw: float = key("Where a fixed sensor points.", 0.0, "rad")
+    pitch: float = key("How far a fixed sensor is tilted down.", 0.0, "rad")
+    roll: float = key("A fixed sensor's roll.", 0.0, "rad")
+    pose_topic: str | None = key(
+        "A pose or odometry topic of the platform that carries the sensor. With neither this nor "
+        "`position`, the pose comes from TF.",
+        None,
+    )
+    mount: tuple[float, float, float, float, float, float] = key(
+        "The sensor's x, y, z, roll, pitch and yaw on that platform.", (0.0,) * 6, "m, rad"
+    )
+    frame: str | None = key("The frame of scans that name none. Default: the sensor's name.", None)
+
+    topic: str = key(
+        "Its PointCloud2 or LaserScan topic; a relative name is under the sensor's name.",
+        "detections",
+    )
+    reliable: bool = key(
+        "Subscribe reliably. That loses no scan, but does not hear a best-effort publisher.", False
+    )
+
+    returns: Literal["volume", "surface"] = key(
+        "`volume`: points spread over the body, as from a radar. `surface`: points on the faces "
+        "turned to the sensor, as from a lidar. The paper's filters take all points as `volume`.",
+        "volume",
+    )
+    noise: Covariance = key("The covariance of a point, in world axes.", diagonal(0.01), "m²")
+    range_noise: float = key(
+        "Standard deviation along the ray, added to `noise`.", 0.0, "m", least=0
+    )
+    bearing_noise: float = key(
+        "Standard deviation of the bearing, added to `noise`.", 0.0, "rad", least=0
+    )
+    range: float | None = key(
+        "How far it sees objects. Drawn and simulated; it removes no points.", None, "m", above=0
+    )
+    field_of_view: float = key(
+        "The angle that it covers, centred on its yaw.", math.tau, "rad", above=0, most=6.3
+    )
+
+    min_range: float = key("Points nearer than this are dropped.", 0.0, "m", least=0)
+    max_range: float | None = key("Points farther than this are dropped.", None, "m", above=0)
+    min_height: float | None = key("Points with a lower world z are dropped.", None, "m")
+    max_height: float | None = key("Points with a higher world z are dropped.", None, "m")
+    region: tuple[tuple[float, float], ...] | None = key(
+        "The corners of a polygon in the world frame. Points outside it are dropped.", None, "m"
+    )
+
+    simulated: SimulatedSensor = key("How the simulator makes its scans.", SimulatedSensor())

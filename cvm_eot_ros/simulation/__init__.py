@@ -1,0 +1,1 @@
+"""Simulated objects and the sensors that see them."""

@@ -1,0 +1,1 @@
+"""From a scan to tracks: ground, background, clusters, association, birth and death."""
