@@ -31,6 +31,8 @@ class Health:
     """What is wrong now, a sentence each: silent neighbours, skewed clocks, overload."""
     counts: dict[str, int]
     """Totals since the start: scans, messages, and each kind of refused or dropped input."""
+    ready: bool = True
+    """Whether every neighbour has been heard. Once all nodes are ready, every link works."""
 
 
 class Agent(Protocol):

@@ -1,0 +1,45 @@
+"""The one message that neighbours exchange. msg/Consensus.msg has the same fields."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array
+
+
+class Kind(IntEnum):
+    """What a message's `values` hold."""
+
+    HELLO = 0
+    ALIVE = 1
+    COUNT = 2
+    INFORMATION = 3
+    PASS = 4
+    SUMMARIES = 5
+    TRACKS = 6
+    REQUEST = 7
+
+
+class Message(NamedTuple):
+    """What a node tells its linked neighbours. Receivers share it, so none may change `values`."""
+
+    kind: int
+    """A `Kind`, unless the sender is at fault."""
+    sender: str = ""
+    settings: int = 0
+    epoch: int = 0
+    sent: float = 0.0
+    time: float = 0.0
+    scan: int = 0
+    step: int = 0
+    values: Array = np.empty(0)
+    missing: tuple[int, ...] = ()
+    ahead: tuple[int, ...] = ()
+    resent: bool = False
+
+    @property
+    def size(self) -> int:
+        """Its bytes as CDR, to within the padding."""
+        numbers = len(self.missing) + len(self.ahead)
+        return 80 + len(self.sender) + 8 * self.values.size + 4 * numbers
