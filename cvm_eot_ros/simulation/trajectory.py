@@ -1,0 +1,115 @@
+"""Where an object is at any time: from the legs of a scene, or from the rows of a truth file."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvm_eot_ros.data import TrueObject
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array, Mask, wrap
+from cvm_eot_ros.settings.scene import Scene, SimulatedObject
+
+MAX_GAP = 180.0
+"""Rows of one object that are more seconds apart than this are not joined."""
+TIME_TOLERANCE = 1e-6
+"""Times this close are one time: a stamp loses digits on its way through ROS."""
+MAX_STEPS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One unbroken life of an object, linear between its samples."""
+
+    name: str
+    times: Array
+    """(n,), increasing."""
+    boxes: Array
+    """(n, 5): x, y, yaw, length, width. The yaw has no jumps. A column may be all NaN."""
+
+    def covers(self, times: Array) -> Mask:
+        """Return at which of the times the object exists."""
+        first, last = self.times[0] - TIME_TOLERANCE, self.times[-1] + TIME_TOLERANCE
+        covered: Mask = (times >= first) & (times <= last)
+        return covered
+
+    def at(self, times: Array) -> Array:
+        """Return the boxes (m, 5) at times (m,)."""
+        boxes = np.column_stack([np.interp(times, self.times, column) for column in self.boxes.T])
+        boxes[:, 2] = wrap(boxes[:, 2])
+        return boxes
+
+
+def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> Trajectory:
+    """Return the object's path, stepped as position[k + 1] = position[k] + velocity[k] period."""
+    counts = [max(1, round(leg.duration / scene.period)) for leg in item.legs]
+    if not 0 < sum(counts) <= MAX_STEPS:
+        raise InputError(
+            f"scene.objects: the legs of '{item.name}' must last from 1 to {MAX_STEPS} periods"
+        )
+    now = np.array([item.course, item.course if item.yaw is None else item.yaw, item.speed])
+    steps = []
+    for leg, count in zip(item.legs, counts, strict=True):
+        change = np.array(
+            [
+                leg.turn,
+                leg.turn if leg.spin is None else leg.spin,
+                0.0 if leg.speed is None else leg.speed - now[2],
+            ]
+        )
+        steps.append(now + np.outer(np.arange(1, count + 1) / count, change))
+        now = now + change
+    course, yaw, speed = np.concatenate(steps).T
+    moves = (scene.period * speed)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
+    positions = np.cumsum(np.vstack([item.position, moves[:-1]]), axis=0)
+    sizes = np.tile(item.size or scene.size, (len(yaw), 1))
+    times = scene_start + item.start + scene.period * np.arange(len(yaw))
+    return Trajectory(item.name, times, np.column_stack([positions, yaw, sizes]))
+
+
+def from_truth(rows: Iterable[TrueObject], max_gap: float = MAX_GAP) -> list[Trajectory]:
+    """Return the trajectories in rows of any order, a new one after each gap, under the same name.
+
+    An empty cell is interpolated from the object's other rows. The yaw is interpolated modulo
+    180 degrees, because sources swap bow and stern.
+    """
+    tables = defaultdict(list)
+    for row in rows:
+        tables[row.name].append((row.time, row.x, row.y, row.yaw, row.length, row.width))
+    trajectories = []
+    for name, rows_of_one in tables.items():
+        table = np.array(rows_of_one, dtype=np.float64)
+        table = table[np.isfinite(table[:, :3]).all(axis=1)]
+        table = table[np.unique(table[:, 0], return_index=True)[1]]
+        if not len(table):
+            continue
+        for column in (4, 5):
+            table[:, column] = _fill(table[:, 0], table[:, column])
+        gaps = np.flatnonzero(np.diff(table[:, 0]) > max_gap + TIME_TOLERANCE) + 1
+        for life in np.split(table, gaps):
+            known = np.isfinite(life[:, 3])
+            life[known, 3] = np.unwrap(life[known, 3], period=np.pi)
+            life[:, 3] = _fill(life[:, 0], life[:, 3])
+            trajectories.append(Trajectory(name, life[:, 0], life[:, 1:]))
+    return trajectories
+
+
+def completed(trajectory: Trajectory, size: tuple[float, float]) -> Trajectory:
+    """Return it with `size` where it has none, and facing along its path if it has no yaw."""
+    boxes = trajectory.boxes.copy()
+    boxes[:, 3:] = np.where(boxes[:, 3:] > 0, boxes[:, 3:], size)
+    if np.isnan(boxes[0, 2]):
+        moves = np.diff(boxes[:, :2], axis=0, append=boxes[-1:, :2])
+        moving = moves.any(axis=1)
+        boxes[moving, 2] = np.unwrap(np.arctan2(moves[moving, 1], moves[moving, 0]), period=np.pi)
+        boxes[:, 2] = np.nan_to_num(_fill(trajectory.times, boxes[:, 2]))
+    return replace(trajectory, boxes=boxes)
+
+
+def _fill(times: Array, values: Array) -> Array:
+    known = np.isfinite(values)
+    if not known.any():
+        return np.full(len(times), np.nan)
+    filled: Array = np.interp(times, times[known], values[known])
+    return filled
