@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.20)
+project(cvm_eot_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+# ROS's wheels export the Python include paths of the machine that built them.
+get_directory_property(imported IMPORTED_TARGETS)
+list(FILTER imported INCLUDE REGEX "__rosidl_generator_py$")
+foreach(target IN LISTS imported)
+  get_target_property(dirs ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(dirs)
+    list(FILTER dirs EXCLUDE REGEX "^/opt/python/cp3")
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${dirs}")
+  endif()
+endforeach()
+
+file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+# Not ament_python_install_package(): rosidl has already called it for this name.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
+  FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+# The package reads its own copy, so that it finds the built-in networks without ROS.
+install(DIRECTORY config DESTINATION "${python_dir}/${PROJECT_NAME}")
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(PROGRAMS scripts/centre_node scripts/replay_node scripts/sensor_node scripts/simulator_node
+  DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/cvm-eot DESTINATION bin)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
