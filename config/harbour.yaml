@@ -55,17 +55,17 @@ scene:
       position: [300, 560]
       course: 1.5708
       legs:
-        - {duration: 100}
+        - {duration: 130}
         - {duration: 30, speed: -2}
         - {duration: 40, turn: 1.2}
         - {duration: 20, turn: 0.4, speed: 0}
         - {duration: 50, turn: 1.5416, speed: 6}
         - {duration: 110}
         - {duration: 70, speed: 0}
-        - {duration: 180}
+        - {duration: 150}
     - name: coaster  # outbound, set sideways by the tide
       size: [90, 15]
-      start: 100
+      start: 70
       position: [1650, 200]
       course: 3.1416
       speed: 6.5

@@ -54,9 +54,9 @@ scene:
       course: 3.1416
       speed: 9
       legs:
-        - {duration: 2.7}
+        - {duration: 2.8}
         - {duration: 4, speed: 0}
-        - {duration: 1.5}
+        - {duration: 1.4}
         - {duration: 2, turn: 0.45, spin: 0.3, speed: 4}
         - {duration: 2, turn: 0.85}
         - {duration: 1, turn: 0.2708, spin: 0.4208, speed: 5}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import key
 
 
@@ -95,3 +96,11 @@ class Scene:
         "s",
         above=0,
     )
+
+    def __post_init__(self) -> None:
+        if not (self.objects or self.truth or self.duration):
+            raise InputError("objects: give some, or a `truth` file, or at least a `duration`")
+        if any(len(wall) < 2 for wall in self.walls):
+            raise InputError("walls: a wall needs at least two corners")
+        if self.repeat and self.repeat < self.period:
+            raise InputError("repeat: must be at least `period`")

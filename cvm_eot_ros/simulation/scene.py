@@ -135,12 +135,6 @@ def _checked_scene(network: Network) -> Scene:
     scene = network.scene
     if scene is None:
         raise InputError("the network has no `scene`, so there is nothing to simulate")
-    if not (scene.objects or scene.truth or scene.duration):
-        raise InputError("scene: give `objects`, a `truth` file or at least a `duration`")
-    if any(len(wall) < 2 for wall in scene.walls):
-        raise InputError("scene.walls: a wall needs at least two corners")
-    if scene.repeat and scene.repeat < scene.period:
-        raise InputError("scene.repeat: must be at least `scene.period`")
     for name, sensor in network.sensors.items():
         if sensor.position is None and len(network.sensors) > 1:
             raise InputError(f"sensors.{name}.position: a simulated sensor needs one")
