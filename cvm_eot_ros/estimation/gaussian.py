@@ -1,0 +1,70 @@
+"""Gaussians in moment form and as information pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array
+
+_LEAST_EIGENVALUE_RATIO = 1e-12
+
+
+class Gaussian(NamedTuple):
+    """A mean (..., n) and its covariance (..., n, n)."""
+
+    mean: Array
+    covariance: Array
+
+
+def transpose(matrix: Array) -> Array:
+    """Transpose the last two axes."""
+    return matrix.swapaxes(-1, -2)
+
+
+def apply(matrix: Array, vector: Array) -> Array:
+    """Multiply vectors (..., n) by matrices (..., m, n)."""
+    product: Array = (matrix @ vector[..., None])[..., 0]
+    return product
+
+
+def invert(matrix: Array) -> Array:
+    """Invert matrices (..., n, n)."""
+    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+
+
+def positive_definite(matrix: Array) -> Array:
+    """Return the matrices symmetrised, with the eigenvalues raised of any that is not definite."""
+    matrix = (matrix + transpose(matrix)) / 2
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrix)
+        least = _LEAST_EIGENVALUE_RATIO * np.abs(values).max(axis=-1, keepdims=True) + 1e-100
+        # Magnitudes, not the floor: a variance that came out negative must not become certainty.
+        raised = (vectors * np.maximum(np.abs(values), least)[..., None, :]) @ transpose(vectors)
+        sound = (values >= least).all(axis=-1)[..., None, None]
+        return np.where(sound, matrix, (raised + transpose(raised)) / 2)
+    return matrix
+
+
+def join(matrix: Array, vector: Array) -> Array:
+    """Lay a matrix (..., n, n) and a vector (..., n) end to end, as (..., n * n + n)."""
+    return np.concatenate([matrix.reshape(*vector.shape[:-1], -1), vector], axis=-1)
+
+
+def split(flat: Array, size: int) -> tuple[Array, Array]:
+    """Undo `join`."""
+    return flat[..., : size * size].reshape(*flat.shape[:-1], size, size), flat[..., size * size :]
+
+
+def to_information(gaussian: Gaussian) -> Array:
+    """Return the information matrix and vector, joined."""
+    information_matrix = invert(gaussian.covariance)
+    return join(information_matrix, apply(information_matrix, gaussian.mean))
+
+
+def from_information(pair: Array, size: int) -> Gaussian:
+    """Undo `to_information`."""
+    information_matrix, information_vector = split(pair, size)
+    covariance = invert(positive_definite(information_matrix))
+    return Gaussian(apply(covariance, information_vector), (covariance + transpose(covariance)) / 2)
