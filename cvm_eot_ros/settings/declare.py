@@ -1,14 +1,37 @@
 """Declaring a key of the network file: once, with its type, default, unit, bounds and meaning."""
 
+from collections.abc import Iterable
 from dataclasses import MISSING, dataclass, field
+from difflib import get_close_matches
 from typing import Any, NewType
 
 import numpy as np
 
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 
 Covariance = NewType("Covariance", tuple[tuple[float, ...], ...])
 """A square matrix. A file may also give its diagonal, or one variance for every axis."""
+
+KeyPath = tuple[str | int, ...]
+"""The keys and list indices that lead from the top of a file to a value."""
+
+
+class SettingError(InputError):
+    """The value of one key is wrong."""
+
+    def __init__(self, path: KeyPath, why: str) -> None:
+        self.path = path
+        steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+        super().__init__(f"{steps[1:]}: {why}" if path else why)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """Return a hint that names the choice most like a wrong `word`, or else the first few."""
+    names = list(choices)
+    if close := get_close_matches(word.lower(), names, 1):
+        return f"did you mean {close[0]!r}?"
+    return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
 @dataclass(frozen=True)

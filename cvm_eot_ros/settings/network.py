@@ -1,8 +1,9 @@
 """The top-level keys of the network file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
+from pathlib import Path
 from typing import Literal
 
 from cvm_eot_ros.settings.declare import key
@@ -41,6 +42,9 @@ class Network:
     wls: Wls | None = key("The settings of `cwlsf`, `dwlsf`, `ci` and `diffusion`.", None)
     scene: Scene | None = key("What the simulator shows the sensors.", None)
 
+    source: Path | None = field(default=None, compare=False)
+    """The file that it was read from."""
+
     @cached_property
     def neighbours(self) -> dict[str, tuple[str, ...]]:
         """Each sensor's linked sensors, sorted by name."""
@@ -54,3 +58,21 @@ class Network:
     def nodes(self) -> tuple[str, ...]:
         """The names of the nodes that publish tracks."""
         return (CENTRE,) if self.filter == "cwlsf" else tuple(self.sensors)
+
+    @property
+    def world(self) -> str:
+        """The name of the world frame."""
+        return (self.frame or "map").lstrip("/")
+
+    def scan_topic(self, sensor: str) -> str:
+        """Return the absolute name of the topic with a sensor's scans."""
+        return _absolute(self.sensors[sensor].topic, sensor)
+
+    def pose_topic(self, sensor: str) -> str | None:
+        """Return the absolute name of the topic with the pose of a sensor's platform, if any."""
+        topic = self.sensors[sensor].pose_topic
+        return None if topic is None else _absolute(topic, sensor)
+
+
+def _absolute(topic: str, namespace: str) -> str:
+    return topic if topic.startswith("/") else f"/{namespace}/{topic}"

@@ -19,14 +19,18 @@ class Sensor:
     pitch: float = key("How far a fixed sensor is tilted down.", 0.0, "rad")
     roll: float = key("A fixed sensor's roll.", 0.0, "rad")
     pose_topic: str | None = key(
-        "A pose or odometry topic of the platform that carries the sensor. With neither this nor "
-        "`position`, the pose comes from TF.",
+        "A PoseStamped, PoseWithCovarianceStamped or Odometry topic of the platform that carries "
+        "the sensor. With neither this nor `position`, the pose comes from TF.",
         None,
     )
     mount: tuple[float, float, float, float, float, float] = key(
         "The sensor's x, y, z, roll, pitch and yaw on that platform.", (0.0,) * 6, "m, rad"
     )
-    frame: str | None = key("The frame of scans that name none. Default: the sensor's name.", None)
+    frame: str | None = key(
+        "Its TF frame, for scans that name none or are already in the world frame. Default: the "
+        "sensor's name.",
+        None,
+    )
 
     topic: str = key(
         "Its PointCloud2 or LaserScan topic; a relative name is under the sensor's name.",

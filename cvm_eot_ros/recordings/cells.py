@@ -1,0 +1,76 @@
+"""Numbers, times and names in the cells of a table, as people and spreadsheets write them."""
+
+import math
+import re
+from datetime import timezone
+
+from dateutil.parser import isoparse
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+_UNKNOWN = ("", "na", "n/a", "#n/a", "null", "none")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
+_FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)")
+
+
+def as_text(name: str) -> str:
+    """Return a name that no spreadsheet takes for a formula. `as_name` undoes it."""
+    return f"'{name}" if name.startswith(_FORMULA) else name
+
+
+def as_name(cell: str) -> str:
+    """Return the name in a cell."""
+    return cell.strip().removeprefix("'")
+
+
+class Numbers:
+    """Reads the numbers of one file, which must keep to one decimal mark and one kind of time."""
+
+    def __init__(self) -> None:
+        self._mark = ""
+        self._dates: bool | None = None
+
+    def number(self, cell: str) -> float:
+        """Return the number, or NaN for an unknown one. A `ValueError` says what else it is."""
+        mark = "," if "," in cell else "." if "." in cell else self._mark
+        try:
+            value = float(cell.replace(",", "."))
+        except ValueError:
+            cleaned = as_name(cell).replace("\N{MINUS SIGN}", "-")
+            if cleaned.lower() in _UNKNOWN:
+                return math.nan
+            if cleaned != cell:
+                return self.number(cleaned)
+            grouped = re.fullmatch(r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d*)?", cell)
+            hint = "; save the file without thousands separators" if grouped else ""
+            raise ValueError(f"{cell[:40]!r} is not a number{hint}") from None
+        if self._mark not in ("", mark):
+            raise ValueError(
+                f"{cell!r} is ambiguous, as earlier numbers have {self._mark!r} as their decimal "
+                "mark; keep to one mark, without thousands separators"
+            )
+        self._mark = mark
+        return value
+
+    def time(self, cell: str) -> float:
+        """Return seconds. An ISO date counts from 1970, and is UTC unless it says otherwise."""
+        cell = cell.strip()
+        date = _DATE.fullmatch(cell) is not None
+        if not date and re.search(r"[:/]|\d\.\d+\.\d", cell):
+            raise ValueError(f"{cell[:40]!r} is neither seconds nor like 2024-05-31T12:00:00.5")
+        value = _timestamp(cell) if date else self.number(cell)
+        if not abs(value) < 1e11:
+            raise ValueError(f"{cell!r} is not a time in seconds")
+        if self._dates not in (None, date):
+            raise ValueError(f"{cell!r} mixes dates and seconds in one file")
+        self._dates = date
+        return value
+
+
+def _timestamp(cell: str) -> float:
+    fraction = _FRACTION.search(cell)  # Taken apart, as a datetime stops at microseconds.
+    try:
+        date = isoparse(re.sub(r" ?UTC$| (?=[-+]\d)", "", _FRACTION.sub("", cell)))
+    except ValueError as error:
+        raise ValueError(f"{cell[:40]!r} is not a valid ISO date: {error}") from None
+    whole = date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp()
+    return whole + (float(f"0.{fraction[1]}") if fraction else 0.0)
