@@ -1,0 +1,20 @@
+"""The agent for a node of a network."""
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.network.agent import Agent
+from cvm_eot_ros.network.centre import CentreAgent
+from cvm_eot_ros.network.consensus import ConsensusAgent
+from cvm_eot_ros.settings.network import Network
+
+
+def make_agent(network: Network, node: str, *, lockstep: bool) -> Agent:
+    """Return the agent of one of `network.nodes`.
+
+    `lockstep` says that a feeder gives every sensor a scan, maybe empty, at every scan time.
+    Without it the sensors run freely, each at its own pace.
+    """
+    if node not in network.nodes:
+        raise InputError(f"{node!r} is no node of this network: {', '.join(network.nodes)}.")
+    if network.filter == "cwlsf":
+        return CentreAgent(network, lockstep)
+    return ConsensusAgent(network, node, lockstep)

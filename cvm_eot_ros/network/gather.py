@@ -1,0 +1,142 @@
+"""Deciding when a scan time is closed: everyone alive has answered, or its deadline has passed."""
+
+import math
+from bisect import insort
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from cvm_eot_ros.network.ledger import Ledger
+
+Item = TypeVar("Item")
+
+_MOST_OPEN = 2000  # scan times
+
+
+class Timing(NamedTuple):
+    """How one network's agents wait."""
+
+    lockstep: bool
+    """Whether every sensor has a scan at every scan time."""
+    deadline: float
+    window: float
+    """Scans this close in time are one."""
+
+
+@dataclass
+class Pace:
+    """When one sensor's next scan is to be expected."""
+
+    timing: Timing
+    last: float = -math.inf
+    period: float = 0.0
+    """Zero while unknown."""
+    silent: bool = False
+    """It has missed a deadline, and is not awaited until it delivers in time again."""
+
+    def add(self, time: float, closed: float) -> None:
+        """Take the stamp of a scan that came when the times up to `closed` had been fused."""
+        if time > self.last:
+            if self.last > -math.inf:
+                # A gap must not pass for the period: too short a guess only costs a wait.
+                self.period = min(time - self.last, 1.5 * self.period or math.inf)
+            self.last = time
+        if closed - time <= self.timing.deadline:
+            self.silent = False
+
+    @property
+    def window(self) -> float:
+        """How much later than a scan time this sensor's scan may be, and still belong to it."""
+        return min(self.timing.window, 0.45 * self.period or math.inf)
+
+    def awaited(self, time: float) -> bool:
+        """Tell whether a scan that belongs to `time`, or an earlier one, is still to come."""
+        if self.silent or self.last >= time:
+            return False
+        jitter = min(0.2 * self.period, 0.05)
+        return self.timing.lockstep or self.last + self.period - jitter <= time + self.window
+
+
+class Gatherer(Generic[Item]):
+    """Collects several sensors' scans, and gives them out by scan time, in order."""
+
+    def __init__(self, sensors: Iterable[str], timing: Timing, ledger: Ledger) -> None:
+        self.paces = {name: Pace(timing) for name in sorted(sensors)}
+        self.closed = -math.inf
+        """The last scan time given out."""
+        self.missing: list[str] = []
+        """The sensors for which the next scan time was waiting when `close` last ended."""
+        self._timing = timing
+        self._ledger = ledger
+        self._queues: dict[str, list[tuple[float, float, Item]]] = {n: [] for n in self.paces}
+        self._opened: dict[float, float] = {}
+        self._first: float | None = None
+        self._closed_at = -math.inf
+
+    def __len__(self) -> int:
+        return len(self._opened)
+
+    def add(self, sensor: str, time: float, item: Item, previous: float = -math.inf) -> bool:
+        """Take a scan and the stamp of its sensor's one before. Return False if it is too late."""
+        self.paces[sensor].add(time, self.closed)
+        if time <= self.closed:
+            return False
+        if self._first is None:
+            self._first = time
+        insort(self._queues[sensor], (time, previous, item), key=lambda entry: entry[0])
+        self._opened.setdefault(time, self._ledger.now)
+        return True
+
+    def shed(self, most: int) -> int:
+        """Drop each sensor's oldest scans but `most`, and return how many went."""
+        excess = sum(max(len(queue) - most, 0) for queue in self._queues.values())
+        if excess:
+            for queue in self._queues.values():
+                del queue[:-most]
+            self._forget_empty_times()
+        return excess
+
+    def deadline(self) -> float | None:
+        """Return when the next scan time is closed whoever is missing."""
+        if not self._opened:
+            return None
+        since = self._opened[min(self._opened)]
+        # Under a feeder a busy network is merely slow, so time spent in the queue does not count.
+        if self._timing.lockstep:
+            since = max(since, self._closed_at)
+        return since + self._timing.deadline
+
+    def close(self, force: bool = False) -> Iterator[tuple[float, dict[str, Item]]]:
+        """Yield each scan time that can be closed now, with its scans in the order of the names."""
+        while (deadline := self.deadline()) is not None:
+            time = min(self._opened)
+            self.missing = [name for name in self.paces if self._lacks(name, time)]
+            if self.missing and not force:
+                if self._ledger.now < deadline and len(self._opened) <= _MOST_OPEN:
+                    return
+                self._ledger.counts["missed_deadlines"] += 1
+                for name in self.missing:
+                    self.paces[name].silent = True
+            items = {
+                name: queue.pop(0)[2]
+                for name, queue in self._queues.items()
+                if queue and queue[0][0] <= time + self.paces[name].window
+            }
+            del self._opened[time]
+            if self._timing.window:
+                self._forget_empty_times()
+            self.closed, self._closed_at = time, self._ledger.now
+            yield time, items
+        self.missing = []
+
+    def _lacks(self, sensor: str, time: float) -> bool:
+        queue, pace = self._queues[sensor], self.paces[sensor]
+        if not queue:
+            return pace.awaited(time)
+        # The scan before this one was lost on its way, and can still be used.
+        previous = queue[0][1]
+        return not pace.silent and previous > self.closed and previous >= (self._first or 0)
+
+    def _forget_empty_times(self) -> None:
+        times = {entry[0] for queue in self._queues.values() for entry in queue}
+        self._opened = {time: at for time, at in self._opened.items() if time in times}

@@ -1,0 +1,73 @@
+"""From a scan as it came to the points that a tracker may use."""
+
+import numpy as np
+
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.settings.sensor import Sensor
+
+MAX_POINTS = 10_000_000
+MAX_COORDINATE = 1e9
+"""In metres: a hundred times any map projection's."""
+MAX_TIME = 1e11
+"""In seconds: beyond the year 5000."""
+
+
+def check_scan(scan: Scan) -> None:
+    """Raise `InputError` for a scan of which nothing can be used."""
+    if not abs(scan.time) <= MAX_TIME:
+        raise InputError(f"its stamp is {scan.time}")
+    shape = np.shape(scan.points)
+    if np.size(scan.points) and (len(shape) != 2 or shape[1] not in (2, 3)):
+        raise InputError(f"its points have the shape {shape}, not (n, 2) or (n, 3)")
+    if np.size(scan.points) and shape[0] > MAX_POINTS:
+        raise InputError(f"it has {shape[0]:,} points, and the limit is {MAX_POINTS:,}")
+    if scan.origin is not None and not (
+        np.shape(scan.origin) in ((2,), (3,)) and np.abs(scan.origin).max() <= MAX_COORDINATE
+    ):
+        raise InputError(f"the sensor's position is {scan.origin}")
+    if scan.yaw is not None and not np.isfinite(scan.yaw):
+        raise InputError(f"the sensor's yaw is {scan.yaw}")
+
+
+def restrict(scan: Scan, sensor: Sensor) -> tuple[Scan, int]:
+    """Apply a sensor's pose and limits. Also return the number of points that were not valid."""
+    origin = sensor.position if scan.origin is None else scan.origin
+    origin = None if origin is None else np.asarray(origin, dtype=np.float64)
+    yaw = sensor.yaw if scan.yaw is None else scan.yaw
+    points = np.asarray(scan.points, dtype=np.float64)
+    if not points.size:
+        return Scan(float(scan.time), scan.sensor, np.empty((0, 2)), origin, yaw), 0
+    count = len(points)
+    if not -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
+        points = points[(np.abs(points) <= MAX_COORDINATE).all(axis=1)]
+    invalid = count - len(points)
+    if masks := _limits(points, origin, sensor):
+        points = points.compress(np.logical_and.reduce(masks), axis=0)
+    return Scan(float(scan.time), scan.sensor, points, origin, yaw), invalid
+
+
+def _limits(points: Array, origin: Array | None, sensor: Sensor) -> list[Mask]:
+    masks = []
+    if origin is not None and (sensor.min_range or sensor.max_range):
+        squared = sum((column - at) ** 2 for column, at in zip(points.T, origin, strict=False))
+        squared = np.asarray(squared)
+        masks += [squared >= sensor.min_range**2, squared <= (sensor.max_range or np.inf) ** 2]
+    if points.shape[1] == 3 and sensor.min_height is not None:
+        masks.append(points[:, 2] >= sensor.min_height)
+    if points.shape[1] == 3 and sensor.max_height is not None:
+        masks.append(points[:, 2] <= sensor.max_height)
+    if sensor.region is not None:
+        masks.append(_inside(points, sensor.region))
+    return masks
+
+
+def _inside(points: Array, corners: tuple[tuple[float, float], ...]) -> Mask:
+    """Apply the even-odd rule; Matplotlib has it too, but a node must start without that."""
+    x, y = points[:, 0], points[:, 1]
+    inside = np.zeros(len(points), dtype=bool)
+    for (x0, y0), (x1, y1) in zip(corners, (*corners[1:], corners[0]), strict=True):
+        if y0 != y1:
+            inside ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * ((x1 - x0) / (y1 - y0)))
+    return inside

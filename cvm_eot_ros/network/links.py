@@ -1,0 +1,155 @@
+"""A node's ends of its links: who is there, whose messages count, and how soon to ask again."""
+
+import hashlib
+import math
+from collections.abc import Iterable
+
+from cvm_eot_ros.network.intake import MAX_TIME
+from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.settings.network import Network
+
+PROTOCOL = 1
+"""To be raised with any change to what a message's `values` mean."""
+_GREETING = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
+_HELLO_INTERVAL = 0.25
+_LOSS_MEMORY = 20  # deadlines
+
+
+def settings_digest(network: Network) -> int:
+    """Return 64 bits that stand for the settings on which neighbours must agree."""
+    if network.filter == "joint":
+        shared: object = (network.joint, network.exchange.hops)
+    else:
+        shared = (network.wls, sorted(network.neighbours.items()))
+    text = repr((PROTOCOL, network.filter, network.frame or "map", sorted(network.sensors), shared))
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "big")
+
+
+class Links:
+    """Stamps the messages that go out, and checks the sender and clock of those that come in."""
+
+    def __init__(self, network: Network, node: str, ledger: Ledger) -> None:
+        self.node = node
+        self.neighbours = network.neighbours[node] if network.filter != "cwlsf" else ()
+        self.names = sorted(network.sensors)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+        self.epoch = 0
+        self.heard: dict[str, float] = {}
+        """When each neighbour's last message came."""
+        self.left_out: set[str] = set()
+        """The neighbours whose last message showed another clock or other settings."""
+        self.sent_at = -math.inf
+        self.next_hello: float | None = None
+        self._ledger = ledger
+        self._exchange = network.exchange
+        self._digest = settings_digest(network)
+        self._ahead: tuple[int, ...] = ()
+        self._greet_until = self._lossy_until = -math.inf
+
+    @property
+    def unheard(self) -> list[str]:
+        """The neighbours from which nothing has come yet."""
+        return [name for name in self.neighbours if name not in self.heard]
+
+    def numbered(self, names: Iterable[str]) -> tuple[int, ...]:
+        """Return sensors as a message lists them."""
+        return tuple(self.numbers[name] for name in names)
+
+    def asks_me(self, message: Message) -> bool:
+        """Tell whether the sender is waiting for this node."""
+        return self.numbers[self.node] in message.missing
+
+    def send(self, message: Message) -> None:
+        """Send a message, of which only the kind and content need be set, to all neighbours."""
+        if not self.neighbours:
+            return
+        ledger = self._ledger
+        envelope = (message.kind, self.node, self._digest, self.epoch, ledger.host_time)
+        message = Message._make((*envelope, *message[5:10], self._ahead, message.resent))
+        ledger.output.messages.append(message)
+        ledger.counts["messages_sent"] += 1
+        ledger.counts["bytes_sent"] += message.size
+        self.sent_at = ledger.now
+
+    def start(self) -> None:
+        """Begin to say hello."""
+        self._greet_until = self._ledger.now + _GREETING
+        self.next_hello = self._ledger.now
+
+    def greet(self) -> None:
+        """Say hello, if that is due."""
+        now = self._ledger.now
+        if self.next_hello is not None and now >= self.next_hello:
+            self.next_hello = None
+            if self.unheard and now < self._greet_until:
+                self.send(Message(Kind.HELLO, missing=self.numbered(self.unheard)))
+                self.next_hello = now + _HELLO_INTERVAL
+
+    def refuse(self, message: Message, kind: str, reason: str) -> None:
+        """Count a neighbour's message as refused."""
+        text = f"{self.node} refused a message from {message.sender}: {reason}."
+        self._ledger.note(f"refused_{kind}", message.sender, text)
+
+    def admit(self, message: Message) -> bool:
+        """Tell whether a message is from a neighbour that shares this node's settings and clock."""
+        sender = message.sender
+        if sender not in self.neighbours:
+            text = f"{self.node} refused a message from {sender[:64]!r}, which is no neighbour."
+            self._ledger.note("refused_sender", "", text)
+            return False
+        if message.settings != self._digest:
+            self.left_out.add(sender)
+            self.refuse(message, "settings", "it runs another network file, filter or release")
+            return False
+        if not (
+            abs(message.sent) <= MAX_TIME
+            and abs(message.time) <= MAX_TIME
+            and 0 <= message.scan < 2**62
+            and 0 <= message.epoch < 2**31
+            and len(message.missing) + len(message.ahead) <= 2 * len(self.names)
+        ):
+            self.refuse(message, "malformed", "a stamp, a counter or a list is out of range")
+            return False
+        self.heard[sender] = self._ledger.now
+        agreed = self._clocks_agree(message)
+        if message.kind == Kind.HELLO and self.asks_me(message):
+            self.send(Message(Kind.ALIVE))
+        if not agreed:
+            self.left_out.add(sender)
+        elif sender in self.left_out:
+            self.left_out.remove(sender)
+            self._ledger.settle("refused_skew", sender)
+        return agreed
+
+    def note_loss(self) -> None:
+        """Take note that a message came only when it was sent again."""
+        self._ledger.counts["recovered_messages"] += 1
+        self._lossy_until = self._ledger.now + _LOSS_MEMORY * self._exchange.deadline
+
+    def repeat_interval(self, repeats: int) -> float:
+        """Return how long to wait before asking again: briefly only where loss has been seen."""
+        share = 1 / 128 if self._ledger.now < self._lossy_until else 1 / 8
+        return self._exchange.deadline * min(share * 1.2 ** min(repeats, 20), 1 / 4)
+
+    def _clocks_agree(self, message: Message) -> bool:
+        """Compare clocks. Only a message from the future proves skew: an old one may be delayed.
+
+        So the node that is behind finds out first, and tells the other through `ahead`.
+        """
+        lead = message.sent - self._ledger.host_time
+        number = self.numbers[message.sender]
+        ahead = lead > self._exchange.max_skew
+        if ahead != (number in self._ahead):
+            self._ahead = tuple(sorted(set(self._ahead) ^ {number}))
+            self.send(Message(Kind.ALIVE))
+        if not ahead and self.numbers[self.node] not in message.ahead:
+            return True
+        self._ledger.note(
+            "refused_skew",
+            message.sender,
+            f"The clock of {message.sender} is {abs(lead):.1f} s "
+            f"{'ahead of' if ahead else 'behind'} {self.node}'s, so it is left out. "
+            "Synchronise the hosts' clocks.",
+        )
+        return False

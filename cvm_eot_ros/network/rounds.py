@@ -1,0 +1,173 @@
+"""Keeping in step with the neighbours, round by round, over links that lose messages.
+
+Scans are numbered, so that nodes whose stamps differ still agree on which round is which.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.links import Links
+from cvm_eot_ros.network.messages import Kind, Message
+
+Position = tuple[int, int]
+"""A scan's number and a round within it."""
+
+_MOST_KEPT = 1024  # messages, of this node and of each neighbour
+_MOST_RESENT = 64
+_LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answer
+
+
+@dataclass
+class _Peer:
+    inbox: dict[Position, Message] = field(default_factory=dict)
+    furthest: Position = (-1, 0)
+    time: float = -math.inf
+    """Its scan time at `furthest`."""
+    silent: bool = False
+    back: bool = False
+    """It was silent, but has been heard in the current scan."""
+    passed: Position = (-1, 0)
+    """A round from which it takes no further part in that scan."""
+
+
+class Rounds:
+    """Sends a round's message, and collects the neighbours' messages of that round."""
+
+    def __init__(self, links: Links, ledger: Ledger, deadline: float) -> None:
+        self.position: Position = (0, 0)
+        """The round that is under way or comes next."""
+        self._links = links
+        self._ledger = ledger
+        self._deadline = deadline
+        self._peers = {name: _Peer() for name in links.neighbours}
+        self._sent: dict[Position, Message] = {}
+        self._own: Message | None = None
+        self._ended: Position | None = None
+        self._began = self._next_repeat = 0.0
+        self._repeats = 0
+
+    @property
+    def silent(self) -> list[str]:
+        """The neighbours that have missed a deadline, or are left out."""
+        left_out = self._links.left_out
+        return [name for name, peer in self._peers.items() if peer.silent or name in left_out]
+
+    def invitation(self) -> float | None:
+        """Return the earliest time of the neighbours that have begun the next scan, if any has."""
+        times = [p.time for p in self._peers.values() if p.furthest >= self.position]
+        return min(times, default=None)
+
+    def leader(self) -> tuple[int, float] | None:
+        """Return the scan and time of a neighbour that has gone on without this node."""
+        for peer in self._peers.values():
+            if peer.furthest[0] > self.position[0] + 1:
+                return peer.furthest[0], peer.time
+        return None
+
+    def go_to_scan(self, scan: int) -> None:
+        """Leave the current scan, finished or not."""
+        left = self._ended = self.position
+        self.position, self._own = (scan, 0), None
+        for peer in self._peers.values():
+            if left in peer.inbox:
+                self._pass(left)
+            peer.inbox = {at: kept for at, kept in peer.inbox.items() if at >= self.position}
+            peer.silent, peer.back = peer.silent and not peer.back, False
+
+    def send(self, kind: Kind, time: float, values: Array) -> None:
+        """Begin the next round with this node's message."""
+        scan, step = self.position
+        self._own = Message(kind, time=time, scan=scan, step=step, values=values)
+        _keep(self._sent, self.position, self._own)
+        self._links.send(self._own)
+        self._began, self._repeats = self._ledger.now, 0
+        self._next_repeat = self._began + self._links.repeat_interval(0)
+
+    def receive(self, message: Message) -> None:
+        """File a neighbour's checked message, and give it what it lacks."""
+        peer, at = self._peers[message.sender], (message.scan, message.step)
+        if message.kind == Kind.PASS:
+            peer.passed = at
+            return
+        if at >= self.position:
+            peer.silent = False
+            if message.resent and at not in peer.inbox:
+                self._links.note_loss()
+            _keep(peer.inbox, at, message)
+            if at > peer.furthest:
+                peer.furthest, peer.time = at, message.time
+        elif peer.silent and message.scan >= self.position[0] - (self._own is None):
+            peer.back = True
+        if self._links.asks_me(message):
+            self._answer(at)
+        elif at == self._ended:
+            self._pass(at)
+
+    def collect(self, hurry: bool) -> list[Message] | None:
+        """End the round and return the neighbours' messages, or return None to go on waiting."""
+        now = self._ledger.now
+        awaited = [] if hurry else self._awaited()
+        for name in [name for name in awaited if now >= self._given_up_at(name)]:
+            awaited.remove(name)
+            self._peers[name].silent = True
+            self._ledger.counts["missed_deadlines"] += 1
+        if awaited:
+            self._repeat(awaited)
+            return None
+        at = self.position
+        self.position, self._own = (at[0], at[1] + 1), None
+        return [peer.inbox.pop(at) for peer in self._peers.values() if at in peer.inbox]
+
+    def deadline(self) -> float | None:
+        """Return when `collect` must be called again."""
+        if self._own is None:
+            return None
+        return min([self._next_repeat, *map(self._given_up_at, self._awaited())])
+
+    def _awaited(self) -> list[str]:
+        at, left_out = self.position, self._links.left_out
+        return [
+            name
+            for name, peer in self._peers.items()
+            if not (at in peer.inbox or peer.silent or name in left_out)
+            and not (at[0], 0) <= peer.passed <= at
+        ]
+
+    def _given_up_at(self, name: str) -> float:
+        # A neighbour that is heard is itself waiting for someone, and will soon go on.
+        since = max(self._began, self._links.heard.get(name, self._began))
+        return min(since + self._deadline, self._began + _LONGEST_WAIT * self._deadline)
+
+    def _repeat(self, awaited: list[str]) -> None:
+        """Send this round's message again, which asks the awaited for theirs."""
+        overtaken = not self._repeats and any(
+            self._peers[name].furthest > self.position for name in awaited
+        )
+        if self._own is not None and (overtaken or self._ledger.now >= self._next_repeat):
+            self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
+            self._repeats += 1
+            self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
+
+    def _answer(self, at: Position) -> None:
+        scan, first = at
+        if at in self._sent:
+            for step in range(first, first + _MOST_RESENT):
+                if (scan, step) not in self._sent:
+                    break
+                self._links.send(self._sent[scan, step]._replace(resent=True))
+        elif at < self.position:
+            self._pass(at)
+        elif self._own is None:
+            self._links.send(Message(Kind.ALIVE))
+
+    def _pass(self, at: Position) -> None:
+        """Tell the neighbours that count on more rounds than this node made that there are none."""
+        self._links.send(Message(Kind.PASS, scan=at[0], step=at[1]))
+
+
+def _keep(store: dict[Position, Message], at: Position, message: Message) -> None:
+    store[at] = message
+    if len(store) > _MOST_KEPT:
+        del store[next(iter(store))]

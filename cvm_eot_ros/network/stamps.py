@@ -1,0 +1,65 @@
+"""Telling a stamp that can be believed from one that cannot."""
+
+import math
+from typing import Literal
+
+_UNKNOWN_PERIOD = 60.0  # seconds
+_LEAST_JUMP = 1.0  # seconds
+
+
+class OwnStamps:
+    """Follows the stamps of an agent's own sensors, which may jump back, as in a looped bag."""
+
+    def __init__(self) -> None:
+        self._spans: dict[str, tuple[float, float]] = {}
+        self._before_reset: dict[str, tuple[float, float]] = {}
+        self._grace_until = -math.inf
+
+    def __bool__(self) -> bool:
+        return bool(self._spans)
+
+    def judge(self, sensor: str, time: float, now: float) -> Literal["next", "late", "jump"]:
+        """Say what a scan is, and remember it if it is its sensor's next."""
+        if sensor not in self._spans:
+            # Another sensor has begun the next pass, while this one still ends the last.
+            _, old_last = self._before_reset.get(sensor, (0, math.inf))
+            if now < self._grace_until and time > old_last:
+                return "late"
+        first, last = self._spans.get(sensor, (time, -math.inf))
+        if time > last:
+            self._spans[sensor] = (first, time)
+            return "next"
+        return "jump" if time < last - _LEAST_JUMP or time <= first < last else "late"
+
+    def reset(self, grace_until: float) -> None:
+        """Begin another pass."""
+        self._before_reset, self._spans = self._spans, {}
+        self._grace_until = grace_until
+
+
+class Horizon:
+    """How far the scans' time can have come, going by the stamps seen so far."""
+
+    def __init__(self, slack: float) -> None:
+        self.latest = -math.inf
+        self.advanced_at = -math.inf
+        self._slack = slack
+        self._period = 0.0
+
+    def advance(self, time: float, now: float) -> None:
+        """Take a stamp that is believed."""
+        if time > self.latest:
+            if self.latest > -math.inf:
+                self._period = max(min(time - self.latest, _UNKNOWN_PERIOD), 0.9 * self._period)
+            self.latest, self.advanced_at = time, now
+
+    @property
+    def margin(self) -> float:
+        """By how much two working nodes' ideas of the present may differ."""
+        return self._slack + 2 * (self._period or _UNKNOWN_PERIOD)
+
+    def covers(self, time: float, now: float) -> bool:
+        """Tell whether a stamp is not from the far future."""
+        if self.latest == -math.inf:
+            return True
+        return time <= self.latest + (now - self.advanced_at) + self.margin
