@@ -65,7 +65,7 @@ scene:
         - {duration: 150}
     - name: coaster  # outbound, set sideways by the tide
       size: [90, 15]
-      start: 70
+      start: 40
       position: [1650, 200]
       course: 3.1416
       speed: 6.5

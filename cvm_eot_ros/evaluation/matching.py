@@ -91,6 +91,8 @@ def with_empty_reports(reports: Sequence[Report], truth: Sequence[TrueObject]) -
     filled at its usual period.
     """
     true_times = np.unique([row.time for row in truth])
+    if not reports:
+        return [Report(time, "no node", ()) for time in true_times.tolist()]
     times_of = defaultdict(list)
     for report in reports:
         times_of[report.node].append(report.time)

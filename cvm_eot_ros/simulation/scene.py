@@ -4,7 +4,7 @@ import heapq
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count, groupby, islice, takewhile
 
@@ -13,6 +13,7 @@ import numpy as np
 from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.recordings.csv_files import read_truth
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.scene import Scene
 from cvm_eot_ros.simulation.sensing import SensorModel
@@ -84,7 +85,10 @@ class _World:
     def __init__(self, network: Network) -> None:
         self.scene = scene = _checked_scene(network)
         self._sensors = network.sensors
-        followed = [completed(path, scene.size) for path in from_truth(_truth_rows(scene))]
+        rows = read_truth(scene.truth) if scene.truth else []
+        followed = [completed(path, scene.size) for path in from_truth(rows)]
+        if scene.truth and not followed:
+            raise InputError(f"scene.truth: {scene.truth} has no row with a position")
         self._start = min((float(path.times[0]) for path in followed), default=0.0)
         scripted = [from_legs(item, scene, self._start) for item in scene.objects]
         self._paths = list(_named_apart(scripted + followed))
@@ -141,12 +145,6 @@ def _checked_scene(network: Network) -> Scene:
         if sensor.simulated.clutter and sensor.range is None:
             raise InputError(f"sensors.{name}.range: needed to spread `simulated.clutter` over")
     return scene
-
-
-def _truth_rows(scene: Scene) -> Iterable[TrueObject]:
-    if scene.truth is None:
-        return ()
-    raise NotImplementedError
 
 
 def _named_apart(paths: list[Trajectory]) -> Iterator[Trajectory]:
