@@ -7,6 +7,8 @@ import numpy as np
 from cvm_eot_ros.geometry import Array
 
 _LEAST_EIGENVALUE_RATIO = 1e-12
+_MANY = 64
+"""From this many small matrices on, whole-array arithmetic beats a LAPACK call for each."""
 
 
 class Gaussian(NamedTuple):
@@ -23,13 +25,37 @@ def transpose(matrix: Array) -> Array:
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Multiply vectors (..., n) by matrices (..., m, n)."""
-    product: Array = (matrix @ vector[..., None])[..., 0]
+    product: Array = np.einsum("...ij,...j->...i", matrix, vector)
     return product
 
 
 def invert(matrix: Array) -> Array:
     """Invert matrices (..., n, n)."""
-    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+    inverse = _invert_many(matrix)
+    return np.asarray(np.linalg.inv(matrix), dtype=np.float64) if inverse is None else inverse
+
+
+def invert_definite(matrix: Array) -> Array:
+    """Invert symmetric matrices (..., n, n), having first made each positive definite."""
+    inverse = _invert_many(matrix)
+    return invert(positive_definite(matrix)) if inverse is None else inverse
+
+
+def _invert_many(matrix: Array) -> Array | None:
+    """Eliminate along the whole batch at once. None if it is small, or a pivot is not positive."""
+    size = matrix.shape[-1]
+    if matrix.size < _MANY * size * size:
+        return None
+    work = matrix.reshape(-1, size, size).transpose(1, 2, 0).copy()
+    for k in range(size):
+        column = work[:, k].copy()
+        if not column[k].min() > 0:
+            return None
+        work[:, k], work[k, k] = 0, 1
+        row = work[k] / column[k]
+        work -= column[:, None] * row
+        work[k] = row
+    return np.ascontiguousarray(work.transpose(2, 0, 1)).reshape(matrix.shape)
 
 
 def positive_definite(matrix: Array) -> Array:
@@ -66,5 +92,5 @@ def to_information(gaussian: Gaussian) -> Array:
 def from_information(pair: Array, size: int) -> Gaussian:
     """Undo `to_information`."""
     information_matrix, information_vector = split(pair, size)
-    covariance = invert(positive_definite(information_matrix))
+    covariance = invert_definite(information_matrix)
     return Gaussian(apply(covariance, information_vector), (covariance + transpose(covariance)) / 2)

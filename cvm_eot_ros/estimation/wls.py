@@ -16,12 +16,12 @@ from cvm_eot_ros.estimation.gaussian import (
     apply,
     from_information,
     invert,
+    invert_definite,
     join,
-    positive_definite,
     to_information,
     transpose,
 )
-from cvm_eot_ros.geometry import Array, wrap
+from cvm_eot_ros.geometry import Array, Mask, wrap
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.wls import Wls
 
@@ -34,6 +34,22 @@ class Estimate(NamedTuple):
 
     kinematic: Gaussian
     extent: Gaussian
+
+    def at(self, index: int | Mask) -> "Estimate":
+        """Return the estimates at an index or a mask of the leading axes."""
+        return Estimate(*(Gaussian(part.mean[index], part.covariance[index]) for part in self))
+
+    def broadcast_to(self, batch: tuple[int, ...]) -> "Estimate":
+        """Return a read-only view with these leading axes."""
+        return Estimate(
+            *(
+                Gaussian(
+                    np.broadcast_to(mean, batch + mean.shape[-1:]),
+                    np.broadcast_to(covariance, batch + covariance.shape[-2:]),
+                )
+                for mean, covariance in self
+            )
+        )
 
 
 class Points(NamedTuple):
@@ -120,21 +136,27 @@ class WlsModel:
         fourth = (
             cy[..., i, _ROW] * cy[..., j, _COLUMN] + cy[..., i, _COLUMN] * cy[..., j, _ROW]
         )  # (12)
-        pseudo_noise = positive_definite(fourth - m @ extent.covariance @ transpose(m))  # (17)
+        pseudo_noise = fourth - m @ extent.covariance @ transpose(m)  # (17)
         pseudo = offset[..., _ROW] * offset[..., _COLUMN]  # (10)
         pseudo += apply(m, extent.mean) - cy[..., _ROW, _COLUMN]  # (16) and (19)
-        gain = transpose(m) @ invert(pseudo_noise)
+        gain = transpose(m) @ invert_definite(pseudo_noise)
         extent_matrix = np.broadcast_to(gain @ m, (*batch, 3, 3))
         return np.concatenate([join(matrix, vector), join(extent_matrix, apply(gain, pseudo))], -1)
 
     def added_information(self, estimate: Estimate, points: Points, index: int) -> Array:
         """Return what each sensor's point number `index` adds: zero where it has none."""
-        present = np.asarray(index < points.counts)[..., None]
-        if not present.any():
-            return np.zeros((*present.shape[:-1], self.size * (self.size + 1) + 12))
-        # Padding is replaced, lest a far-off filler overflow.
-        point = np.where(present, points.positions[..., index, :], estimate.kinematic.mean[..., :2])
-        added: Array = present * self.point_information(estimate, point, points.noise)
+        present = np.asarray(index < points.counts)
+        if present.all():
+            return self.point_information(estimate, points.positions[..., index, :], points.noise)
+        batch = np.broadcast_shapes(present.shape, estimate.extent.mean.shape[:-1])
+        added = np.zeros((*batch, self.size * (self.size + 1) + 12))
+        if present.any():
+            present = np.broadcast_to(present, batch)
+            added[present] = self.point_information(
+                estimate.broadcast_to(batch).at(present),
+                np.broadcast_to(points.positions[..., index, :], (*batch, 2))[present],
+                np.broadcast_to(points.noise, (*batch, 2, 2))[present],
+            )
         return added
 
     def select(self, predicted: Estimate, positions: Array, noise: Array) -> Array:
@@ -185,6 +207,6 @@ class WlsModel:
             (linear.by_velocity, estimate.kinematic.covariance[..., 2:4, 2:4]),
         ):
             rows = (*jacobian.shape[:-2], -1)
-            weighted = jacobian @ covariance[..., None, :, :]
+            weighted = jacobian.reshape(*jacobian.shape[:-3], 4, -1) @ covariance
             total = total + weighted.reshape(rows) @ transpose(jacobian.reshape(rows))
         return self._spread * total
