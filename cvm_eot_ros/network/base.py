@@ -43,7 +43,7 @@ class BaseAgent(ABC):
         self._held: deque[tuple[float, Message]] = deque()
         """Messages of a later time or pass, which this node's own next scan may bear out."""
         self._scans_while_held = 0
-        self._last_refused = -math.inf
+        self._work_due: float | None = None
 
     @abstractmethod
     def _begin(self) -> None:
@@ -102,12 +102,15 @@ class BaseAgent(ABC):
         self._set_clock(now)
         self._links.greet()
         self._judge_held()
+        self._work_due = None
         self._work()
         return self._ledger.take_output()
 
     def next_deadline(self) -> float | None:
         """Return when `on_time` is next due, or None if nothing is awaited."""
-        times = [t for t in (*self._deadlines(), self._links.next_hello) if t is not None]
+        times = [
+            t for t in (*self._deadlines(), self._work_due, self._links.next_hello) if t is not None
+        ]
         if self._held:
             times.append(self._held[0][0] + self._timing.deadline / 2)
         if not times:
@@ -122,6 +125,10 @@ class BaseAgent(ABC):
         problems = [f"Neighbour {name} is silent: it has not been heard yet." for name in unheard]
         problems += [*self._problems(), *self._ledger.problems()]
         return Health(tuple(dict.fromkeys(problems)), dict(self._ledger.counts), not unheard)
+
+    def _work_soon(self) -> None:
+        """Work once the driver has handed over all its input: a backlog shows, relays bundle."""
+        self._work_due = self._ledger.now
 
     def _report(self, time: float, tracks: tuple[Track, ...]) -> None:
         self._ledger.counts["scans"] += 1
@@ -149,6 +156,9 @@ class BaseAgent(ABC):
         if verdict == "jump":
             self._reset(max([self._links.epoch + 1, *(m.epoch for _, m in self._held)]))
             verdict = self._stamps.judge(scan.sensor, scan.time, now)
+        elif verdict == "next" and self._links.neighbours and self._horizon.misled(scan.time):
+            self._reset(self._links.epoch)
+            verdict = self._stamps.judge(scan.sensor, scan.time, math.inf)
         if verdict == "late":
             self._note_late(scan.sensor)
             return
@@ -156,8 +166,9 @@ class BaseAgent(ABC):
         if invalid:
             text = f"{self._node} dropped points of {scan.sensor} that are not finite or too far."
             self._ledger.note("dropped_points", scan.sensor, text, invalid)
-        self._horizon.advance(scan.time, now)
+        self._horizon.add_own(scan.time, now)
         self._take_scan(scan)
+        self._work_soon()
         self._scans_while_held = self._scans_while_held + 1 if self._held else 0
         self._offer_held()
 
@@ -182,6 +193,8 @@ class BaseAgent(ABC):
         timed = message.kind not in _UNTIMED
         if message.epoch > links.epoch or (timed and not self._horizon.covers(message.time, now)):
             self._held.append((since, message))
+            links.left_out.add(message.sender)
+            self._work_soon()
             if len(self._held) > _MOST_HELD:
                 self._refuse_held(self._held.pop()[1])
             return
@@ -191,38 +204,33 @@ class BaseAgent(ABC):
             links.refuse(message, "malformed", str(error))
         else:
             if timed:
-                self._horizon.advance(message.time, now)
+                self._horizon.add_heard(message.time, now)
 
     def _offer_held(self) -> None:
+        self._links.left_out -= {message.sender for _, message in self._held}
         for _ in range(len(self._held)):
             since, message = self._held.popleft()
             self._offer(message, since)
 
     def _judge_held(self) -> None:
         """Settle the messages that no scan of this node's own has borne out in time."""
-        wait = self._timing.deadline / 2
-        if not self._held or self._ledger.now < self._held[0][0] + wait:
+        wait, now = self._timing.deadline / 2, self._ledger.now
+        if not self._held or now < self._held[0][0] + wait:
             return
-        messages = [message for _, message in self._held]
-        epoch = max(message.epoch for message in messages)
+        epoch = max(message.epoch for _, message in self._held)
         # One scan may have been on its way; more show that this sensor's time goes on as before.
         if epoch > self._links.epoch and self._scans_while_held > 1:
             self._links.epoch = epoch
         elif epoch > self._links.epoch:
             self._reset(epoch)
-        elif self._horizon.advanced_at <= self._held[0][0] and self._bear_out(messages):
-            self._horizon = Horizon(self._network.exchange.deadline)
+        else:
+            for _, message in self._held:
+                self._horizon.doubt(message.time, now)
         self._offer_held()
-        while self._held and self._ledger.now >= self._held[0][0] + wait:
+        while self._held and now >= self._held[0][0] + wait:
             self._refuse_held(self._held.popleft()[1])
         self._scans_while_held = 0
 
-    def _bear_out(self, messages: list[Message]) -> bool:
-        """Tell whether stamps from the far future go on like a clock, while nothing else comes."""
-        times = sorted({self._last_refused, *(message.time for message in messages)})
-        return len(times) > 1 and times[-1] - times[-2] <= 2 * self._horizon.margin
-
     def _refuse_held(self, message: Message) -> None:
-        self._last_refused = message.time
         lead = message.time - self._horizon.latest
         self._links.refuse(message, "stamp", f"its stamp is {lead:.3g} s ahead; check its clock")

@@ -25,21 +25,17 @@ class CentreAgent(BaseAgent):
     def _begin(self) -> None:
         self._belief = Belief(self._model, self._network, self._ledger)
         self._gatherer: Gatherer[Scan] = Gatherer(self._sensors, self._timing, self._ledger)
-        self._work_due: float | None = None
 
     def _take_scan(self, scan: Scan) -> None:
         if not self._gatherer.add(scan.sensor, scan.time, scan):
             self._note_late(scan.sensor)
         if dropped := self._gatherer.shed(self._backlog):
             self._note_overload(dropped)
-        # Work waits until the driver has handed over all that it has, so that a backlog shows.
-        self._work_due = self._ledger.now
 
     def _take_message(self, message: Message) -> None:
         """Do nothing: the centre has no neighbours, so no message gets this far."""
 
     def _work(self, finish: bool = False) -> None:
-        self._work_due = None
         belief = self._belief
         for time, scans in self._gatherer.close(finish):
             belief.estimate, belief.time = belief.predicted(time), time
@@ -55,8 +51,7 @@ class CentreAgent(BaseAgent):
             self._report(time, (self._model.track(belief.estimate),))
 
     def _deadlines(self) -> Iterable[float | None]:
-        return self._work_due, self._gatherer.deadline()
+        return (self._gatherer.deadline(),)
 
     def _problems(self) -> Iterable[str]:
-        paces = self._gatherer.paces
-        return [f"Sensor {name} is silent." for name, pace in paces.items() if pace.silent]
+        return [f"Sensor {name} is silent." for name in self._gatherer.silent]

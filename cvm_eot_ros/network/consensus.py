@@ -47,7 +47,6 @@ class ConsensusAgent(BaseAgent):
         self._fusion: Fusion | None = None
         self._time = self._reported = -math.inf
         self._own_scan_due: float | None = None
-        self._work_due: float | None = None
 
     def _take_scan(self, scan: Scan) -> None:
         self._pace.add(scan.time, self._reported)
@@ -55,22 +54,29 @@ class ConsensusAgent(BaseAgent):
         if len(self._scans) > self._backlog:
             self._scans.popleft()
             self._note_overload(1)
-        self._work_due = self._ledger.now
 
     def _take_message(self, message: Message) -> None:
         if message.kind in (Kind.HELLO, Kind.ALIVE):
             return
         if message.kind != Kind.PASS:
             self._layout.check(message)
-            lag = self._reported - message.time
-            if lag > self._horizon.margin and message.scan >= self._rounds.position[0]:
-                self._links.refuse(message, "stamp", f"its stamp is {lag:.3g} s behind")
-                return
-        self._rounds.receive(message)
+        if message.kind != Kind.PASS and (lag := self._lag(message)):
+            self._links.refuse(message, "stamp", f"its stamp is {lag:.3g} s behind")
+            self._links.left_out.add(message.sender)
+        else:
+            self._rounds.receive(message)
         self._work()
 
+    def _lag(self, message: Message) -> float:
+        """Return how far a message of this scan or a later is behind, if too far to be so."""
+        if message.scan < self._rounds.position[0]:
+            return 0.0
+        present = self._scans[0].time if self._scans and self._fusion is None else self._time
+        period = self._pace.period
+        margin = self._timing.deadline + 2 * period if period else self._horizon.margin
+        return present - message.time if present - message.time > margin else 0.0
+
     def _work(self, finish: bool = False) -> None:
-        self._work_due = None
         rounds = self._rounds
         while self._fusion is not None or self._start_scan(finish):
             leader = rounds.leader()
@@ -85,7 +91,7 @@ class ConsensusAgent(BaseAgent):
             self._advance(heard)
 
     def _deadlines(self) -> Iterable[float | None]:
-        return self._work_due, self._own_scan_due, self._rounds.deadline()
+        return self._own_scan_due, self._rounds.deadline()
 
     def _problems(self) -> Iterable[str]:
         known = set(self._links.heard) - self._links.left_out

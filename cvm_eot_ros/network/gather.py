@@ -70,18 +70,25 @@ class Gatherer(Generic[Item]):
         self._ledger = ledger
         self._queues: dict[str, list[tuple[float, float, Item]]] = {n: [] for n in self.paces}
         self._opened: dict[float, float] = {}
-        self._first: float | None = None
+        self._first = -math.inf
         self._closed_at = -math.inf
 
-    def __len__(self) -> int:
-        return len(self._opened)
+    @property
+    def silent(self) -> list[str]:
+        """The sensors that are not awaited, as they have missed a deadline."""
+        return [name for name, pace in self.paces.items() if pace.silent]
+
+    @property
+    def floor(self) -> float:
+        """Only scans after this time are awaited: a node does not ask for what preceded it."""
+        return max(self.closed, math.nextafter(self._first, -math.inf))
 
     def add(self, sensor: str, time: float, item: Item, previous: float = -math.inf) -> bool:
         """Take a scan and the stamp of its sensor's one before. Return False if it is too late."""
         self.paces[sensor].add(time, self.closed)
         if time <= self.closed:
             return False
-        if self._first is None:
+        if self._first == -math.inf:
             self._first = time
         insort(self._queues[sensor], (time, previous, item), key=lambda entry: entry[0])
         self._opened.setdefault(time, self._ledger.now)
@@ -134,8 +141,7 @@ class Gatherer(Generic[Item]):
         if not queue:
             return pace.awaited(time)
         # The scan before this one was lost on its way, and can still be used.
-        previous = queue[0][1]
-        return not pace.silent and previous > self.closed and previous >= (self._first or 0)
+        return not pace.silent and queue[0][1] > self.closed and queue[0][1] >= self._first
 
     def _forget_empty_times(self) -> None:
         times = {entry[0] for queue in self._queues.values() for entry in queue}

@@ -16,7 +16,14 @@ class Ledger:
         self.host_time = 0.0
         self.output = Output()
         self.counts: Counter[str] = Counter(scans=0, messages_sent=0, bytes_sent=0)
+        self._warned: set[str] = set()
         self._incidents: dict[tuple[str, str], tuple[float, str]] = {}
+
+    def warn(self, text: str) -> None:
+        """Show a warning, unless it has been shown before."""
+        if text not in self._warned:
+            self._warned.add(text)
+            self.output.warnings.append(text)
 
     def note(self, kind: str, subject: str, text: str, count: int = 1) -> None:
         """Count an incident, and warn of the first of its kind that concerns `subject`."""

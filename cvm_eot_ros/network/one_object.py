@@ -31,7 +31,7 @@ class Belief:
         """The last scan time that the estimate includes."""
         self._sensors = network.sensors
         self._ledger = ledger
-        self._checks: dict[str, NoiseCheck] = {}
+        self._checks = {name: NoiseCheck(name) for name in network.sensors}
 
     def predicted(self, time: float) -> Estimate:
         """Return the prior for a scan. The network file's applies to the first as it is."""
@@ -50,18 +50,19 @@ class Belief:
         points = self.select(scan, predicted)
         count, cap = len(points.positions), self.model.settings.max_points
         if count == cap < len(scan.points):
-            if not self._ledger.counts["thinned_scans"]:
-                self._ledger.output.warnings.append(
-                    f"{scan.sensor} has {len(scan.points)} points in a scan; {cap} are used, as "
-                    "wls.max_points says."
-                )
             self._ledger.counts["thinned_scans"] += 1
+            self._ledger.warn(f"Scans of {scan.sensor} are thinned to wls.max_points, {cap}.")
+        if count and self.model.at_floor(predicted):
+            self._ledger.warn(
+                "A size has shrunk to its floor, wls.size_floor. A likely cause is that "
+                f"sensors.{scan.sensor}.noise is too high."
+            )
         if count > 1:
             offsets = points.positions - points.positions.mean(axis=0)
-            check = self._checks.setdefault(scan.sensor, NoiseCheck(scan.sensor))
+            check = self._checks[scan.sensor]
             warning = check.add(np.array([count]), (offsets.T @ offsets)[None], points.noise[None])
             if warning:
-                self._ledger.output.warnings.append(warning)
+                self._ledger.warn(warning)
         return points
 
     def sound(self, estimate: Estimate) -> bool:

@@ -15,7 +15,7 @@ Position = tuple[int, int]
 """A scan's number and a round within it."""
 
 _MOST_KEPT = 1024  # messages, of this node and of each neighbour
-_MOST_RESENT = 64
+_MOST_RESENT = 8
 _LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answer
 
 
@@ -47,6 +47,7 @@ class Rounds:
         self._ended: Position | None = None
         self._began = self._next_repeat = 0.0
         self._repeats = 0
+        self._usual_wait = 0.0
 
     @property
     def silent(self) -> list[str]:
@@ -83,7 +84,7 @@ class Rounds:
         _keep(self._sent, self.position, self._own)
         self._links.send(self._own)
         self._began, self._repeats = self._ledger.now, 0
-        self._next_repeat = self._began + self._links.repeat_interval(0)
+        self._next_repeat = self._began + self._repeat_interval()
 
     def receive(self, message: Message) -> None:
         """File a neighbour's checked message, and give it what it lacks."""
@@ -116,6 +117,7 @@ class Rounds:
         if awaited:
             self._repeat(awaited)
             return None
+        self._usual_wait += (now - self._began - self._usual_wait) / 16
         at = self.position
         self.position, self._own = (at[0], at[1] + 1), None
         return [peer.inbox.pop(at) for peer in self._peers.values() if at in peer.inbox]
@@ -140,6 +142,11 @@ class Rounds:
         since = max(self._began, self._links.heard.get(name, self._began))
         return min(since + self._deadline, self._began + _LONGEST_WAIT * self._deadline)
 
+    def _repeat_interval(self) -> float:
+        # On slow links, repeats must not pile up behind an answer that is on its way.
+        slow = min(self._usual_wait, self._deadline) / 4
+        return max(self._links.repeat_interval(self._repeats), slow)
+
     def _repeat(self, awaited: list[str]) -> None:
         """Send this round's message again, which asks the awaited for theirs."""
         overtaken = not self._repeats and any(
@@ -148,7 +155,7 @@ class Rounds:
         if self._own is not None and (overtaken or self._ledger.now >= self._next_repeat):
             self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
             self._repeats += 1
-            self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
+            self._next_repeat = self._ledger.now + self._repeat_interval()
 
     def _answer(self, at: Position) -> None:
         scan, first = at

@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.estimation.gaussian import Gaussian, join, split, transpose
+from cvm_eot_ros.estimation.gaussian import Gaussian, join, split
 from cvm_eot_ros.estimation.schemes import Scheme
 from cvm_eot_ros.estimation.wls import Estimate, Points
 from cvm_eot_ros.geometry import Array
@@ -37,7 +38,10 @@ class Layout:
         self._size, self._most_points = model.size, model.settings.max_points
         width = model.size * (model.size + 1) + 12
         share = scheme.share(model.prior(), no_points(), 0, False)
-        self._lengths = {Kind.COUNT: _HEAD + width, Kind.INFORMATION: _HEAD + len(share)}
+        self._lengths: dict[int, int] = {
+            Kind.COUNT: _HEAD + width,
+            Kind.INFORMATION: _HEAD + len(share),
+        }
         # Where both matrices of each pair lie, as one block-diagonal matrix: one check serves all.
         places = np.arange(_HEAD, _HEAD + width, dtype=float)
         blocks = np.zeros((model.size + 3,) * 2)
@@ -50,9 +54,8 @@ class Layout:
     def check(self, message: Message) -> None:
         """Raise `InputError` unless the message is a well-formed round of this filter."""
         values = message.values
-        if message.kind not in (Kind.COUNT, Kind.INFORMATION):
+        if (length := self._lengths.get(message.kind)) is None:
             raise InputError(f"its kind, {message.kind}, is not this filter's")
-        length = self._lengths[Kind(message.kind)]
         if values.shape != (length,):
             raise InputError(f"it has {values.size} values, not {length}")
         if not np.abs(values).max() < _LARGEST:
@@ -62,13 +65,9 @@ class Layout:
         if message.kind == Kind.COUNT and np.abs(values[2:_HEAD]).max() > MAX_TIME:
             raise InputError("the time of its prior is out of range")
         matrix = values[self._blocks] * self._weights
+        _check_definite(matrix)
         if length > _HEAD + self._width:  # The points' information, alone, is only semi-definite.
-            added = values[self._blocks + self._width] * self._weights
-            matrix = np.array([matrix, added + 1e-6 * matrix])
-        try:
-            np.linalg.cholesky(matrix + transpose(matrix))
-        except np.linalg.LinAlgError:
-            raise InputError("a matrix is not positive definite") from None
+            _check_definite(values[self._blocks + self._width] * self._weights + 1e-6 * matrix)
 
     def pack_opening(self, opening: Opening) -> Array:
         """Return the values of a COUNT message."""
@@ -91,6 +90,12 @@ class Layout:
     def unpack_share(self, values: Array) -> tuple[int, Array, Array]:
         """Undo `pack_share`."""
         return int(values[0]), values[1:_HEAD], values[_HEAD:]
+
+
+def _check_definite(matrix: Array) -> None:
+    # LAPACK's Cholesky directly: NumPy's wrapper would cost more than the rest of a round.
+    if dpotrf(matrix + matrix.T)[1]:
+        raise InputError("a matrix is not positive definite")
 
 
 def no_points() -> Points:

@@ -38,20 +38,16 @@ class OwnStamps:
 
 
 class Horizon:
-    """How far the scans' time can have come, going by the stamps seen so far."""
+    """How far the scans' time can have come.
+
+    A node goes by its own sensor while that delivers, and otherwise by its neighbours.
+    """
 
     def __init__(self, slack: float) -> None:
         self.latest = -math.inf
-        self.advanced_at = -math.inf
+        self._advanced_at = self._own_scan_at = self._doubted = -math.inf
         self._slack = slack
         self._period = 0.0
-
-    def advance(self, time: float, now: float) -> None:
-        """Take a stamp that is believed."""
-        if time > self.latest:
-            if self.latest > -math.inf:
-                self._period = max(min(time - self.latest, _UNKNOWN_PERIOD), 0.9 * self._period)
-            self.latest, self.advanced_at = time, now
 
     @property
     def margin(self) -> float:
@@ -62,4 +58,30 @@ class Horizon:
         """Tell whether a stamp is not from the far future."""
         if self.latest == -math.inf:
             return True
-        return time <= self.latest + (now - self.advanced_at) + self.margin
+        return time <= self.latest + (now - self._advanced_at) + self.margin
+
+    def misled(self, own_time: float) -> bool:
+        """Tell whether an own scan shows that the neighbours have led this node far ahead."""
+        return own_time < self.latest - self.margin
+
+    def add_own(self, time: float, now: float) -> None:
+        """Take the stamp of an own scan."""
+        self._own_scan_at = now
+        self._advance(time, now)
+
+    def add_heard(self, time: float, now: float) -> None:
+        """Take a neighbour's stamp that is covered."""
+        if now > self._own_scan_at + self.margin:
+            self._advance(time, now)
+
+    def doubt(self, time: float, now: float) -> None:
+        """Take a stamp that is not covered. If such stamps go on like a clock, follow them."""
+        if now > self._advanced_at + self.margin and 0 < time - self._doubted <= 2 * self.margin:
+            self.latest, self._advanced_at = time, now
+        self._doubted = time
+
+    def _advance(self, time: float, now: float) -> None:
+        if time > self.latest:
+            if self.latest > -math.inf:
+                self._period = max(min(time - self.latest, _UNKNOWN_PERIOD), 0.9 * self._period)
+            self.latest, self._advanced_at = time, now
