@@ -8,7 +8,7 @@ from cvm_eot_ros.geometry import Array
 
 _LEAST_EIGENVALUE_RATIO = 1e-12
 _MANY = 64
-"""From this many small matrices on, whole-array arithmetic beats a LAPACK call for each."""
+"""From this many small matrices on, whole-array arithmetic beats a library call for each."""
 
 
 class Gaussian(NamedTuple):
@@ -23,10 +23,18 @@ def transpose(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
+def multiply(left: Array, right: Array) -> Array:
+    """Return `left @ right`, several times as fast for many small matrices."""
+    if left.size < _MANY * left.shape[-2] * left.shape[-1]:
+        return left @ right
+    # In Fortran order the batch lies along memory, and so along the innermost loop.
+    product: Array = np.einsum("...ij,...jk->...ik", *map(np.asfortranarray, (left, right)))
+    return product
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     """Multiply vectors (..., n) by matrices (..., m, n)."""
-    product: Array = np.einsum("...ij,...j->...i", matrix, vector)
-    return product
+    return multiply(matrix, vector[..., None])[..., 0]
 
 
 def invert(matrix: Array) -> Array:
@@ -46,7 +54,7 @@ def _invert_many(matrix: Array) -> Array | None:
     size = matrix.shape[-1]
     if matrix.size < _MANY * size * size:
         return None
-    work = matrix.reshape(-1, size, size).transpose(1, 2, 0).copy()
+    work = matrix.T.copy()
     for k in range(size):
         column = work[:, k].copy()
         if not column[k].min() > 0:
@@ -55,7 +63,7 @@ def _invert_many(matrix: Array) -> Array | None:
         row = work[k] / column[k]
         work -= column[:, None] * row
         work[k] = row
-    return np.ascontiguousarray(work.transpose(2, 0, 1)).reshape(matrix.shape)
+    return work.T
 
 
 def positive_definite(matrix: Array) -> Array:

@@ -18,6 +18,7 @@ from cvm_eot_ros.estimation.gaussian import (
     invert,
     invert_definite,
     join,
+    multiply,
     to_information,
     transpose,
 )
@@ -130,17 +131,17 @@ class WlsModel:
 
         offset = point - kinematic.mean[..., :2]
         cy = kinematic.covariance[..., :2, :2] + point_covariance
-        products = self._spread * (linear.shape[..., None, :, :] @ linear.by_extent)
+        products = self._spread * multiply(linear.shape[..., None, :, :], linear.by_extent)
         m = products[..., _ROW, _COLUMN, :] + products[..., _COLUMN, _ROW, :]  # (15)
         i, j = _ROW[:, None], _COLUMN[:, None]
         fourth = (
             cy[..., i, _ROW] * cy[..., j, _COLUMN] + cy[..., i, _COLUMN] * cy[..., j, _ROW]
         )  # (12)
-        pseudo_noise = fourth - m @ extent.covariance @ transpose(m)  # (17)
+        pseudo_noise = fourth - multiply(multiply(m, extent.covariance), transpose(m))  # (17)
         pseudo = offset[..., _ROW] * offset[..., _COLUMN]  # (10)
         pseudo += apply(m, extent.mean) - cy[..., _ROW, _COLUMN]  # (16) and (19)
-        gain = transpose(m) @ invert_definite(pseudo_noise)
-        extent_matrix = np.broadcast_to(gain @ m, (*batch, 3, 3))
+        gain = multiply(transpose(m), invert_definite(pseudo_noise))
+        extent_matrix = np.broadcast_to(multiply(gain, m), (*batch, 3, 3))
         return np.concatenate([join(matrix, vector), join(extent_matrix, apply(gain, pseudo))], -1)
 
     def added_information(self, estimate: Estimate, points: Points, index: int) -> Array:
@@ -201,12 +202,12 @@ class WlsModel:
 
     def _body_covariance(self, estimate: Estimate, linear: Linearisation) -> Array:
         """Return the sum of (7), (8) and (9). In (9) the covariance is the velocity's."""
-        total = linear.shape @ transpose(linear.shape)
+        total = multiply(linear.shape, transpose(linear.shape))
         for jacobian, covariance in (
             (linear.by_extent, estimate.extent.covariance),
             (linear.by_velocity, estimate.kinematic.covariance[..., 2:4, 2:4]),
         ):
             rows = (*jacobian.shape[:-2], -1)
-            weighted = jacobian.reshape(*jacobian.shape[:-3], 4, -1) @ covariance
-            total = total + weighted.reshape(rows) @ transpose(jacobian.reshape(rows))
+            weighted = multiply(jacobian, covariance[..., None, :, :])
+            total = total + multiply(weighted.reshape(rows), transpose(jacobian.reshape(rows)))
         return self._spread * total

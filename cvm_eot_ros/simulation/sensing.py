@@ -52,6 +52,8 @@ class SensorModel:
         """Spread a Poisson number of points evenly over each body whose centre is covered."""
         x, y = centres.T
         seen = np.flatnonzero(self._covers(np.arctan2(y, x) - self._sensor.yaw, np.hypot(x, y)))
+        if not len(seen):
+            return centres[seen], seen
         owners = np.repeat(seen, self._random.poisson(self._sensor.simulated.points, len(seen)))
         u, v = self._random.random((2, len(owners)))
         if self._elliptic:
