@@ -1,0 +1,81 @@
+"""cvm-eot score: the metrics of an estimates file against a truth file."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cvm_eot_ros.evaluation import score as scoring
+from cvm_eot_ros.evaluation.matching import with_empty_reports
+from cvm_eot_ros.recordings.csv_files import read_estimates, read_truth
+
+# The key of each metric, its label, and the factor to the label's unit.
+_METRICS = {
+    "gwd": ("GWD (m)", 1),
+    "ospa": ("OSPA (m)", 1),
+    "position_error": ("Position error (m)", 1),
+    "yaw_error": ("Yaw error (deg)", 180 / math.pi),
+    "iou": ("Box IoU", 1),
+    "nees": ("NEES per degree of freedom", 1),
+    "acee_kinematics": ("ACEE, kinematics", 1),
+    "acee_extent": ("ACEE, extent", 1),
+    "gospa": ("GOSPA (m)", 1),
+    "found": ("Found (%)", 100),
+    "longest_track": ("Held by one track (%)", 100),
+    "false": ("False (% of published)", 100),
+    "false_tracks": ("False tracks per node", 1),
+    "id_switches": ("Id switches per node", 1),
+}
+_BY_PART = ("found", "longest_track", "position_error", "gwd", "iou", "id_switches")
+
+
+def score(
+    estimates: Annotated[Path, typer.Argument(help="An estimates.csv.", show_default=False)],
+    truth: Annotated[Path, typer.Argument(help="A truth.csv.", show_default=False)],
+    distance: Annotated[
+        float | None,
+        typer.Option(
+            help="A track finds an object within this many metres. Default: the objects' median "
+            f"length, or {scoring.POINT_DISTANCE:g} m if the truth has no sizes.",
+            show_default=False,
+        ),
+    ] = None,
+    start: Annotated[
+        float | None,
+        typer.Option(help="Leave out the estimates before this time, in s.", show_default=False),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, in metres, radians and shares of 1.")
+    ] = False,
+) -> None:
+    """Print the metrics of estimates against the truth."""
+    objects = read_truth(truth)
+    reports = with_empty_reports(read_estimates(estimates), objects)
+    first = -math.inf if start is None else start
+    result = scoring.score(reports, objects, distance=distance, start=first)
+    if as_json:
+        print(json.dumps(result, indent=2))
+        return
+
+    console = Console(highlight=False)
+    console.print(f"{result['reports']} reports, matched within {result['distance']:g} m")
+    table = Table("Metric", "Mean")
+    for key, (label, _) in _METRICS.items():
+        if result[key] is not None:
+            table.add_row(label, _cell(result, key))
+    console.print(table)
+    for heading, parts in (("Object", result["objects"]), ("Node", result["nodes"])):
+        if len(parts) > 1:
+            table = Table(heading, *(_METRICS[key][0] for key in _BY_PART))
+            for name, part in parts.items():
+                table.add_row(Text(name), *(_cell(part, key) for key in _BY_PART))
+            console.print(table)
+
+
+def _cell(result: dict[str, Any], key: str) -> str:
+    return "" if result[key] is None else f"{result[key] * _METRICS[key][1]:.4g}"

@@ -1,0 +1,74 @@
+"""cvm-eot study: the paper's Monte Carlo study."""
+
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
+
+from cvm_eot_ros.recordings.atomic import atomic
+
+
+def study(
+    runs: Annotated[int, typer.Option(min=1, max=1000, help="Monte Carlo runs.")] = 50,
+    seed: Annotated[int, typer.Option(min=0, help="The first run's seed.")] = 0,
+    part: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Run only this, or these if repeated: s1, s2, s3, or one of their cases: "
+            "s1_printed, s1_tuned, s2_printed, s2_tuned, s3_equal, s3_uncorrelated, "
+            "s3_correlated, s3_tuned.",
+            show_default=False,
+        ),
+    ] = None,
+    max_rounds: Annotated[
+        int, typer.Option(min=1, max=100, help="Sweep the consensus rounds, L, from 1 to this.")
+    ] = 20,
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("out/study"),
+) -> None:
+    """Repeat the paper's Monte Carlo study, and write its figures, numbers and claims."""
+    # Imported here, so that the other commands do not wait for Matplotlib.
+    from cvm_eot_ros.evaluation.study.cases import JOINT, choose_cases
+    from cvm_eot_ros.evaluation.study.claims import findings
+    from cvm_eot_ros.evaluation.study.experiment import run_study
+    from cvm_eot_ros.evaluation.study.report import PAGE, summary, write_report
+
+    cases = choose_cases(part or ())
+    with atomic(out / ".writable") as probe:  # Fail now, not after minutes of work.
+        probe.touch()
+    (out / ".writable").unlink()
+
+    started = time.monotonic()
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True)) as progress:
+        bar = progress.add_task("Filtering", total=None)
+        results = run_study(
+            cases,
+            range(seed, seed + runs),
+            max_rounds,
+            lambda done, total: progress.update(bar, completed=done, total=total),
+        )
+        drawing = progress.add_task("Drawing", total=None)
+        write_report(results, out)
+        progress.update(drawing, completed=1, total=1)
+
+    table = Table("Case", "System", "GWD (m)", "OSPA (m)")
+    for case in cases:
+        for index, system in enumerate((*case.systems, JOINT)):
+            figures = summary(results, results.key(case, system))
+            errors = str(figures["gwd"]), str(figures["ospa"])
+            table.add_row("" if index else case.name, system.name, *errors)
+        table.add_section()
+    console = Console(highlight=False, markup=False)
+    console.print(table)
+    verdicts = Counter(finding.verdict for finding in findings(results))
+    console.print(
+        f"Of the tests of the paper's claims, {verdicts['holds']} hold, {verdicts['fails']} fail "
+        f"and {verdicts['undecided']} are undecided.\n"
+        f"{runs} runs took {time.monotonic() - started:.0f} s. Open {out / PAGE}",
+        soft_wrap=True,
+    )

@@ -1,0 +1,175 @@
+"""The claims of the paper's section VI, each put as a quantity and the range that it asserts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cvm_eot_ros.evaluation.study.cases import (
+    CI,
+    CWLSF_CVM,
+    CWLSF_MEM,
+    DIFFUSION,
+    DWLSF_CVM,
+    DWLSF_MEM,
+    Case,
+    System,
+)
+from cvm_eot_ros.evaluation.study.results import Interval, Results, interval
+from cvm_eot_ros.evaluation.study.runs import simulate_runs
+from cvm_eot_ros.geometry import Array, wrap
+
+_BELOW_ZERO, _ABOVE_ZERO = (-math.inf, 0.0), (0.0, math.inf)
+
+_Claim = tuple[str, str, Array, tuple[float, float]]
+"""The claim, the quantity, its samples, and the range in which the claim holds."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One claim, tested in one case. Differences are paired: both systems saw the same points."""
+
+    claim: str
+    quantity: str
+    case: Case
+    value: Interval
+    low: float
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        """Whether the confidence interval lies inside the claimed range, outside it, or neither."""
+        least, most = self.value.mean - self.value.margin, self.value.mean + self.value.margin
+        if self.low < least and most < self.high:
+            return "holds"
+        return "fails" if most <= self.low or least >= self.high else "undecided"
+
+    @property
+    def condition(self) -> str:
+        """The claimed range, in words."""
+        if math.isinf(self.low):
+            return f"below {self.high:g}"
+        return f"above {self.low:g}" if math.isinf(self.high) else f"{self.low:g} to {self.high:g}"
+
+
+def findings(results: Results) -> list[Finding]:
+    """Return every claim that the cases of this study can test."""
+    found = []
+    for case in results.cases:
+        groups = (_accuracy, _consensus, _sweep) if case.networked else (_models,)
+        for group in groups:
+            for claim, quantity, samples, bounds in group(results, case):
+                found.append(Finding(claim, quantity, case, interval(samples), *bounds))
+    return found
+
+
+def _models(results: Results, case: Case) -> Iterator[_Claim]:
+    gap = results.series(case, CWLSF_CVM, "ospa") - results.series(case, CWLSF_MEM, "ospa")
+    yield "CVM is more precise than MEM", "OSPA, CVM - MEM, m", gap.mean(axis=1), _BELOW_ZERO
+    if case.scenario == "s1":
+        yaw = simulate_runs(case.scenario, range(1)).truth[:, 2]
+        turning = np.abs(wrap(np.diff(yaw, prepend=yaw[0]))) > 1e-6
+        yield (
+            "CVM is more precise than MEM in the turns",
+            "OSPA while turning, CVM - MEM, m",
+            gap[:, turning].mean(axis=1),
+            _BELOW_ZERO,
+        )
+
+
+def _accuracy(results: Results, case: Case) -> Iterator[_Claim]:
+    gwd = partial(results.by_run, case, metric="gwd")
+    yield (
+        "DWLSF-CVM is the best distributed filter",
+        "GWD, DWLSF-CVM - the best other, m",
+        gwd(DWLSF_CVM) - min(map(gwd, (DWLSF_MEM, CI, DIFFUSION)), key=np.mean),
+        _BELOW_ZERO,
+    )
+    yield (
+        "The CI filter is worse than both DWLSFs",
+        "GWD, CI - the worse DWLSF, m",
+        gwd(CI) - max(map(gwd, (DWLSF_CVM, DWLSF_MEM)), key=np.mean),
+        _ABOVE_ZERO,
+    )
+    yield (
+        "The diffusion filter diverges",
+        "Its GWD in the last 10 scans, against the object's semi-length, m",
+        results.series(case, DIFFUSION, "gwd")[:, -10:].mean(axis=1),
+        (float(simulate_runs(case.scenario, range(1)).truth[0, 3]) / 2, math.inf),
+    )
+    yield (
+        "DWLSF-CVM comes close to CWLSF-CVM",
+        f"GWD at L = {results.rounds}, DWLSF-CVM / CWLSF-CVM",
+        gwd(DWLSF_CVM) / gwd(CWLSF_CVM),
+        (0.98, 1.02),
+    )
+
+
+def _consensus(results: Results, case: Case) -> Iterator[_Claim]:
+    extent = partial(results.by_run, case, metric="acee_extent")
+    kinematics = partial(results.by_run, case, metric="acee_kinematics")
+    yield (
+        "DWLSF-CVM's nodes agree better on the extent than DWLSF-MEM's",
+        "ACEE of the extent, CVM / MEM",
+        extent(DWLSF_CVM) / extent(DWLSF_MEM),
+        (-math.inf, 1),
+    )
+    unequal = case.correlation is not None
+    yield (
+        f"The CI filter's ACEE is {'similar to' if unequal else 'lower than'} DWLSF's",
+        "ACEE of the kinematics, CI / DWLSF-CVM",
+        kinematics(CI) / kinematics(DWLSF_CVM),
+        (0.5, 2) if unequal else (-math.inf, 1),
+    )
+    yield (
+        "The diffusion filter's nodes do not agree",
+        "ACEE of the kinematics, diffusion / DWLSF-CVM",
+        kinematics(DIFFUSION) / kinematics(DWLSF_CVM),
+        (10, math.inf),
+    )
+
+
+def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
+    last = results.max_rounds
+    timed = [r for c, system, r in results.costs if (c, system) == (case, CI)]
+
+    def seconds(system: System) -> Array:
+        return np.concatenate([results.costs[case, system, rounds].seconds for rounds in timed])
+
+    yield (
+        "DWLSF takes about 70% of the CI filter's time",
+        "CPU time at each timed L, DWLSF-CVM / CI",
+        seconds(DWLSF_CVM) / seconds(CI),
+        (0.6, 0.8),
+    )
+    if last == 1:
+        return
+
+    def gain(system: System) -> Array:
+        return results.by_run(case, system, "gwd", 1) - results.by_run(case, system, "gwd", last)
+
+    def rounds_to_agree(system: System) -> Array:
+        acee = np.array([results.by_run(case, system, "acee_extent", r + 1) for r in range(last)])
+        return np.asarray(1 + (acee > acee[0] / 10).sum(axis=0), dtype=np.float64)
+
+    yield (
+        "More rounds lower the error",
+        f"DWLSF-CVM's GWD, L = 1 - L = {last}, m",
+        gain(DWLSF_CVM),
+        _ABOVE_ZERO,
+    )
+    yield (
+        "More rounds help CVM more than MEM",
+        f"GWD gained from L = 1 to {last}, CVM - MEM, m",
+        gain(DWLSF_CVM) - gain(DWLSF_MEM),
+        _ABOVE_ZERO,
+    )
+    for system in (DWLSF_CVM, CI):
+        yield (
+            f"{system.name} needs fewer rounds to agree than DWLSF-MEM",
+            f"Rounds to a tenth of the extent's ACEE at L = 1, {system.name} - DWLSF-MEM",
+            rounds_to_agree(system) - rounds_to_agree(DWLSF_MEM),
+            _BELOW_ZERO,
+        )

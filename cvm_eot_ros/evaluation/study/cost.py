@@ -1,0 +1,52 @@
+"""The computing time and the messages of a filter, measured on the agents that the nodes run."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvm_eot_ros.errors import InputWarning
+from cvm_eot_ros.evaluation.study.cases import printed_network
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.network.in_process import InProcessNetwork
+from cvm_eot_ros.settings.network import FilterName
+from cvm_eot_ros.settings.wls import Wls
+from cvm_eot_ros.simulation.scene import simulate
+
+COST_RUNS = 3
+COST_SCANS = 6
+"""Agents go point by point and message by message, so they get the first scans of a few runs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """What a node spends on a scan, in each of the timed runs."""
+
+    seconds: Array
+    """Of CPU time."""
+    messages: Array
+    """Sent; each goes to all its neighbours."""
+
+
+def measure_cost(
+    scenario: str, setups: Sequence[tuple[FilterName, Wls]], seeds: range
+) -> list[Cost]:
+    """Return the cost of each setup. They take turns, so that a busy spell is shared among them."""
+    network = printed_network(scenario)
+    seeds = seeds[:COST_RUNS]
+    spent = np.empty((len(setups), 2, len(seeds)))
+    for run, seed in enumerate(seeds):
+        scans = [scan for frame in simulate(network, seed, COST_SCANS) for scan in frame.scans]
+        for index, (name, settings) in enumerate(setups):
+            nodes = InProcessNetwork(replace(network, filter=name, wls=settings))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)  # The paper's settings are given.
+                start = time.process_time()
+                for _ in nodes.run(scans):
+                    pass
+                seconds = time.process_time() - start
+            sent = [health.counts.get("messages_sent", 0) for health in nodes.health().values()]
+            spent[index, :, run] = seconds / len(sent), np.mean(sent)
+    return [Cost(*setup) for setup in spent / COST_SCANS]

@@ -1,0 +1,102 @@
+"""Carrying out the study: tune, then run every trial, spread over the machine's cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, JOINT, Case, System, printed_settings
+from cvm_eot_ros.evaluation.study.cost import measure_cost
+from cvm_eot_ros.evaluation.study.joint_trial import run_joint
+from cvm_eot_ros.evaluation.study.results import Results
+from cvm_eot_ros.evaluation.study.trials import run_trial, tune
+from cvm_eot_ros.settings.wls import Wls
+
+TUNING_RUNS = 6
+_BATCH_RUNS = 200
+"""Values of L share a batch up to this many runs: enough to hide the cost of a NumPy call."""
+_MAX_WORKERS = 8
+
+_Job = tuple[Callable[[], Any], Callable[[Any], None]]
+"""What a worker does, and what is done with its result."""
+
+
+def run_study(
+    cases: tuple[Case, ...], seeds: range, max_rounds: int, on_progress: Callable[[int, int], None]
+) -> Results:
+    """Run the cases, and tell `on_progress` how many jobs are done and how many there are."""
+    results = Results(cases, seeds, max_rounds)
+    # Listed here only to be counted: the trials' settings are not known until the tuning is done.
+    total = len([*_tunings(results), *_trials(results)])
+    done = 0
+    pool = ProcessPoolExecutor(
+        min(os.cpu_count() or 1, _MAX_WORKERS),
+        multiprocessing.get_context("spawn"),
+        # Ctrl-C reaches the workers too, and should end them at once and without a traceback.
+        partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        for stage in (_tunings, _trials):
+            on_progress(done, total)
+            keepers = {pool.submit(work): keep for work, keep in stage(results)}
+            for future in as_completed(keepers):
+                keepers[future](future.result())
+                done += 1
+                on_progress(done, total)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
+
+
+def _tunings(results: Results) -> Iterator[_Job]:
+    # Seeds of its own, so that no system is judged on the points that it was tuned on.
+    seeds = range(results.seeds.stop, results.seeds.stop + min(len(results.seeds), TUNING_RUNS))
+    for case in results.cases:
+        for system in case.systems if case.tuned else ():
+            keep = partial(results.noise.__setitem__, (case, system))
+            yield partial(tune, case, system, seeds), keep
+
+
+def _trials(results: Results) -> Iterator[_Job]:
+    for scenario in dict.fromkeys(case.scenario for case in results.cases):
+        keys = [results.key(case, JOINT) for case in results.cases if case.scenario == scenario]
+        joint = partial(run_joint, scenario, results.seeds)
+        yield joint, partial(_keep_for_all, results.outcomes, keys)
+
+    batch = max(1, _BATCH_RUNS // len(results.seeds))
+    for case in results.cases:
+        timed = []
+        for system in case.systems:
+            swept = system.has_rounds and system in DISTRIBUTED
+            sweep = range(1, results.max_rounds + 1) if swept else [results.rounds]
+            for first in range(0, len(sweep), batch):
+                some = sweep[first : first + batch]
+                variants = [_settings(results, case, system, rounds) for rounds in some]
+                keys = [results.key(case, system, rounds) for rounds in some]
+                work = partial(run_trial, case, system, variants, results.seeds)
+                yield work, partial(_keep_each, results.outcomes, keys)
+            timed += [(system, r) for r in sweep if r in (1, results.rounds) or r % 5 == 0]
+
+        timed.append((JOINT, results.rounds))
+        setups = [(s.filter, _settings(results, case, s, rounds)) for s, rounds in timed]
+        keys = [results.key(case, system, rounds) for system, rounds in timed]
+        timing = partial(measure_cost, case.scenario, setups, results.seeds)
+        yield timing, partial(_keep_each, results.costs, keys)
+
+
+def _settings(results: Results, case: Case, system: System, rounds: int) -> Wls:
+    printed = printed_settings(case, system)
+    noise = results.noise.get((case, system), printed.process_noise)
+    return replace(printed, rounds=rounds, process_noise=noise)
+
+
+def _keep_each(store: dict[Any, Any], keys: list[Any], values: list[Any]) -> None:
+    store.update(zip(keys, values, strict=True))
+
+
+def _keep_for_all(store: dict[Any, Any], keys: list[Any], value: Any) -> None:
+    store.update(dict.fromkeys(keys, value))

@@ -1,0 +1,236 @@
+"""The study's figures. Lines are means over the runs, and bands are 95% confidence intervals."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from cvm_eot_ros.evaluation.study import cases
+from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, JOINT, Case, System
+from cvm_eot_ros.evaluation.study.overweighting import own_weight
+from cvm_eot_ros.evaluation.study.results import SETTLED, Interval, Results, interval
+from cvm_eot_ros.evaluation.study.runs import simulate_runs
+from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
+
+LABELS = {
+    "gwd": "GWD (m)",
+    "ospa": "OSPA (m)",
+    "yaw_error": "Yaw error (rad)",
+    "nees": "NEES per degree of freedom",
+    "acee_kinematics": "ACEE, kinematics",
+    "acee_extent": "ACEE, extent",
+}
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_STYLES: dict[System, dict[str, Any]] = {
+    cases.CWLSF_CVM: {"color": "#002b4d", "linestyle": "--", "zorder": 3},
+    cases.CWLSF_MEM: {"color": "#7a2e00", "linestyle": ":", "zorder": 3},
+    cases.DWLSF_CVM: {"color": "#56b4e9"},
+    cases.DWLSF_MEM: {"color": "#e69f00"},
+    cases.CI: {"color": "#cc79a7"},
+    cases.DIFFUSION: {"color": "#888888"},
+    cases.TIGHT_CVM: {"color": "#0072b2", "linestyle": "-."},
+    JOINT: {"color": "#009e73"},
+}
+_MODEL_COLOURS = {"cvm": "#0072b2", "mem": "#d55e00"}
+
+
+def case_figures(results: Results, case: Case) -> Iterator[tuple[str, Figure]]:
+    """Return the figures of one case, each with a name for its file."""
+    systems = [system for system in (*case.systems, JOINT) if system in _STYLES]
+    yield "path", _path(results, case)
+    if not case.networked:
+        yield "error", _over_time(results, case, [("ospa", systems), ("gwd", systems)])
+        return
+    close = [system for system in systems if system != cases.DIFFUSION]
+    acee = [("acee_kinematics", DISTRIBUTED), ("acee_extent", DISTRIBUTED)]
+    yield "error", _over_time(results, case, [("gwd", systems), ("gwd", close)])
+    yield "error_by_rounds", _by_rounds(results, case, [("gwd", systems), ("gwd", close)])
+    yield "acee", _over_time(results, case, acee)
+    yield "acee_by_rounds", _by_rounds(results, case, acee)
+    yield "time_by_rounds", _cost(results, case)
+
+
+def network_figures(results: Results) -> Iterator[tuple[str, Figure]]:
+    """Return the figures about S3's network, if the study has it."""
+    for case in [case for case in results.cases if case.networked][:1]:
+        yield "s3_network", _network()
+        yield "s3_overweighting", _overweighting(results, case)
+
+
+def _panels(title: str) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(11, 4.8), layout="constrained")
+    figure.suptitle(title)
+    panels = [figure.add_subplot(1, 2, place) for place in (1, 2)]
+    for panel in panels:
+        panel.grid(alpha=0.3)
+    return figure, panels
+
+
+def _with_legend(figure: Figure) -> Figure:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    # A strip below the panels, so that the legend hides no line.
+    figure.set_layout_engine("constrained", rect=(0, 0.11, 1, 0.89))
+    figure.legend(handles, labels, loc="lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _style(case: Case, system: System) -> dict[str, Any]:
+    if case.networked or system == JOINT:
+        return {"label": system.name, **_STYLES[system]}
+    return {"label": system.name, "color": _MODEL_COLOURS[system.model]}
+
+
+def _line(
+    panel: Axes, x: Sequence[float], values: Sequence[Interval], style: dict[str, Any]
+) -> None:
+    mean, margin = np.array(values).T
+    panel.plot(x, mean, linewidth=1.6, **style)
+    # The floor keeps a wide band from running off a logarithmic axis.
+    low = np.maximum(mean - margin, mean / 3)
+    panel.fill_between(x, low, mean + margin, color=style["color"], alpha=0.15, linewidth=0)
+
+
+def _label(panel: Axes, x: str, y: str, *, logarithmic: bool) -> None:
+    panel.set(xlabel=x, ylabel=y)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if logarithmic:
+        panel.set_yscale("log")
+        low, high = panel.get_ylim()
+        panel.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        panel.yaxis.set_minor_formatter(NullFormatter())
+
+
+_Contents = Sequence[tuple[str, Sequence[System]]]
+"""For each panel, its metric and its systems."""
+
+
+def _chart(
+    case: Case,
+    title: str,
+    contents: _Contents,
+    x: tuple[str, Sequence[float]],
+    values: Callable[[System, str], Sequence[Interval]],
+) -> Figure:
+    figure, panels = _panels(f"{case.title}: {title}")
+    for panel, (metric, systems) in zip(panels, contents, strict=True):
+        for system in systems:
+            _line(panel, x[1], values(system, metric), _style(case, system))
+        _label(panel, x[0], LABELS[metric], logarithmic=cases.DIFFUSION in systems)
+        if case.networked and cases.DIFFUSION not in systems:
+            panel.set_title("Without the diffusion baseline", fontsize="medium")
+    return _with_legend(figure)
+
+
+def _over_time(results: Results, case: Case, contents: _Contents) -> Figure:
+    def values(system: System, metric: str) -> list[Interval]:
+        series = [interval(scan) for scan in results.series(case, system, metric).T]
+        hidden = SETTLED if system == JOINT else 0
+        return [Interval(np.nan, np.nan)] * hidden + series[hidden:]
+
+    title = f"over time, L = {results.rounds}" if case.networked else "error over time"
+    times = simulate_runs(case.scenario, range(1)).times.tolist()
+    return _chart(case, title, contents, ("Time (s)", times), values)
+
+
+def _by_rounds(results: Results, case: Case, contents: _Contents) -> Figure:
+    sweep = range(1, results.max_rounds + 1)
+    return _chart(
+        case,
+        "mean over the run, against L",
+        contents,
+        ("Consensus rounds, L", sweep),
+        lambda system, metric: [interval(results.by_run(case, system, metric, r)) for r in sweep],
+    )
+
+
+def _cost(results: Results, case: Case) -> Figure:
+    figure, (time, messages) = _panels(f"{case.title}: a node's cost per scan, against L")
+    sweep = sorted({rounds for c, _, rounds in results.costs if c == case and rounds})
+    for system in (*DISTRIBUTED, JOINT):
+        costs = [results.costs[results.key(case, system, rounds)] for rounds in sweep]
+        style = _style(case, system) | ({"linestyle": "--"} if system == cases.CI else {})
+        style["marker"] = "." if system.has_rounds else None
+        _line(time, sweep, [interval(1e3 * cost.seconds) for cost in costs], style)
+        _line(messages, sweep, [interval(cost.messages) for cost in costs], style)
+    _label(time, "Consensus rounds, L", "CPU time (ms)", logarithmic=False)
+    _label(messages, "Consensus rounds, L", "Messages sent", logarithmic=True)
+    messages.set_title("Both DWLSFs and CI send as many", fontsize="medium")
+    return _with_legend(figure)
+
+
+def _mean_boxes(boxes: Array) -> Array:
+    """Average (runs, scans, 5) over the runs. Shapes are averaged as matrices: no angle wraps."""
+    known = np.isfinite(boxes[..., 0])
+    shares = known / np.maximum(known.sum(axis=0), 1)
+    boxes = np.nan_to_num(boxes)
+    axes = rotation(boxes[..., 2])
+    shapes = np.einsum("rs,rsij,rsj,rskj->sik", shares, axes, boxes[..., 3:], axes)
+    sizes, vectors = np.linalg.eigh(shapes)
+    yaws = np.arctan2(vectors[:, 1, 0], vectors[:, 0, 0])
+    means = np.column_stack([np.einsum("rs,rsi->si", shares, boxes[..., :2]), yaws, sizes])
+    return np.where(shares.sum(axis=0)[:, None] > 0, means, np.nan)
+
+
+def _path(results: Results, case: Case) -> Figure:
+    figure, (whole, near) = _panels(f"{case.title}: the mean estimate at every third scan")
+    truth = simulate_runs(case.scenario, range(1)).truth
+    outline = ellipse_outline if case.networked else box_corners
+    systems = (cases.DWLSF_CVM, cases.DWLSF_MEM, cases.CI) if case.networked else case.systems
+    layers: list[tuple[Array, dict[str, Any]]] = [(truth, {"label": "truth", "color": "#d9d9d9"})]
+    for system in (*systems, JOINT):
+        mean = _mean_boxes(results.outcomes[results.key(case, system)].boxes)
+        layers.append((mean, _style(case, system) | {"fill": False, "linewidth": 1.1}))
+    for panel in (whole, near):
+        panel.plot(*truth[:, :2].T, color="#999999", linewidth=0.6)
+        for boxes, style in layers:
+            for scan in range(0, len(boxes), 3):
+                corners = outline(boxes[scan, :2], boxes[scan, 2], boxes[scan, 3:])
+                panel.fill(*corners.T, **style | ({"label": None} if scan else {}))
+        panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    turn = truth[27:37, :2] if case.networked else truth[42:55, :2]
+    low, high = turn.min(axis=0) - 0.7 * truth[0, 3], turn.max(axis=0) + 0.7 * truth[0, 3]
+    near.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    near.set_title("The second turn", fontsize="medium")
+    return _with_legend(figure)
+
+
+def _network() -> Figure:
+    runs = simulate_runs("s3", range(1))
+    figure, (plan, seen) = _panels("S3: the network")
+    places = {scan.sensor: np.asarray(scan.origin) for scan in runs.frames[0][0].scans}
+    for index, (name, place) in enumerate(places.items()):
+        reach = runs.network.sensors[name].range or 0
+        plan.add_patch(Circle(tuple(place), reach, color="#56b4e9", alpha=0.08, linewidth=0))
+        plan.annotate(str(index + 1), tuple(place), (5, 5), textcoords="offset points")
+    for index, (a, b) in enumerate(runs.network.links or ()):
+        ends = np.array([places[a], places[b]]).T
+        plan.plot(*ends, "o:", color="#0072b2", label=None if index else "sensors and links")
+    plan.plot(*runs.truth[:, :2].T, color="#d55e00", label="the object's path")
+    plan.plot(*runs.truth[0, :2], ">", color="#d55e00", label="its start")
+    plan.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    for index, (name, place) in enumerate(places.items()):
+        near = np.hypot(*(runs.truth[:, :2] - place).T) <= (runs.network.sensors[name].range or 0)
+        seen.plot(runs.times[near], np.full(near.sum(), index + 1), "s", color="#0072b2", ms=4)
+    seen.set(xlabel="Time (s)", ylabel="Sensor", yticks=range(1, len(places) + 1))
+    seen.set_title("Which sensors have the object in range", fontsize="medium")
+    return _with_legend(figure)
+
+
+def _overweighting(results: Results, case: Case) -> Figure:
+    figure, (weight, nees) = _panels("S3: with omega = N and few rounds, near data count too much")
+    sweep = range(1, results.max_rounds + 1)
+    weight.plot(sweep, [own_weight(r) for r in sweep], ".-", **_style(case, cases.DWLSF_CVM))
+    weight.axhline(1, **_style(case, cases.CWLSF_CVM))
+    _label(weight, "Consensus rounds, L", "Weight of a node's own point", logarithmic=False)
+    weight.set_title(f"{own_weight(1, cut_off=True):.1f} when cut off", fontsize="medium")
+    for system in (cases.DWLSF_CVM, cases.CWLSF_CVM):
+        values = [interval(results.by_run(case, system, "nees", r)) for r in sweep]
+        _line(nees, sweep, values, _style(case, system))
+    _label(nees, "Consensus rounds, L", LABELS["nees"], logarithmic=False)
+    nees.set_title(case.title, fontsize="medium")
+    return _with_legend(figure)

@@ -1,0 +1,30 @@
+"""How much too much a DWLSF node trusts its own data when omega is N and consensus is cut short."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvm_eot_ros.estimation.batch import distributed_update
+from cvm_eot_ros.estimation.schemes import make_scheme
+from cvm_eot_ros.estimation.wls import Points
+from cvm_eot_ros.evaluation.study.cases import printed_network
+from cvm_eot_ros.evaluation.study.runs import adjacency, node_priors, simulate_runs
+
+
+def own_weight(rounds: int, *, cut_off: bool = False) -> float:
+    """Return the information that an S3 node gains from its one point, over what CWLSF gains."""
+    network = printed_network("s3")
+    assert network.wls is not None
+    runs = simulate_runs("s3", range(1))
+    links = adjacency(network)
+    scheme = make_scheme("dwlsf", replace(network.wls, rounds=rounds), len(links), 2)
+    model = scheme.model
+    if cut_off:
+        links[0] = links[:, 0] = 0
+
+    prior = node_priors(model, runs, None)
+    counts = np.eye(1, len(links))
+    points = Points(prior.kinematic.mean[..., None, :2], counts, runs.points[0].noise)
+    posterior = distributed_update(scheme, links, prior, points, first=True)
+    gained = model.information(posterior) - model.information(prior)
+    return float(gained[0, 0, 0] / model.added_information(prior, points, 0)[0, 0, 0])

@@ -1,0 +1,188 @@
+"""Writing a study out: its numbers as CSV, its figures as PNG, and one page that shows them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cvm_eot_ros.evaluation.study.cases import JOINT, Case, System
+from cvm_eot_ros.evaluation.study.claims import Finding, findings
+from cvm_eot_ros.evaluation.study.cost import COST_RUNS, COST_SCANS
+from cvm_eot_ros.evaluation.study.figures import LABELS, case_figures, network_figures
+from cvm_eot_ros.evaluation.study.overweighting import own_weight
+from cvm_eot_ros.evaluation.study.results import (
+    SETTLED,
+    Interval,
+    Key,
+    Results,
+    interval,
+    known_mean,
+)
+from cvm_eot_ros.evaluation.study.runs import simulate_runs
+from cvm_eot_ros.recordings.atomic import atomic
+from cvm_eot_ros.recordings.tables import write_table
+
+PAGE = "index.html"
+_COLUMNS = {
+    **LABELS,
+    "settled_gwd": f"GWD from scan {SETTLED} (m)",
+    "tracked": f"Share tracked from scan {SETTLED}",
+    "last_l1": "Last l1 (m)",
+    "last_l2": "Last l2 (m)",
+    "cpu_ms": "CPU per node and scan (ms)",
+    "messages": "Messages per node and scan",
+}
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1250px; margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse; font-size: 13px; display: block; overflow-x: auto }
+td, th { border-bottom: 1px solid #ddd; padding: 3px 8px; text-align: left }
+img { width: 100%; max-width: 1100px; display: block; margin: 1em 0 }
+.holds { color: #00694d } .fails { color: #b03000; font-weight: bold }
+"""
+
+
+def write_report(results: Results, folder: Path) -> None:
+    """Write every file of the study, and last the page that links to them."""
+    claims = findings(results)
+    tables = {
+        "summary.csv": _summary_rows(results),
+        "over_time.csv": _time_rows(results),
+        "claims.csv": _claim_rows(claims),
+    }
+    if results.noise:
+        tables["tuning.csv"] = _tuning_rows(results)
+    if any(case.networked for case in results.cases):
+        tables["overweighting.csv"] = _weight_rows(results)
+    for name, rows in tables.items():
+        with write_table(folder / name, [str(column) for column in next(rows)]) as add_row:
+            for row in rows:
+                add_row(row)
+
+    seeds = results.seeds
+    body = [
+        "<h1>The coupled velocity model: the paper's study, repeated</h1>",
+        f"<p>{len(seeds)} runs, with the seeds {seeds[0]} to {seeds[-1]}; all systems see the same "
+        f"points. Figures are means with 95% confidence intervals, at L = {results.rounds} unless "
+        f"L is swept. <code>joint</code> has no prior and no tuning, and counts from scan {SETTLED}"
+        f". Time and messages are from the first {COST_SCANS} scans of up to {COST_RUNS} runs.</p>",
+        "<p>Numbers: " + ", ".join(f'<a href="{name}">{name}</a>' for name in tables) + "</p>",
+        "<p>Cases: "
+        + " · ".join(f'<a href="#{case.name}">{case.title}</a>' for case in results.cases),
+        "</p><h2>The paper's claims</h2>",
+        _claims_table(claims),
+    ]
+    if results.noise:
+        body += ["<h2>What the tuning chose</h2>", _table(_tuning_rows(results))]
+    for case in results.cases:
+        body += [f'<h2 id="{case.name}">{case.title}</h2>', _case_table(results, case)]
+        body += [_save(f, folder / f"{case.name}_{n}.png") for n, f in case_figures(results, case)]
+    if pictures := [_save(f, folder / f"{name}.png") for name, f in network_figures(results)]:
+        body += ["<h2>S3's network</h2>", *pictures]
+    head = f'<!doctype html><meta charset="utf-8"><title>CVM study</title><style>{_STYLE}</style>'
+    with atomic(folder / PAGE) as stage:
+        stage.write_text("\n".join([head, *body]), encoding="utf-8")
+
+
+def summary(results: Results, key: Key) -> dict[str, Interval]:
+    """Return every figure of one system in one case."""
+    case, system, rounds = key
+    outcome, cost = results.outcomes[key], results.costs.get(key)
+    settled = outcome.errors["gwd"][:, SETTLED:]
+    untimed = np.array([np.nan])
+    samples = {
+        **{metric: results.by_run(case, system, metric, rounds) for metric in LABELS},
+        "settled_gwd": known_mean(settled, axis=1),
+        "tracked": np.isfinite(settled).mean(axis=1),
+        "last_l1": outcome.boxes[:, -1, 3] / 2,
+        "last_l2": outcome.boxes[:, -1, 4] / 2,
+        "cpu_ms": 1e3 * cost.seconds if cost else untimed,
+        "messages": cost.messages if cost else untimed,
+    }
+    return {name: interval(values) for name, values in samples.items()}
+
+
+def _systems(case: Case) -> tuple[System, ...]:
+    return (*case.systems, JOINT)
+
+
+def _with_margins(names: Iterable[str]) -> list[str]:
+    return [column for name in names for column in (name, f"{name}_ci95")]
+
+
+def _cells(values: Iterable[Interval]) -> list[float | None]:
+    return [None if np.isnan(number) else number for value in values for number in value]
+
+
+def _summary_rows(results: Results) -> Iterator[Sequence[object]]:
+    yield "case", "system", "rounds", *_with_margins(_COLUMNS)
+    for case in results.cases:
+        for system in _systems(case):
+            for rounds in range(1, results.max_rounds + 1) if system.has_rounds else [None]:
+                if (key := (case, system, rounds)) in results.outcomes:
+                    yield case.name, system.name, rounds, *_cells(summary(results, key).values())
+
+
+def _time_rows(results: Results) -> Iterator[Sequence[object]]:
+    yield "case", "system", "time", *_with_margins(LABELS)
+    for case in results.cases:
+        for system in _systems(case):
+            series = [results.series(case, system, metric) for metric in LABELS]
+            for scan, time in enumerate(simulate_runs(case.scenario, range(1)).times.tolist()):
+                yield case.name, system.name, time, *_cells(interval(s[:, scan]) for s in series)
+
+
+def _claim_rows(claims: list[Finding]) -> Iterator[Sequence[object]]:
+    yield "claim", "quantity", "holds_if", "case", "value", "value_ci95", "verdict"
+    for f in claims:
+        yield f.claim, f.quantity, f.condition, f.case.name, *_cells([f.value]), f.verdict
+
+
+def _tuning_rows(results: Results) -> Iterator[Sequence[object]]:
+    yield "case", "system", "acceleration", "angle_variance"
+    for case in results.cases:
+        for system in case.systems if case.tuned else ():
+            noise = results.noise[case, system]
+            extent = noise.cvm if system.model == "cvm" else noise.mem
+            yield case.name, system.name, noise.acceleration or "as printed", extent[2][2]
+
+
+def _weight_rows(results: Results) -> Iterator[Sequence[object]]:
+    yield "rounds", "own_weight", "own_weight_cut_off"
+    for rounds in range(1, results.max_rounds + 1):
+        yield rounds, own_weight(rounds), own_weight(rounds, cut_off=True)
+
+
+def _claims_table(claims: list[Finding]) -> str:
+    rows: list[Sequence[object]] = [("Claim", "Quantity", "Holds if", "Case", "Measured", "")]
+    for claim in dict.fromkeys(finding.claim for finding in claims):
+        for index, f in enumerate(f for f in claims if f.claim == claim):
+            heading = ("", "", "") if index else (f.claim, f.quantity, f.condition)
+            rows.append((*heading, f.case.title, f"{f.value}", f.verdict))
+    return _table(rows)
+
+
+def _case_table(results: Results, case: Case) -> str:
+    columns = [summary(results, results.key(case, system)) for system in _systems(case)]
+    rows = [["", *(system.name for system in _systems(case))]]
+    for name, label in _COLUMNS.items():
+        cells = ["" if np.isnan(column[name].mean) else f"{column[name]}" for column in columns]
+        rows += [[label, *cells]] if any(cells) else []
+    return _table(rows)
+
+
+def _table(rows: Iterable[Sequence[object]]) -> str:
+    lines = []
+    for index, row in enumerate(rows):
+        tag = "td" if index else "th"
+        kinds = [f' class="{cell}"' if cell in ("holds", "fails") else "" for cell in row]
+        cells = (f"<{tag}{k}>{escape(str(c))}</{tag}>" for k, c in zip(kinds, row, strict=True))
+        lines.append(f"<tr>{''.join(cells).replace(' ± ', '&nbsp;±&nbsp;')}</tr>")
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
+def _save(figure: Figure, path: Path) -> str:
+    with atomic(path) as stage:
+        figure.savefig(stage, dpi=110)
+    return f'<img src="{path.name}" alt="{path.stem.replace("_", " ")}">'

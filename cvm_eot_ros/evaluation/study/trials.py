@@ -1,0 +1,102 @@
+"""Running one system on all the runs of a case, and measuring its errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvm_eot_ros.estimation.batch import centralised_update, distributed_update
+from cvm_eot_ros.estimation.gaussian import Gaussian
+from cvm_eot_ros.estimation.schemes import make_scheme
+from cvm_eot_ros.estimation.wls import Estimate, Points, WlsModel
+from cvm_eot_ros.evaluation import metrics
+from cvm_eot_ros.evaluation.study.cases import Case, System, printed_settings
+from cvm_eot_ros.evaluation.study.runs import Runs, adjacency, node_priors, simulate_runs
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.settings.declare import diagonal
+from cvm_eot_ros.settings.wls import ProcessNoise, Wls
+
+ACCELERATIONS = (0.015, 0.03, 0.06, 0.12, 0.24, 0.48, 0.96, 1.92, 3.84)
+ANGLE_VARIANCES = (1e-4, 2e-3, 0.01, 0.05, 0.25, 1.0)
+SIZE_VARIANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """How one system did. NaN marks a scan with no track, or a metric that does not apply."""
+
+    errors: dict[str, Array]
+    """By metric, (runs, scans): the mean over the nodes."""
+    boxes: Array
+    """(runs, scans, 5): the first node's estimates."""
+
+
+def run_trial(case: Case, system: System, variants: Sequence[Wls], seeds: range) -> list[Outcome]:
+    """Return an outcome for each variant of the settings: they differ in noise or rounds only."""
+    runs = simulate_runs(case.scenario, seeds)
+    errors, boxes = [], []
+    for state, truth in zip(_states(case, system, variants, runs), runs.truth, strict=True):
+        errors.append(measure(state, truth))
+        boxes.append(state.mean[..., 0, metrics.BOX])
+    series = {name: np.stack([scan[name] for scan in errors], axis=-1) for name in errors[0]}
+    return [
+        Outcome({name: values[index] for name, values in series.items()}, own_boxes)
+        for index, own_boxes in enumerate(np.stack(boxes, axis=-2))
+    ]
+
+
+def measure(state: Gaussian, truth: Array) -> dict[str, Array]:
+    """Return each metric (...) of the nodes' states (..., nodes, 7), against a true box."""
+    boxes = state.mean[..., metrics.BOX]
+    covariances = state.covariance[..., metrics.BOX, :][..., metrics.BOX]
+    kinematics, extent = metrics.state_acee(state.mean)
+    return {
+        "gwd": metrics.gwd(boxes, truth).mean(axis=-1),
+        "ospa": metrics.ospa(boxes, truth).mean(axis=-1),
+        "yaw_error": metrics.yaw_error(boxes, truth).mean(axis=-1),
+        "nees": metrics.box_nees(boxes, covariances, truth).mean(axis=-1),
+        "acee_kinematics": kinematics,
+        "acee_extent": extent,
+    }
+
+
+def tune(case: Case, system: System, seeds: range) -> ProcessNoise:
+    """Return the noise of least mean error: the printed one, or one of a grid that all share."""
+    settings = printed_settings(case, system)
+    grid = [settings.process_noise]
+    for acceleration in ACCELERATIONS:
+        for angle_variance in ANGLE_VARIANCES:
+            extent = diagonal(SIZE_VARIANCE, SIZE_VARIANCE, angle_variance)
+            grid.append(ProcessNoise(acceleration=acceleration, cvm=extent, mem=extent))
+    outcomes = run_trial(case, system, [replace(settings, process_noise=n) for n in grid], seeds)
+    return grid[int(np.nanargmin([outcome.errors[case.metric].mean() for outcome in outcomes]))]
+
+
+def _states(case: Case, system: System, variants: Sequence[Wls], runs: Runs) -> Iterator[Gaussian]:
+    """Filter scan by scan, giving states with the leading axes (variants, runs, nodes)."""
+    models = [WlsModel(variant) for variant in variants]
+    model, links = models[0], adjacency(runs.network)
+    rounds = np.array([[variant.rounds] for variant in variants]) if system.has_rounds else None
+    prior = node_priors(model, runs, case.correlation)
+    if system.filter == "cwlsf":
+        # The centre starts from what the nodes of DWLSF agree on: (43) or (44).
+        fuse = np.mean if case.correlation is None else np.sum
+        prior = model.estimate(fuse(model.information(prior), axis=-2, keepdims=True))
+
+    estimate = _stack([prior] * len(variants))
+    for scan, points in enumerate(runs.points):
+        if scan:
+            interval = float(runs.times[scan] - runs.times[scan - 1])
+            estimate = _stack([m.predict(estimate.at(i), interval) for i, m in enumerate(models)])
+        if system.filter == "cwlsf":
+            at_centre = Points(points.positions[:, None], points.counts[:, None], points.noise)
+            estimate = centralised_update(model, estimate, at_centre)
+        else:
+            scheme = make_scheme(system.filter, variants[0], len(links), int(links.sum(1).max()))
+            estimate = distributed_update(scheme, links, estimate, points, scan == 0, rounds)
+        yield model.state(estimate)
+
+
+def _stack(estimates: Sequence[Estimate]) -> Estimate:
+    parts = zip(*estimates, strict=True)
+    return Estimate(*(Gaussian(*map(np.stack, zip(*part, strict=True))) for part in parts))
