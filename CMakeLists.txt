@@ -27,8 +27,6 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
   FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)
-# The package reads its own copy, so that it finds the built-in networks without ROS.
-install(DIRECTORY config DESTINATION "${python_dir}/${PROJECT_NAME}")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 install(PROGRAMS scripts/centre_node scripts/replay_node scripts/sensor_node scripts/simulator_node
   DESTINATION lib/${PROJECT_NAME})

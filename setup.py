@@ -16,7 +16,6 @@ from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.command.build_py import build_py
 
 PACKAGE = "cvm_eot_ros"
 HERE = Path(__file__).resolve().parent
@@ -30,9 +29,10 @@ LIBRARIES = [
     "jsonschema>=4.10.3",
     "lz4>=4.0.2",
     "matplotlib>=3.6.3",
-    "mcap>=1.2",
+    "mcap>=1.2.1",
     "numpy>=1.26",
     "pillow>=10.2",
+    "python-dateutil>=2.8.2",
     "PyYAML>=6.0.1",
     "rich>=13.7",
     "rosbags>=0.11",
@@ -103,14 +103,14 @@ def run_cmake(stage: Path) -> None:
             subprocess.run(["cmake", *step], check=True, env=environment)
 
 
-class BuildPackage(build_py):
-    """Also copies the built-in networks into the package."""
-
-    def run(self) -> None:
-        """Copy the sources, then config/."""
-        super().run()
-        if not self.editable_mode:
-            self.copy_tree("config", str(Path(self.build_lib, PACKAGE, "config")))
+def shared_files() -> list[tuple[str, list[str]]]:
+    """Return the files for PREFIX/share that need no building."""
+    patterns = ["package.xml", "config/**/*.*", "launch/*.py", "msg/*.msg"]
+    files = [file for pattern in patterns for file in Path().glob(pattern)]
+    return [
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        *((Path("share", PACKAGE, file.parent).as_posix(), [file.as_posix()]) for file in files),
+    ]
 
 
 class BuildMessages(build_ext):
@@ -131,14 +131,12 @@ class BuildMessages(build_ext):
             copy.unlink(missing_ok=True)  # Writing into a loaded library crashes its processes.
             shutil.copy2(file, copy)
 
-        patterns = ["lib/*.so", f"lib/{PACKAGE}/*", "share/ament_index/resource_index/*/*"]
-        patterns += [f"share/{PACKAGE}/{part}" for part in ("package.xml", "msg/*", "launch/*")]
-        patterns.append(f"share/{PACKAGE}/config/**/*")
+        patterns = ["lib/*.so", f"lib/{PACKAGE}/*", "share/ament_index/*/rosidl_interfaces/*"]
+        patterns += [f"share/{PACKAGE}/msg/*.idl", f"share/{PACKAGE}/msg/*.json"]
         self.distribution.data_files += [
             (str(file.parent.relative_to(stage)), [os.path.relpath(file, HERE)])
             for pattern in patterns
             for file in stage.glob(pattern)
-            if file.is_file()
         ]
         if self.editable_mode:  # setuptools leaves data_files out of an editable wheel.
             self.run_command("install_data")
@@ -158,8 +156,8 @@ setup(
     maintainer=MANIFEST.findtext("maintainer"),
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"], exclude=[f"{PACKAGE}.msg"]),
     package_data={PACKAGE: ["py.typed"]},
-    data_files=[("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"])],
-    cmdclass={"build_py": BuildPackage, "build_ext": BuildMessages},
+    data_files=shared_files(),
+    cmdclass={"build_ext": BuildMessages},
     # The empty extension makes setuptools run BuildMessages and tag the wheel with its platform.
     ext_modules=[Extension(f"{PACKAGE}._messages", [])] if HAS_ROS_WHEELS else [],
     setup_requires=ROS_BUILD_TOOLS if HAS_ROS_WHEELS else [],

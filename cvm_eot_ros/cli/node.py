@@ -1,0 +1,32 @@
+"""`cvm-eot node`: one sensor's node, on its own host."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from cvm_eot_ros.cli import options
+from cvm_eot_ros.ros.plan import ENVIRONMENT, plan_tracker, require_ros
+from cvm_eot_ros.ros.processes import command
+from cvm_eot_ros.settings.load import load_network, override
+
+
+def node(
+    network: options.NetworkName,
+    sensor: Annotated[
+        str, typer.Argument(metavar="SENSOR", help="A sensor of the network; `centre` for cwlsf.")
+    ],
+    ros_arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[-- --ros-args ...]", help="Passed on to ROS.", show_default=False),
+    ] = None,
+    filter: options.Filter = None,
+    model: options.Model = None,
+    rounds: options.Rounds = None,
+) -> None:
+    """Start one sensor's node, which takes its scans from the sensor's driver."""
+    process = plan_tracker(override(load_network(network), filter, model, rounds), sensor)
+    require_ros()
+    # The node takes this process's place, and so leaves the command's libraries behind.
+    os.execve(sys.executable, command(process, ros_arguments or ()), ENVIRONMENT | dict(os.environ))

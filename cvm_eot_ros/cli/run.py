@@ -1,0 +1,80 @@
+"""`cvm-eot run`: a network as real ROS 2 processes, fed by the simulator or a recording."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cvm_eot_ros.cli import options
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.ros.plan import parse_speed, require_ros
+from cvm_eot_ros.settings.load import load_network, override
+from cvm_eot_ros.stopping import stop_request
+
+
+def run(
+    network: options.NetworkName,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="INPUT", help="Play this bag or detections file, not the scene."),
+    ] = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Also write a bag of detections, tracks and markers.")
+    ] = False,
+    filter: options.Filter = None,
+    model: options.Model = None,
+    rounds: options.Rounds = None,
+    scans: options.Scans = None,
+    speed: Annotated[
+        str, typer.Option(metavar="X|max", help="Seconds of the feed per real second.")
+    ] = "max",
+    seed: options.Seed = 0,
+    animate: options.Animate = False,
+    out: options.Out = options.DEFAULT_OUT,
+) -> None:
+    """Start a network as ROS 2 processes, fed by the simulator or a recording."""
+    settings, pace = override(load_network(network), filter, model, rounds), parse_speed(speed)
+    if replay is None and settings.scene is None:
+        raise InputError(
+            f"{network} has no `scene` to simulate: give --replay INPUT or, for real sensors, "
+            "start each one's node with `cvm-eot node`"
+        )
+    require_ros()
+
+    from cvm_eot_ros.cli.results import Results
+    from cvm_eot_ros.recordings.atomic import protect
+    from cvm_eot_ros.recordings.bag_writer import BAG, BagWriter
+    from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
+    from cvm_eot_ros.ros.feed import Moment, replayed, simulated
+    from cvm_eot_ros.ros.live_run import start_nodes
+
+    feed = replayed(settings, replay, scans) if replay else simulated(settings, seed, scans)
+    more = ([] if replay else [DETECTIONS, SENSORS, TRUTH]) + ([BAG] if record else [])
+    protect([*feed.files, *settings.files], [out / name for name in more])
+    with (
+        stop_request() as stop,
+        Results(out, feed.network, feed.count, feed.files, animate) as results,
+    ):
+        with ExitStack() as stack:
+            tables = None if replay else stack.enter_context(SceneWriter(out))
+            bag = stack.enter_context(BagWriter(out / BAG)) if record else None
+
+            def keep(moment: Moment) -> None:
+                results.add_truth(moment.truth)
+                for scan in moment.scans:
+                    results.add_scan(scan)
+                if tables is not None:
+                    tables.add(moment.scans, moment.truth)
+
+            nodes = stack.enter_context(start_nodes(feed, stop))
+            print(f"Starting the nodes on ROS_DOMAIN_ID={nodes.domain}", flush=True)
+            outcome = nodes.play(pace, keep, results.add_report, bag)
+        stopped = stop.is_set() or outcome.failure is not None
+        results.finish(outcome.health, stopped, input=dict(feed.counts), ended=outcome.ended)
+    if more:
+        print(f"Also wrote {', '.join(more)}")
+    if outcome.failure:
+        raise outcome.failure
+    if stopped or any(status > 0 for status in outcome.ended.values()):
+        raise typer.Exit(1)

@@ -1,0 +1,60 @@
+"""What a feeder plays to the nodes: the simulator's scene, or a recording."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from cvm_eot_ros.data import Scan, TrueObject
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.simulation.scene import frame_count, simulate
+
+
+class Moment(NamedTuple):
+    """One scan time."""
+
+    time: float
+    scans: tuple[Scan, ...]
+    """Of the sensors that scanned then."""
+    truth: tuple[TrueObject, ...]
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A stream of scan times."""
+
+    network: Network
+    """With the world frame that the scans are in."""
+    moments: Iterator[Moment]
+    count: int
+    """How many scans to expect, at most."""
+    files: tuple[Path, ...] = ()
+    counts: Counter[str] = field(default_factory=Counter)
+    """What the reader has refused or dropped, by kind."""
+
+
+def simulated(network: Network, seed: int, scans: int | None) -> Feed:
+    """Return the network's scene, or its first `scans` times."""
+    moments = (Moment(f.time, f.scans, f.truth) for f in simulate(network, seed, scans))
+    return Feed(network, moments, frame_count(network, scans) * len(network.sensors))
+
+
+def replayed(network: Network, path: Path, scans: int | None) -> Feed:
+    """Return a bag or a detections file, or its first `scans` times."""
+    # Imported here because rosdep cannot bring the bag libraries, and the simulator needs none.
+    from cvm_eot_ros.recordings.recording import open_recording
+
+    recording = open_recording(path, network)
+    moments = islice(_moments(recording.scans(), recording.truth), scans)
+    count = min(recording.count, scans * len(network.sensors)) if scans else recording.count
+    return Feed(recording.network, moments, count, tuple(recording.files), recording.counts)
+
+
+def _moments(scans: Iterable[Scan], truth: Iterable[TrueObject]) -> Iterator[Moment]:
+    objects = defaultdict(list)
+    for item in truth:
+        objects[item.time].append(item)
+    for time, group in groupby(scans, lambda scan: scan.time):
+        yield Moment(time, tuple(group), tuple(objects.get(time, ())))

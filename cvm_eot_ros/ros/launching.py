@@ -1,0 +1,158 @@
+"""Carrying a plan out under `ros2 launch`. The files in launch/ each call one function here."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from posixpath import join
+from typing import Any
+
+import yaml
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.ros.feed import replayed, simulated
+from cvm_eot_ros.ros.plan import (
+    ENVIRONMENT,
+    MEANINGS,
+    Process,
+    parse_speed,
+    plan_fed_trackers,
+    plan_feeder,
+    plan_tracker,
+)
+from cvm_eot_ros.ros.view import rviz_config
+from cvm_eot_ros.settings.load import load_network, override
+from cvm_eot_ros.settings.network import Network
+
+Arguments = dict[str, str]
+
+_MEANINGS = MEANINGS | {
+    "simulate": "Play the network file's scene, if it has one. If not, nodes wait for sensors.",
+    "rviz": "Start RViz, where rviz2 is installed.",
+    "namespace": "A namespace around the sensors' own.",
+    "params_file": "A ROS parameter file for the nodes. It overrides these arguments.",
+    "use_sim_time": "Follow /clock, as under `ros2 bag play --clock`. A simulation always does.",
+}
+_COMMON = dict.fromkeys(["filter", "model", "rounds", "namespace", "params_file"], "")
+_FEEDING = {"scans": "0", "speed": "1", "rviz": "true"}
+
+
+def network_launch(network: str | None = None, speed: float = 1) -> LaunchDescription:
+    """Describe all nodes of a network on this host, with the simulator if it has a scene."""
+    more = {"speed": f"{speed:g}", "seed": "0", "simulate": "true", "use_sim_time": "false"}
+    return _describe(_network, {"network": network, **_COMMON, **_FEEDING, **more})
+
+
+def replay_launch() -> LaunchDescription:
+    """Describe all nodes of a network, fed by a recording."""
+    return _describe(_replay, {"network": None, "input": None, **_COMMON, **_FEEDING})
+
+
+def sensor_launch() -> LaunchDescription:
+    """Describe one sensor's node."""
+    return _describe(_sensor, {"network": None, "sensor": None, **_COMMON, "use_sim_time": "false"})
+
+
+def _describe(
+    actions: Callable[[Network, Arguments], list[Any]], defaults: dict[str, str | None]
+) -> LaunchDescription:
+    def expand(context: LaunchContext) -> list[Any]:
+        given = {name: context.launch_configurations[name] for name in defaults}
+        rounds = _count(given, "rounds") if given["rounds"] else None
+        network = load_network(given["network"])
+        network = override(network, given["filter"] or None, given["model"] or None, rounds)
+        return actions(network, given)
+
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=_MEANINGS[name])
+        for name, default in defaults.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=expand)])
+
+
+def _network(network: Network, given: Arguments) -> list[Any]:
+    if network.scene and _flag(given, "simulate"):
+        seed = _count(given, "seed")
+        simulated(network, seed, None)  # A bad scene is refused before anything starts.
+        return _fed(network, given, seed=seed)
+    use_sim_time = _flag(given, "use_sim_time")
+    plan = [plan_tracker(network, name, use_sim_time=use_sim_time) for name in network.nodes]
+    return [*(_node(process, given) for process in plan), *_rviz(network, given, use_sim_time)]
+
+
+def _replay(network: Network, given: Arguments) -> list[Any]:
+    path = Path(given["input"]).expanduser().absolute()
+    return _fed(replayed(network, path, None).network, given, input=str(path))
+
+
+def _sensor(network: Network, given: Arguments) -> list[Any]:
+    process = plan_tracker(network, given["sensor"], use_sim_time=_flag(given, "use_sim_time"))
+    return [_node(process, given)]
+
+
+def _fed(network: Network, given: Arguments, **source: Any) -> list[Any]:
+    parse_speed(given["speed"])
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    feeder = plan_feeder(network, scans=_count(given, "scans"), speed=given["speed"], **source)
+    rviz = _rviz(network, given, use_sim_time=True)
+    # With RViz open, the last scan stays on show until the user closes it.
+    watched = any(isinstance(action, Node) for action in rviz)
+    return [
+        *(_node(process, given) for process in plan_fed_trackers(network)),
+        _node(feeder, given, on_exit=None if watched else Shutdown(reason="the feed has ended")),
+        *rviz,
+    ]
+
+
+def _node(process: Process, given: Arguments, **more: Any) -> Node:
+    # With no type, launch_ros would read text such as `on` or `10` as YAML.
+    values = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
+    if (file := given["params_file"]) and not Path(file).is_file():
+        raise InputError(f"params_file: {file} is not a file")
+    return Node(
+        package="cvm_eot_ros",
+        executable=process.executable,
+        namespace=join(given["namespace"], process.namespace),
+        name=process.name,
+        parameters=[values, file] if file else [values],
+        additional_env={name: os.environ.get(name, value) for name, value in ENVIRONMENT.items()},
+        output="screen",
+        **more,
+    )
+
+
+def _rviz(network: Network, given: Arguments, use_sim_time: bool) -> list[Any]:
+    if not _flag(given, "rviz"):
+        return []
+    if not (executable := shutil.which("rviz2")):
+        return [LogInfo(msg="rviz2 is not installed, so the launch goes on without it")]
+    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        return [LogInfo(msg="there is no display, so the launch goes on without RViz")]
+    with tempfile.NamedTemporaryFile("w", prefix="cvm_eot_", suffix=".rviz", delete=False) as file:
+        yaml.safe_dump(rviz_config(network, given["namespace"]), file)
+    return [
+        Node(
+            executable=executable,
+            arguments=["-d", file.name],
+            parameters=[{"use_sim_time": use_sim_time}],
+            on_exit=Shutdown(reason="RViz was closed") if use_sim_time else None,
+        )
+    ]
+
+
+def _flag(given: Arguments, name: str) -> bool:
+    value = given[name].lower()
+    if value not in ("true", "false", "1", "0"):
+        raise InputError(f"{name} must be true or false, but is `{given[name]}`")
+    return value in ("true", "1")
+
+
+def _count(given: Arguments, name: str) -> int:
+    if not given[name].isdecimal():
+        raise InputError(f"{name} must be a whole number, but is `{given[name]}`")
+    return int(given[name])

@@ -1,0 +1,92 @@
+"""One process's time in ROS: starting, waiting for callbacks, and stopping on a signal."""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Event
+
+import rclpy
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.stopping import stop_request
+
+try:
+    # It takes a third of the time per message, which is what a consensus round costs.
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:
+    from rclpy.executors import SingleThreadedExecutor as Executor
+
+POLL = 0.1
+"""The longest that a process goes without looking at its signals and its watchdogs, in seconds."""
+
+
+class Session:
+    """The executor of this process's one node."""
+
+    def __init__(self, stop: Event) -> None:
+        self._stop = stop
+        self.node: Node = None
+        self._executor = Executor()
+
+    @property
+    def stopping(self) -> bool:
+        """Whether a signal has asked this process to end."""
+        return self._stop.is_set()
+
+    def create_node(self, name: str, namespace: str) -> Node:
+        """Create the node. Remapping may give it another name and namespace."""
+        self.node = Node(name, namespace=namespace)
+        self._executor.add_node(self.node)
+        return self.node
+
+    def spin_once(self, timeout: float) -> None:
+        """Run one callback, if one is ready in time."""
+        self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), POLL))
+
+    def spin_until(self, done: Callable[[], bool], timeout: float) -> bool:
+        """Run callbacks until `done`, the timeout or a signal. Return whether it is done."""
+        end = time.monotonic() + timeout
+        while not done():
+            if self.stopping or time.monotonic() >= end:
+                return False
+            self.spin_once(end - time.monotonic())
+        return True
+
+    def close(self) -> None:
+        """Leave the ROS graph."""
+        self._executor.shutdown()
+        if self.node is not None:
+            self.node.destroy_node()
+
+
+@contextmanager
+def open_session(stop: Event, arguments: Sequence[str] | None = None) -> Iterator[Session]:
+    """Join ROS, with these arguments or else the command line's."""
+    # rclpy's own handlers shut the context down under the callback that is running.
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    session = Session(stop)
+    try:
+        yield session
+    finally:
+        session.close()
+        rclpy.shutdown()
+
+
+def run_node(work: Callable[[Session], None]) -> None:
+    """Be a node's `main`: warnings and errors go to the ROS log, and bad input gives status 2."""
+    with stop_request() as stop, open_session(stop) as session, warnings.catch_warnings():
+
+        def log_name() -> str:
+            return str(session.node.get_logger().name) if session.node else "cvm_eot_ros"
+
+        warnings.showwarning = lambda text, *_, **__: get_logger(log_name()).warning(str(text))
+        try:
+            work(session)
+        except (InputError, TimeoutError) as error:
+            get_logger(log_name()).error(str(error))
+            sys.exit(2 if isinstance(error, InputError) else 1)

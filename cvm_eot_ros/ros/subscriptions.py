@@ -1,0 +1,103 @@
+"""Subscribing to a user's topic, whose type is not known until someone publishes on it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+SILENCE = 5.0
+"""After this many seconds without a message, the user is told."""
+
+
+def type_name(kind: type) -> str:
+    """Return a message class's name in the ROS graph."""
+    return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+
+
+class WatchedSubscription:
+    """Takes whichever of several types is published, and explains why nothing comes."""
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        kinds: Sequence[type],
+        qos: QoSProfile,
+        callback: Callable[[Any], None],
+        now: float,
+    ) -> None:
+        self.problem: str | None = None
+        """Why nothing comes, from when that is noticed until something does."""
+        self.lost = 0
+        """Messages that DDS knows to have been lost on the way."""
+        self._node, self._topic, self._qos, self._callback = node, topic, qos, callback
+        self._kinds = {type_name(kind): kind for kind in kinds}
+        self._heard, self._last_heard, self._longest_gap = False, now, 0.0
+        self._subscription = self._subscribe(kinds[0])
+
+    def poll(self, now: float) -> str | None:
+        """Follow the publishers' type. Return a warning, once each time that the input stops."""
+        if self._heard:
+            # A slow sensor is warned about once, not before each of its scans.
+            self._longest_gap = min(max(self._longest_gap, now - self._last_heard), 6 * SILENCE)
+            self._heard, self._last_heard, self.problem = False, now, None
+            return None
+        cause = None if self._subscription.get_publisher_count() else self._match_publishers()
+        if self.problem:
+            return None
+        if not cause and now - self._last_heard > max(SILENCE, 2 * self._longest_gap):
+            cause = self._explain_silence()
+        if cause:
+            self.problem = f"no input on {self._subscription.topic_name}: {cause}"
+        return self.problem
+
+    def _subscribe(self, kind: type) -> Any:
+        # rclpy's default warning about QoS would be a second one, without the remedy.
+        events = SubscriptionEventCallbacks(
+            message_lost=self._count_lost, use_default_callbacks=False
+        )
+        return self._node.create_subscription(
+            kind, self._topic, self._receive, self._qos, event_callbacks=events
+        )
+
+    def _receive(self, msg: Any) -> None:
+        # No second argument for the message's info: the events executor cannot pass it.
+        self._heard = True
+        self._callback(msg)
+
+    def _count_lost(self, event: Any) -> None:
+        self.lost += event.total_count_change
+
+    def _match_publishers(self) -> str | None:
+        """Change to a type that is published, or return what rules the publishers out."""
+        publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        usable = [item for item in publishers if item.topic_type in self._kinds]
+        if not usable:
+            wanted = " or ".join(self._kinds)
+            return f"its type is {publishers[0].topic_type}, not {wanted}" if publishers else None
+        kinds = [self._kinds[item.topic_type] for item in usable]
+        if self._subscription.msg_type not in kinds:
+            # DDS allows a process one type for each topic, so the old one must go first.
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = self._subscribe(kinds[0])
+        offered = {item.qos_profile.reliability for item in usable}
+        if offered == {ReliabilityPolicy.BEST_EFFORT} != {self._qos.reliability}:
+            return "incompatible QoS: its publisher is best-effort, so set `reliable: false`"
+        return None
+
+    def _explain_silence(self) -> str:
+        if self._subscription.get_publisher_count():
+            return (
+                f"its publisher has sent nothing for {SILENCE:g} s, or its messages are too large "
+                "to arrive without `reliable: true`"
+            )
+        others = [
+            topic
+            for topic, kinds in self._node.get_topic_names_and_types()
+            if self._kinds.keys() & kinds and self._node.count_publishers(topic)
+        ]
+        if others:
+            return f"nothing publishes it; topics of a usable type: {', '.join(others[:10])}"
+        return "nothing publishes it; check the topic's name, the driver and ROS_DOMAIN_ID"

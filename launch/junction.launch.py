@@ -1,0 +1,7 @@
+"""Four roadside lidars at a junction."""
+
+from cvm_eot_ros.ros.launching import network_launch
+
+
+def generate_launch_description():
+    return network_launch("junction")
