@@ -68,7 +68,7 @@ def read_document(path: Path) -> tuple[Any, dict[KeyPath, int]]:
         entries = list(islice(_walk(root, (), path), MAX_VALUES + 1))
         if len(entries) > MAX_VALUES:
             raise InputError(f"{path}: over the limit of {MAX_VALUES:,} values")
-        return loader.construct_document(root), dict(entries)  # type: ignore[no-untyped-call]
+        return loader.construct_document(root), dict(entries)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         problem = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem

@@ -60,6 +60,11 @@ class Network:
         return (CENTRE,) if self.filter == "cwlsf" else tuple(self.sensors)
 
     @property
+    def files(self) -> list[Path]:
+        """The files that it is made from, which no output may replace."""
+        return [path for path in (self.source, self.scene and self.scene.truth) if path]
+
+    @property
     def world(self) -> str:
         """The name of the world frame."""
         return (self.frame or "map").lstrip("/")

@@ -109,7 +109,8 @@ def schema_of(kind: Any, key: Key | None = None) -> Schema:
 
 
 def _explain(error: ValidationError) -> SettingError:
-    path, value = tuple(error.absolute_path), error.instance
+    path = tuple(error.absolute_path)
+    value: Any = error.instance
     schema: Any = error.schema
     if error.validator == "additionalProperties":
         known = schema["properties"]

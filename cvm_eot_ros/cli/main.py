@@ -1,0 +1,38 @@
+"""The `cvm-eot` command. Each subcommand imports what it needs when it runs, to start quickly."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from cvm_eot_ros.cli.terminal import plain_warnings, say
+from cvm_eot_ros.errors import InputError
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Track extended objects with a network of sensors that needs no fusion centre.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name in ("run", "node", "track", "simulate", "init", "score", "study"):
+    if find_spec(f"cvm_eot_ros.cli.{name}"):
+        app.command()(getattr(import_module(f"cvm_eot_ros.cli.{name}"), name))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a subcommand, and exit with 0 when done, 2 for bad input or usage, and otherwise 1."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with plain_warnings():
+            app(arguments, prog_name="cvm-eot")
+    except (InputError, OSError) as error:
+        say("error", "bold red", error)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as end:
+        sys.exit(1 if end.code == _INTERRUPTED else end.code)

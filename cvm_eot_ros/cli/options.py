@@ -1,0 +1,59 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from cvm_eot_ros.settings.declare import nearest
+from cvm_eot_ros.settings.network import FilterName, PresetName
+from cvm_eot_ros.settings.wls import ModelName
+
+DEFAULT_OUT = Path("out")
+
+
+def _one_of(flag: str, names: Any, meaning: str) -> Any:
+    """Declare an option that takes one value of a `Literal`, which older Typers cannot."""
+    choices = get_args(names)
+
+    def check(value: str | None) -> str | None:
+        if value is not None and value.lower() not in choices:
+            raise typer.BadParameter(f"{value!r}; {nearest(value, choices)}")
+        return value and value.lower()
+
+    return typer.Option(flag, metavar="|".join(choices), callback=check, help=meaning)
+
+
+NetworkName = Annotated[
+    str,
+    typer.Argument(metavar="NETWORK", help="s1, s2, s3, harbour, junction, or a network file."),
+]
+Input = Annotated[
+    Path, typer.Argument(metavar="INPUT", help="A bag, or a detections file or its folder.")
+]
+Preset = Annotated[
+    str | None,
+    _one_of(
+        "--preset",
+        PresetName,
+        "Take the sensors from INPUT, with settings for lidar and vehicles, radar and ships, or "
+        "2-D lidar, people and small robots.",
+    ),
+]
+Topics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--topic",
+        metavar="TOPIC",
+        help="Read only this topic of a bag, or sensor of a detections file. Repeatable.",
+    ),
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Filter = Annotated[str | None, _one_of("--filter", FilterName, "Instead of the network's filter.")]
+Model = Annotated[str | None, _one_of("--model", ModelName, "The extent model of cwlsf and dwlsf.")]
+Rounds = Annotated[
+    int | None, typer.Option("--rounds", min=1, help="Consensus rounds: the paper's L.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of all that is random.")]
+Scans = Annotated[int | None, typer.Option("--scans", min=1, help="Stop after this many scans.")]
+Animate = Annotated[bool, typer.Option("--animate", help="Also write tracks.gif.")]

@@ -1,0 +1,128 @@
+"""The outputs of `run` and `track`: estimates.csv, summary.json and the pictures."""
+
+import json
+import math
+import time
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from cvm_eot_ros.cli.closing import closing_summary
+from cvm_eot_ros.cli.terminal import progress_bar, shown_warnings
+from cvm_eot_ros.data import Report, Scan, TrueObject
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.evaluation.pictures.animation import write_animation
+from cvm_eot_ros.evaluation.pictures.overview import write_overview
+from cvm_eot_ros.evaluation.pictures.sketch import Sketch
+from cvm_eot_ros.evaluation.score import score
+from cvm_eot_ros.network.agent import Health
+from cvm_eot_ros.recordings.atomic import atomic, protect
+from cvm_eot_ros.recordings.csv_files import ESTIMATES, write_estimates
+from cvm_eot_ros.settings.network import Network
+
+FORMAT = 1
+"""Of summary.json and the files beside it."""
+SUMMARY, PICTURE, ANIMATION = "summary.json", "tracks.png", "tracks.gif"
+
+
+class Results(ExitStack):
+    """Collects a run in a `with` block. Nothing appears under a final name before `finish`.
+
+    Memory stays bounded, unless there is a truth: the metrics need every report.
+    """
+
+    def __init__(
+        self,
+        out: Path,
+        network: Network,
+        total: int | None = None,
+        inputs: Iterable[Path] = (),
+        animate: bool = False,
+    ) -> None:
+        super().__init__()
+        self._out, self._network, self._animate = out, network, animate
+        names = ESTIMATES, SUMMARY, PICTURE, ANIMATION
+        protect([*inputs, *network.files], [out / name for name in names])
+        self._write = self.enter_context(write_estimates(out / ESTIMATES))
+        self._bar = self.enter_context(progress_bar())
+        self._task = self._bar.add_task("Scans", total=total)
+        self._sketch = Sketch(network)
+        self._truth: list[TrueObject] = []
+        self._reports: list[Report] = []
+        self._reports_by_node: Counter[str] = Counter()
+        self._ids: set[int] = set()
+        self._totals: Counter[str] = Counter(scans=0, points=0, estimates=0)
+        self._first, self._last, self._scan_times = math.inf, -math.inf, 0
+        self._began = time.monotonic()
+
+    def add_scan(self, scan: Scan) -> None:
+        """Count and draw a scan, and advance the progress bar."""
+        self._scan_times += scan.time > self._last
+        self._first, self._last = min(self._first, scan.time), max(self._last, scan.time)
+        self._totals.update(scans=1, points=len(scan.points))
+        self._sketch.add_scan(scan)
+        self._bar.advance(self._task)
+
+    def add_truth(self, objects: Iterable[TrueObject]) -> None:
+        """Keep truth for the metrics and pictures. Reports are scored from the first call on."""
+        self._truth += objects
+
+    def add_report(self, report: Report) -> None:
+        """Write what a node has published."""
+        self._write(report)
+        self._sketch.add_report(report)
+        self._reports_by_node[report.node] += 1
+        self._totals["estimates"] += len(report.tracks)
+        self._ids.update(track.id for track in report.tracks)
+        if self._truth or self._network.scene:
+            self._reports.append(report)
+
+    def finish(self, health: Mapping[str, Health], interrupted: bool = False, **more: Any) -> None:
+        """Write all outputs, with `more` in summary.json, and print the closing summary."""
+        seconds = time.monotonic() - self._began
+        self.close()  # The estimates are safe before anything else can go wrong.
+        summary = {
+            "format": FORMAT,
+            "complete": not interrupted,
+            "filter": self._network.filter,
+            "frame": self._network.world,
+            "start": self._first if self._scan_times else None,
+            "end": self._last if self._scan_times else None,
+            "scan_times": self._scan_times,
+            **self._totals,
+            "tracks": len(self._ids),
+            "wall_seconds": seconds,
+            **more,
+            "metrics": self._metrics(),
+            "warnings": shown_warnings,
+            "nodes": {node: self._node(node, health.get(node)) for node in self._network.nodes},
+        }
+        with atomic(self._out / SUMMARY) as stage:
+            stage.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        pictures = {PICTURE: write_overview}
+        if self._animate and not interrupted:
+            pictures[ANIMATION] = write_animation
+        story = self._sketch.story(self._truth)
+        for name, write in pictures.items():
+            with progress_bar() as bar, atomic(self._out / name) as stage:
+                bar.add_task(name, total=None)
+                write(story, stage)
+        print(closing_summary(summary))
+        print(f"Wrote {', '.join([ESTIMATES, SUMMARY, *pictures])} into {self._out}")
+
+    def _node(self, node: str, health: Health | None) -> dict[str, Any]:
+        return {
+            "reports": self._reports_by_node[node],
+            "problems": list(health.problems) if health else [],
+            "counts": health.counts if health else {},
+        }
+
+    def _metrics(self) -> dict[str, Any] | None:
+        try:
+            return score(self._reports, self._truth) if self._truth else None
+        except InputError as error:
+            warnings.warn(f"no metrics: {error}", InputWarning, stacklevel=3)
+            return None

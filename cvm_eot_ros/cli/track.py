@@ -1,0 +1,80 @@
+"""`cvm-eot track`: a recording through the in-process network."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Annotated
+
+import typer
+
+from cvm_eot_ros.cli import options
+from cvm_eot_ros.cli.terminal import stop_request
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.network.faults import Faults, Outage
+from cvm_eot_ros.settings.load import load_network, override
+
+
+def _outage(text: str) -> Outage:
+    try:
+        sensor, start, end = text.split(":")
+        return Outage(sensor, float(start), float(end))
+    except ValueError:
+        raise InputError(f"--down {text}: expected SENSOR:FROM:TO, such as north:10:25.5") from None
+
+
+def track(
+    source: options.Input,
+    network: Annotated[
+        str | None,
+        typer.Option("--network", metavar="NETWORK", help="A built-in network or a network file."),
+    ] = None,
+    preset: options.Preset = None,
+    topic: options.Topics = None,
+    filter: options.Filter = None,
+    model: options.Model = None,
+    rounds: options.Rounds = None,
+    loss: Annotated[float, typer.Option(min=0, max=1, help="The share of messages lost.")] = 0.0,
+    delay: Annotated[float, typer.Option(min=0, help="Seconds that a message takes.")] = 0.0,
+    down: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SENSOR:FROM:TO",
+            help="Take a node down between two times of the recording. Repeatable.",
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+    animate: options.Animate = False,
+    out: options.Out = options.DEFAULT_OUT,
+) -> None:
+    """Track a recording offline, with no ROS."""
+    from cvm_eot_ros.cli.results import Results
+    from cvm_eot_ros.network.in_process import InProcessNetwork
+    from cvm_eot_ros.recordings.recording import open_recording
+
+    if (network is None) == (preset is None):
+        raise InputError("give either --network NETWORK or --preset road|harbour|indoor")
+    if preset and filter not in (None, "joint"):
+        raise InputError(f"{filter} needs a prior, which no preset has: give it in a --network")
+    faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
+    recording = open_recording(source, preset or load_network(str(network)), topic or ())
+    settings = override(recording.network, filter, model, rounds)
+    nodes = InProcessNetwork(settings, faults)
+    with (
+        stop_request() as stop,
+        Results(out, settings, recording.count, recording.files, animate) as results,
+    ):
+
+        def scans() -> Iterator[Scan]:
+            for _, simultaneous in groupby(recording.scans(), lambda scan: scan.time):
+                for scan in simultaneous:
+                    results.add_scan(scan)
+                    yield scan
+                if stop.is_set():
+                    return
+
+        results.add_truth(recording.truth)
+        for report in nodes.run(scans()):
+            results.add_report(report)
+        results.finish(nodes.health(), stop.is_set(), input=dict(recording.counts))
+    if stop.is_set():
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""tracks.png and tracks.gif."""

@@ -1,0 +1,117 @@
+"""tracks.gif: the run as it unfolds, with a close-up where the objects are too small to read."""
+
+import math
+from bisect import bisect_left, bisect_right
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from cvm_eot_ros.evaluation.pictures import drawing
+from cvm_eot_ros.evaluation.pictures.story import Moment, Story
+
+_MAX_FRAMES = 180
+_MAX_SECONDS = 18.0
+_TRAIL = 0.1
+"""The share of the run for which a track's path stays visible."""
+_NIGHT, _POINTS = "#0d1117", "#f2e9c4"
+_THEME = {"figure.facecolor": _NIGHT, "axes.facecolor": _NIGHT, "text.color": "#c9d1d9"}
+
+
+def _draw_moment(axes: Axes, story: Story, index: int, point_size: float) -> list[Artist]:
+    moment = story.moments[index]
+    moving = [body for body in moment.bodies if body.moved]
+    trails = []
+    for life in (story.lives[body.key] for body in moving):
+        first = bisect_left(life.moments, index - max(_TRAIL * len(story.moments), 10))
+        trails.append(life.path[first : bisect_right(life.moments, index)])
+    colours = [drawing.colour(story, body) for body in moving]
+    return [
+        drawing.draw_lines(axes, trails, colors=colours, linewidths=1.2, alpha=0.6),
+        drawing.draw_bodies(axes, story, moment.bodies, 1.6),
+        drawing.draw_headings(axes, story, moment.bodies),
+        drawing.draw_points(axes, moment.scans, point_size, color=_POINTS),
+    ]
+
+
+def _draw_scale(axes: Axes) -> list[Artist]:
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    decade = 10.0 ** math.floor(math.log10((right - left) / 5))
+    metres = max(step * decade for step in (1, 2, 5) if step * decade <= (right - left) / 4.99)
+    x, y = left + 0.03 * (right - left), bottom + 0.035 * (top - bottom)
+    bar = drawing.draw_lines(axes, [np.array([[x, y], [x + metres, y]])], colors=drawing.ink())
+    return [bar, axes.text(x, y + 0.012 * (top - bottom), f"{metres:g} m", size=9)]
+
+
+def _caption(story: Story, moment: Moment) -> str:
+    tracks = len({body.key[0] for body in moment.bodies})
+    return f"{moment.time - story.moments[0].time:.1f} s   {tracks} track{'s' * (tracks != 1)}"
+
+
+def _draw_close_up(axes: Axes, story: Story, index: int) -> list[Artist]:
+    """Follow the most prominent track that is alive."""
+    moment = story.moments[index]
+    alive = {body.key: body for body in moment.bodies}
+    key = next((key for key in story.lives if key in alive), None)
+    if key is None:
+        return []
+    drawing.frame_view(axes, drawing.close_view(story.lives[key], alive[key]))
+    return [
+        *_draw_moment(axes, story, index, 3.5),
+        *drawing.draw_truth(axes, story, moment),
+        *_draw_scale(axes),
+        axes.text(0.04, 0.97, f"track {key[0]}", transform=axes.transAxes, va="top", size=10),
+    ]
+
+
+def _render(story: Story, indices: list[int]) -> list[Image.Image]:
+    span = np.ptp(story.view, axis=0)
+    tiny = bool(story.leads) and story.leads[0].size < span.max() / 60
+    height = float(np.clip(9 * span[1] / span[0], 4.5, 6.0))
+    canvas: Any = FigureCanvasAgg(Figure(figsize=(9, height), dpi=100))
+    whole = canvas.figure.add_axes((0, 0, 0.64 if tiny else 1, 1))
+    whole.set_axis_off()
+    close = canvas.figure.add_axes((0.65, 0.02, 0.34, 0.96), xticks=[], yticks=[], visible=tiny)
+    close.spines[:].set_color(drawing.GREY)
+    drawing.draw_site(whole, story)
+    drawing.frame_view(whole, story.view)
+    _draw_scale(whole)
+    canvas.draw()
+    backdrop = canvas.copy_from_bbox(canvas.figure.bbox)
+    frames = []
+    for index in indices:
+        moment = story.moments[index]
+        canvas.restore_region(backdrop)
+        for artist in [
+            *_draw_moment(whole, story, index, 1.6),
+            *drawing.draw_sensors(whole, story, moment),
+            whole.text(0.03, 0.97, _caption(story, moment), transform=whole.transAxes, va="top"),
+            *(_draw_close_up(close, story, index) if tiny else ()),
+        ]:
+            canvas.figure.draw_artist(artist)
+            artist.remove()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    canvas.draw()
+    return frames or [Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")]
+
+
+def write_animation(story: Story, path: Path) -> None:
+    """Draw the run into a GIF file: in real time, or faster if that would take long."""
+    indices = list(range(0, len(story.moments), len(story.moments) // (_MAX_FRAMES + 1) + 1))
+    with matplotlib.style.context(["default", _THEME]):
+        frames = _render(story, indices)
+    # One palette and no dithering: a pixel that stays the same then costs nothing.
+    samples = np.vstack([np.asarray(frame) for frame in frames[:: len(frames) // 8 + 1]])
+    palette = Image.fromarray(samples).quantize(63, Image.Quantize.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    span = story.moments[-1].time - story.moments[0].time if story.moments else 0.0
+    pause = float(np.clip(min(span, _MAX_SECONDS) / len(frames), 0.04, 0.2))
+    first.save(
+        path, "GIF", save_all=True, append_images=rest, duration=round(pause, 2) * 1000, loop=0
+    )

@@ -1,0 +1,136 @@
+"""The marks that both pictures are made of."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.evaluation.pictures.story import Body, Life, Moment, Story
+from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline
+
+GREY = "#8b949e"
+_TRACKS = ("#1f8fff", "#ff7f0e", "#2eb84b", "#f0444c", "#b06cf0", "#14b8c4", "#f062b8", "#c9a800")
+_MOST_NAMES = 12
+
+
+def ink() -> Any:
+    """Return the theme's colour for text, which the truth and the sensors share."""
+    return mpl.rcParams["text.color"]
+
+
+def colour(story: Story, body: Body) -> str:
+    """Return a track's colour: grey for as long as it has never moved."""
+    return _TRACKS[story.ranks[body.key[0]] % len(_TRACKS)] if body.moved else GREY
+
+
+def frame_view(axes: Axes, corners: Array) -> None:
+    """Show at least this region, at one scale on both axes, filling the axes."""
+    shape = np.array([axes.bbox.width, axes.bbox.height])
+    half = shape * ((corners[1] - corners[0]) / shape).max() / 2
+    low, high = corners.mean(axis=0) - half, corners.mean(axis=0) + half
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+
+
+def close_view(life: Life, body: Body) -> Array:
+    """Return the corners of a close-up of one estimate."""
+    half = 1.15 * max(life.size, *body.state[5:])
+    return np.array([body.state[:2] - half, body.state[:2] + half])
+
+
+def _outline(box: Array, shape: str) -> Array:
+    return (box_corners if shape == "rectangle" else ellipse_outline)(box[:2], box[2], box[3:])
+
+
+def draw_lines(axes: Axes, lines: Sequence[Array], **style: Any) -> Artist:
+    """Draw polylines without changing the view."""
+    return axes.add_collection(LineCollection(lines, **style), autolim=False)
+
+
+def draw_points(axes: Axes, scans: Iterable[Scan], size: float, **style: Any) -> Artist:
+    """Draw the points of some scans."""
+    points = np.vstack([np.empty((0, 2)), *(scan.points for scan in scans)])
+    return axes.add_line(Line2D(*points.T, ls="", marker="o", ms=size, mew=0, **style))
+
+
+def draw_bodies(axes: Axes, story: Story, bodies: Sequence[Body], width: float = 1.4) -> Artist:
+    """Draw estimated extents."""
+    colours = [colour(story, body) for body in bodies]
+    fill = 0.22 / (len({body.key[1] for body in bodies}) or 1)
+    outlines = PolyCollection(
+        [_outline(body.state[[0, 1, 4, 5, 6]], body.shape) for body in bodies],
+        edgecolors=colours,
+        facecolors=[to_rgba(edge, fill) for edge in colours],
+        linewidths=width,
+        zorder=3,
+    )
+    return axes.add_collection(outlines, autolim=False)
+
+
+def draw_truth(axes: Axes, story: Story, moment: Moment) -> list[Artist]:
+    """Draw the true outlines, or crosses where the truth has positions alone."""
+    scene, boxes = story.network.scene, np.array(list(moment.truth.values())).reshape(-1, 5)
+    sized = np.isfinite(boxes).all(axis=1)
+    outlines = [_outline(box, scene.shape if scene else "rectangle") for box in boxes[sized]]
+    closed = [np.vstack([outline, outline[:1]]) for outline in outlines]
+    return [
+        draw_lines(axes, closed, colors=ink(), linewidths=0.8, linestyles="--", zorder=4),
+        axes.add_line(Line2D(*boxes[~sized, :2].T, ls="", marker="x", color=ink(), zorder=4)),
+    ]
+
+
+def draw_headings(axes: Axes, story: Story, bodies: Sequence[Body]) -> Artist:
+    """Draw each moving body's course, as a line from its centre to beyond its outline."""
+    moving = [body for body in bodies if body.moved and body.state[2:4].any()]
+    lines = []
+    for state in (body.state for body in moving):
+        # At full length once it covers a twentieth of its length a second.
+        speed = np.hypot(*state[2:4])
+        reach = min(0.8 * state[5:].max(), 16 * speed)
+        lines.append(np.array([state[:2], state[:2] + reach / speed * state[2:4]]))
+    return draw_lines(axes, lines, colors=[colour(story, body) for body in moving], zorder=3)
+
+
+def draw_site(axes: Axes, story: Story) -> None:
+    """Draw what never moves: walls, and the ranges of the fixed sensors."""
+    network = story.network
+    for wall in network.scene.walls if network.scene else ():
+        if wall[0] == wall[-1]:
+            axes.fill(*np.array(wall).T, color=GREY, alpha=0.14, lw=0, zorder=0)
+        draw_lines(axes, [np.array(wall)], colors=GREY, linewidths=0.8, alpha=0.6, zorder=0)
+    rings = [
+        ellipse_outline(sensor.position[:2], 0.0, (2 * sensor.range,) * 2, 120)
+        for sensor in network.sensors.values()
+        if sensor.position and sensor.range
+    ]
+    ranges = PolyCollection(rings, facecolors="none", edgecolors=GREY, alpha=0.25, linewidths=0.6)
+    axes.add_collection(ranges, autolim=False)
+
+
+def draw_sensors(axes: Axes, story: Story, moment: Moment | None) -> list[Artist]:
+    """Draw the sensors with their names and links."""
+    places = story.sensors_at(moment)
+    pairs = [(a, b) for a, b in story.network.links or () if a in places and b in places]
+    links = [np.array([places[a], places[b]]) for a, b in pairs]
+    x, y = np.array(list(places.values())).reshape(-1, 2).T
+    few = len(places) <= _MOST_NAMES
+    artists = [
+        draw_lines(axes, links, colors=GREY, linewidths=0.8, linestyles=":", zorder=1),
+        axes.add_line(Line2D(x, y, ls="", marker="^", ms=7 if few else 3, color=ink(), zorder=5)),
+    ]
+    # Sensors on one platform share a label.
+    cell = 0.02 * float(np.ptp(story.view, axis=0).max())
+    labels: list[tuple[Array, list[str]]] = []
+    for name, place in places.items() if few else ():
+        near = next((names for at, names in labels if np.hypot(*(at - place)) < cell), None)
+        labels.append((place, [name])) if near is None else near.append(name)
+    for place, names in labels:
+        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 8}
+        artists.append(axes.annotate(", ".join(names), tuple(place), (0, 6), zorder=6, **style))
+    return artists

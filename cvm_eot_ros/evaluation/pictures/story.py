@@ -1,0 +1,129 @@
+"""A run as the pictures see it: a row of moments, and where to look."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.data import Scan, Shape
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.settings.network import Network
+
+Key = tuple[int, str]
+"""A track's id and, where the nodes' estimates differ, its node."""
+
+
+class Body(NamedTuple):
+    """One estimate of one object."""
+
+    key: Key
+    state: Array
+    shape: Shape
+    moved: bool
+
+
+@dataclass
+class Moment:
+    """What there is to draw at one time."""
+
+    time: float
+    scans: tuple[Scan, ...]
+    bodies: tuple[Body, ...]
+    truth: dict[int, Array] = field(default_factory=dict)
+    """x, y, yaw, length and width, by a number for each true path."""
+
+
+@dataclass
+class Life:
+    """One track through the moments."""
+
+    moments: list[int] = field(default_factory=list)
+    bodies: list[Body] = field(default_factory=list)
+
+    @cached_property
+    def path(self) -> Array:
+        """Its centres, (n, 2)."""
+        return np.array([body.state[:2] for body in self.bodies])
+
+    @cached_property
+    def size(self) -> float:
+        """Its usual longer side."""
+        return float(np.median([body.state[5:].max() for body in self.bodies]))
+
+    @cached_property
+    def prominence(self) -> float:
+        """Larger for a track that lasts long and gets far."""
+        reach = float(np.hypot(*np.ptp(self.path, axis=0))) if self.bodies[-1].moved else 0.0
+        return len(self.bodies) * (reach + 0.01 * self.size)
+
+
+@dataclass
+class Story:
+    """A thinned run."""
+
+    network: Network
+    moments: list[Moment]
+
+    @cached_property
+    def lives(self) -> dict[Key, Life]:
+        """The tracks, the most prominent first."""
+        lives: dict[Key, Life] = defaultdict(Life)
+        for index, moment in enumerate(self.moments):
+            for body in moment.bodies:
+                lives[body.key].moments.append(index)
+                lives[body.key].bodies.append(body)
+        return dict(sorted(lives.items(), key=lambda item: -item[1].prominence))
+
+    @cached_property
+    def leads(self) -> list[Life]:
+        """One life for each id, the most prominent first."""
+        first: dict[int, Life] = {}
+        for (number, _), life in self.lives.items():
+            first.setdefault(number, life)
+        return list(first.values())
+
+    @cached_property
+    def ranks(self) -> dict[int, int]:
+        """Each id's rank by first appearance, which chooses its colour."""
+        ids = dict.fromkeys(body.key[0] for moment in self.moments for body in moment.bodies)
+        return {number: rank for rank, number in enumerate(ids)}
+
+    @cached_property
+    def true_paths(self) -> list[Array]:
+        """The true centres, (n, 2) each."""
+        paths = defaultdict(list)
+        for moment in self.moments:
+            for number, box in moment.truth.items():
+                paths[number].append(box[:2])
+        return [np.array(path) for path in paths.values()]
+
+    @cached_property
+    def scans(self) -> list[Scan]:
+        """Each kept scan, once."""
+        return list(dict.fromkeys(scan for moment in self.moments for scan in moment.scans))
+
+    def sensors_at(self, moment: Moment | None) -> dict[str, Array]:
+        """Return where the sensors are, as far as that is known."""
+        sensors = self.network.sensors.items()
+        places = {name: np.array(s.position[:2]) for name, s in sensors if s.position}
+        scans = moment.scans if moment else ()
+        return places | {scan.sensor: scan.origin[:2] for scan in scans if scan.origin is not None}
+
+    @cached_property
+    def view(self) -> Array:
+        """The lower and upper corner of what is worth showing, (2, 2)."""
+        moving = [life for life in self.leads if life.bodies[-1].moved]
+        places = [life.path + side * life.size for life in moving for side in (-0.6, 0.6)]
+        places += self.true_paths
+        points = np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
+        if len(points):  # Far returns would shrink everything else.
+            spare = 15 if places else 2
+            places.append(np.percentile(points, [spare, 100 - spare], axis=0))
+        for moment in self.moments[:1] + self.moments[-1:]:
+            places += self.sensors_at(moment).values()
+        corners = np.vstack(places or [np.zeros(2)])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        margin = max(0.05 * float((high - low).max()), 0.5)
+        return np.array([low - margin, high + margin])

@@ -1,0 +1,79 @@
+"""Writing a standard rosbag2 folder: MCAP, with metadata.yaml and the message definitions."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.recordings.atomic import atomic
+from cvm_eot_ros.recordings.clouds import cloud_fields, frame_name, split_time
+from cvm_eot_ros.recordings.message_types import CLOUD, TF, ros2_types
+from cvm_eot_ros.recordings.rotations import platform_pose, quaternion_from_euler
+from cvm_eot_ros.settings.network import Network
+
+BAG = "bag"
+"""The folder of the bag among the outputs of a command."""
+
+
+class BagWriter(ExitStack):
+    """Use it in a `with` block; the folder appears when the block ends without an error."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._store = ros2_types()
+        stage = self.enter_context(atomic(folder))
+        self._writer = Writer(stage, version=9, storage_plugin=StoragePlugin.MCAP)
+        # Compressing the chunks, unlike the file or the messages, leaves plain MCAP.
+        self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self.enter_context(self._writer)
+        self._connections: dict[str, Connection] = {}
+
+    def write(self, topic: str, kind: str, data: bytes | memoryview, time: float) -> None:
+        """Add a message serialised as CDR. `kind` is like "sensor_msgs/msg/PointCloud2"."""
+        if topic not in self._connections:
+            added = self._writer.add_connection(topic, kind, typestore=self._store)
+            self._connections[topic] = added
+        sec, nanosec = split_time(max(time, 0))  # MCAP's times have no sign.
+        self._writer.write(self._connections[topic], sec * 10**9 + nanosec, data)
+
+    def write_scan(self, scan: Scan, network: Network) -> None:
+        """Add a scan as a cloud in the world frame and, before it, its sensor's pose."""
+        stamp = self._new("builtin_interfaces/Time", *split_time(scan.time))
+        header = self._new("std_msgs/Header", stamp, network.world)
+        if scan.origin is not None:
+            self._write_pose(scan, [*scan.origin.tolist(), 0.0][:3], header, network)
+        fields = cloud_fields(scan.points, self._store.types["sensor_msgs/msg/PointField"])
+        fields["data"] = np.frombuffer(fields["data"], np.uint8)
+        cloud = self._store.types[CLOUD](header=header, **fields)
+        self._add(network.scan_topic(scan.sensor), cloud, scan.time)
+
+    def _write_pose(self, scan: Scan, position: list[float], header: Any, network: Network) -> None:
+        new, sensor = self._new, network.sensors[scan.sensor]
+        yaw = sensor.yaw if scan.yaw is None else scan.yaw
+        turn = new("geometry_msgs/Quaternion", *quaternion_from_euler(0, 0, yaw))
+        if topic := network.pose_topic(scan.sensor):
+            platform = platform_pose(position, yaw, sensor.mount)
+            pose = new(
+                "geometry_msgs/Pose",
+                new("geometry_msgs/Point", *platform[0]),
+                new("geometry_msgs/Quaternion", *platform[1]),
+            )
+            self._add(topic, new("geometry_msgs/PoseStamped", header, pose), scan.time)
+        child = frame_name(sensor.frame or scan.sensor)
+        if child != network.world:
+            transform = new(
+                "geometry_msgs/Transform", new("geometry_msgs/Vector3", *position), turn
+            )
+            stamped = new("geometry_msgs/TransformStamped", header, child, transform)
+            self._add("/tf", self._store.types[TF]([stamped]), scan.time)
+
+    def _new(self, kind: str, *fields: Any) -> Any:
+        return self._store.types[kind.replace("/", "/msg/")](*fields)
+
+    def _add(self, topic: str, message: Any, time: float) -> None:
+        kind = message.__msgtype__
+        self.write(topic, kind, self._store.serialize_cdr(message, kind), time)

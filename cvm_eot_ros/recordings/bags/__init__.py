@@ -1,0 +1,1 @@
+"""Reading bags of every storage format as one stream of messages."""

@@ -1,0 +1,152 @@
+"""A bag of any kind: a folder or a bare file, split or not, compressed or not."""
+
+import re
+import shutil
+import sqlite3
+import struct
+import tempfile
+import warnings
+import weakref
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+import zstandard
+from rosbags.serde import SerdeError
+
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.recordings.bags.mcap_file import McapFile
+from cvm_eot_ros.recordings.bags.ros1_file import MAGIC, Ros1File
+from cvm_eot_ros.recordings.bags.sqlite_file import SqliteFile
+from cvm_eot_ros.recordings.bags.storage import Record, Storage, Topic
+from cvm_eot_ros.recordings.message_types import ros1_types, ros2_types, type_name
+
+MAX_MESSAGE_BYTES = 2**30
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_FORMATS: dict[bytes, Callable[[Path], Storage]] = {
+    b"\x89MCAP": McapFile,
+    b"SQLite format 3": SqliteFile,
+    MAGIC: Ros1File,
+}
+_FILE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16)
+
+
+def is_bag(path: Path) -> bool:
+    """Tell whether a path is meant as a bag, by its name or its first bytes."""
+    if path.is_dir() or path.name == "metadata.yaml" or _FILE_NAME.fullmatch(path.name):
+        return True
+    return path.is_file() and _head(path).startswith((_ZSTD, *_FORMATS))
+
+
+def _in_order(path: Path) -> list[str]:
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+
+
+class Bag:
+    """The topics and messages of a bag. Damage is warned of once, and what is left is read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.parent if path.name == "metadata.yaml" else path
+        self.topics: dict[str, Topic] = {}
+        """Those that have a message, by their absolute names."""
+        self.unreadable: Counter[str] = Counter()
+        """The messages of the latest pass that did not fit their type, by topic."""
+        self._warned: set[str] = set()
+        self.files = self._list_folder() if self.path.is_dir() else [self.path]
+        self._parts: dict[Path, Storage] = {}
+        for file in self.files:
+            try:
+                self._parts[file] = part = self._open(file)
+            except (InputError, sqlite3.Error, struct.error) as error:
+                if len(self.files) == 1:
+                    raise InputError(f"{file}: not a readable bag: {error}") from None
+                self._warn(f"{file}: skipped: {error}")
+                continue
+            if not part.whole:
+                self._warn(f"{file} is truncated; using what it still holds")
+            for name, topic in part.topics.items():
+                if topic.count:
+                    known = Topic(type_name(topic.type), topic.encoding)
+                    self.topics.setdefault(_absolute(name), known).count += topic.count
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warnings.warn(text, InputWarning, stacklevel=3)
+
+    def _list_folder(self) -> list[Path]:
+        names = {file.name for file in self.path.iterdir() if _FILE_NAME.fullmatch(file.name)}
+        names -= {f"{name}.zstd" for name in names}  # `ros2 bag play` leaves unpacked copies.
+        if not names:
+            raise InputError(f"{self.path}: holds no detections.csv, .mcap, .db3 or .bag file")
+        # The files say all that is needed. The metadata can only add that one of them is gone.
+        with suppress(OSError, yaml.YAMLError, LookupError, TypeError):
+            metadata = yaml.safe_load((self.path / "metadata.yaml").read_bytes())
+            for listed in metadata["rosbag2_bagfile_information"]["relative_file_paths"]:
+                if names.isdisjoint({Path(listed).name, Path(listed).stem}):
+                    self._warn(f"{self.path}: metadata.yaml lists {listed}, which is missing")
+        return sorted((self.path / name for name in names), key=_in_order)
+
+    def _open(self, path: Path) -> Storage:
+        if path.is_file() and _head(path).startswith(_ZSTD):
+            path = self._unpack(path)
+        for magic, storage in _FORMATS.items():
+            if path.is_file() and _head(path).startswith(magic):
+                return storage(path)
+        raise InputError("it is not MCAP, sqlite3 or a ROS 1 bag of version 2.0")
+
+    def _unpack(self, path: Path) -> Path:
+        folder = Path(tempfile.mkdtemp(prefix="cvm-eot-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        with (
+            path.open("rb") as packed,
+            (folder / path.stem).open("wb") as plain,
+            suppress(zstandard.ZstdError),  # What came before is then read as a truncated file.
+        ):
+            zstandard.ZstdDecompressor().copy_stream(packed, plain)
+        return folder / path.stem
+
+    def _records(self, topics: Collection[str]) -> Iterator[Record]:
+        for file, part in self._parts.items():
+            names = {name for name in part.topics if _absolute(name) in topics}
+            try:
+                yield from part.records(names) if names else ()
+            except Exception as error:  # The libraries raise anything at all on damaged bytes.
+                self._warn(f"{file} is damaged ({error!r:.100}); using what comes before that")
+
+    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
+        """Yield the topic, the recorder's time and the message, for topics of known types."""
+        self.unreadable.clear()
+        for name, time, data in self._records(topics):
+            name = _absolute(name)
+            try:
+                message = _deserialise(self.topics[name], data)
+            except (SerdeError, zstandard.ZstdError, AssertionError, LookupError, ValueError):
+                self.unreadable[name] += 1
+                self._warn(
+                    f"{name}: skipping messages that are not a valid {self.topics[name].type}"
+                )
+            else:
+                yield name, time / 10**9, message
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _deserialise(topic: Topic, data: bytes) -> Any:
+    if topic.encoding == "ros1":
+        return ros1_types().deserialize_ros1(data, topic.type)
+    if data[:4] == _ZSTD:  # CDR begins with a zero, so no metadata is needed to tell.
+        if zstandard.frame_content_size(data) > MAX_MESSAGE_BYTES:
+            raise ValueError
+        data = zstandard.decompress(data, MAX_MESSAGE_BYTES)
+    return ros2_types().deserialize_cdr(data, topic.type)

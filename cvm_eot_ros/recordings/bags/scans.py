@@ -1,0 +1,150 @@
+"""A network's scans from a bag, in the world frame."""
+
+import math
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.recordings.bags.bag import Bag
+from cvm_eot_ros.recordings.bags.ordering import in_time_order
+from cvm_eot_ros.recordings.bags.survey import (
+    Survey,
+    add_transforms,
+    tf_topics,
+    topics_of,
+    wrong_topic,
+)
+from cvm_eot_ros.recordings.clouds import frame_name, split_time
+from cvm_eot_ros.recordings.locate import Locator, own_frame_notice
+from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES, TF
+from cvm_eot_ros.recordings.poses import TransformBuffer
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.settings.sensor import Sensor
+
+
+def _heard_sensors(bag: Bag, network: Network, topics: Sequence[str]) -> list[str]:
+    """Return the sensors whose scans are read; the others only relay."""
+    usable, poses = topics_of(bag, SCAN_TYPES), topics_of(bag, POSE_TYPES)
+    wanted = {name: network.scan_topic(name) for name in network.sensors}
+    for topic in topics:
+        if topic not in wanted.values():
+            raise wrong_topic(bag, f"no sensor of the network has the topic {topic}", SCAN_TYPES)
+    wanted = {name: topic for name, topic in wanted.items() if not topics or topic in topics}
+    heard = [name for name, topic in wanted.items() if topic in usable]
+    for name, topic in wanted.items():
+        if name in heard:
+            if (pose := network.pose_topic(name)) and pose not in poses:
+                raise wrong_topic(bag, f"sensors.{name}.pose_topic: no poses on {pose}", POSE_TYPES)
+        elif topics or not heard or network.sensors[name].topic != Sensor.topic:
+            raise wrong_topic(bag, f"sensors.{name}.topic: no scans on {topic}", SCAN_TYPES)
+    if silent := [name for name in wanted if name not in heard]:
+        text = f"{bag.path} has no scans of {', '.join(silent)}; such a node only relays"
+        warnings.warn(text, InputWarning, stacklevel=4)
+    return heard
+
+
+def _world_frame(bag: Bag, network: Network, heard: list[str], survey: Survey) -> str:
+    """Return the configured frame or the root of the TF tree, having checked that all reach it."""
+    anchors = {}
+    for name in heard:
+        sensor, pose_topic = network.sensors[name], network.pose_topic(name)
+        own = survey.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
+        if sensor.position is None and (anchor := survey.frame(pose_topic) if pose_topic else own):
+            anchors[name] = anchor
+    world = network.world
+    # Beside a sensor with a position, a frame that TF does not know cannot stand for the world.
+    placed = any(network.sensors[name].position for name in heard)
+    roots = Counter(
+        survey.tree.root(a) for a in anchors.values() if not placed or survey.tree.knows(a)
+    )
+    if network.frame is None and roots:
+        world = roots.most_common(1)[0][0]
+    poses = topics_of(bag, POSE_TYPES)
+    hint = f" (the bag has {', '.join(poses)})" if poses else ""
+    for name, anchor in anchors.items():
+        if not survey.reach(anchor, world):
+            raise InputError(
+                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
+                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
+                "file, or choose the sensors with --topic"
+            )
+        lone = len(heard) == 1 and network.pose_topic(name) is None and network.frame is None
+        if lone and not survey.tree.knows(anchor) and anchor != network.world:
+            warnings.warn(own_frame_notice(name, anchor) + hint, InputWarning, stacklevel=4)
+    return world
+
+
+class BagScans:
+    """Checks a bag against a network, and then streams it as often as asked."""
+
+    def __init__(self, bag: Bag, network: Network, topics: Sequence[str]) -> None:
+        if len(network.sensors) == len(topics) == 1:
+            lone = {name: replace(s, topic=topics[0]) for name, s in network.sensors.items()}
+            network = replace(network, sensors=lone)
+        self._bag = bag
+        self._heard = _heard_sensors(bag, network, topics)
+        scan_topics = [network.scan_topic(name) for name in self._heard]
+        pose_topics = filter(None, map(network.pose_topic, self._heard))
+        survey = Survey(bag, {*scan_topics, *pose_topics})
+        self.network = replace(network, frame=_world_frame(bag, network, self._heard, survey))
+        self.count = sum(bag.topics[topic].count for topic in scan_topics)
+        self._static, self._restamped = survey.static, survey.unusable_stamps(scan_topics)
+
+    def scans(self, counts: Counter[str]) -> Iterator[Scan]:
+        """Yield the scans in time order, and count what is refused or dropped."""
+        transforms = TransformBuffer()
+        for topic, message in self._static:
+            add_transforms(transforms, topic, message)
+        locators = {name: Locator(self.network, name, transforms) for name in self._heard}
+        any_scan = False
+        try:
+            for scan in in_time_order(self._located(locators, transforms), self._heard, counts):
+                any_scan = True
+                _warn(locators[scan.sensor])
+                yield scan
+        finally:
+            counts += Counter(
+                refused_messages=self._bag.unreadable.total(),
+                refused_transforms=transforms.refused,
+            )
+            for locator in locators.values():
+                counts += locator.counts
+        if not any_scan:
+            causes = [text for locator in locators.values() for text in locator.take_warnings()]
+            cause = causes[0] if causes else "none is readable and has a pose"
+            raise InputError(f"{self._bag.path}: no scan is usable. {cause}")
+        for locator in locators.values():
+            _warn(locator)
+
+    def _located(self, locators: dict[str, Locator], transforms: TransformBuffer) -> Iterator[Scan]:
+        takers = defaultdict(list)
+        for name, locator in locators.items():
+            takers[self.network.scan_topic(name)].append(locator.add_scan)
+            if pose_topic := self.network.pose_topic(name):
+                takers[pose_topic].append(locator.add_pose)
+        for topic, time, message in self._bag.messages({*takers, *tf_topics(self._bag)}):
+            is_tf = self._bag.topics[topic].type == TF
+            if topic in self._restamped:
+                _restamp(message.transforms if is_tf else [message], time)
+            if is_tf:
+                add_transforms(transforms, topic, message)
+            for take in takers[topic]:
+                yield from take(message, time)
+            for locator in locators.values():
+                yield from locator.poll(time)
+        for locator in locators.values():
+            yield from locator.poll(math.inf)
+
+
+def _restamp(messages: list[Any], time: float) -> None:
+    for message in messages:
+        message.header.stamp.sec, message.header.stamp.nanosec = split_time(time)
+
+
+def _warn(locator: Locator) -> None:
+    for text in locator.take_warnings():
+        warnings.warn(text, InputWarning, stacklevel=3)

@@ -1,0 +1,29 @@
+"""What every storage format gives."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+Record = tuple[str, int, bytes]
+"""A topic, the recorder's time in nanoseconds, and the serialised message."""
+
+
+@dataclass
+class Topic:
+    """One topic of a bag."""
+
+    type: str
+    encoding: str
+    """`cdr` or `ros1`; any other cannot be read."""
+    count: int = 0
+
+
+class Storage(Protocol):
+    """One file of a bag."""
+
+    topics: dict[str, Topic]
+    whole: bool
+    """False once it is known to be cut off."""
+
+    def records(self, topics: Collection[str]) -> Iterator[Record]:
+        """Yield these topics' messages: by time if the index survives, or else as stored."""

@@ -1,0 +1,122 @@
+"""A recording of either kind, a bag or a detections file, as a network's scans."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cvm_eot_ros.data import Scan, TrueObject
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.recordings.bags.bag import Bag, is_bag
+from cvm_eot_ros.recordings.bags.discovery import discover_sensors
+from cvm_eot_ros.recordings.bags.scans import BagScans
+from cvm_eot_ros.recordings.bags.survey import topics_of
+from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, read_scans, read_truth
+from cvm_eot_ros.recordings.message_types import POSE_TYPES
+from cvm_eot_ros.settings.checks import safe_name
+from cvm_eot_ros.settings.declare import nearest
+from cvm_eot_ros.settings.load import build_network
+from cvm_eot_ros.settings.network import Network
+
+
+@dataclass(frozen=True)
+class Recording:
+    """An opened recording."""
+
+    network: Network
+    """With the world frame that the scans are in."""
+    scans: Callable[[], Iterator[Scan]]
+    """Yields the scans in time order. A bag is streamed."""
+    count: int
+    """How many scans to expect, at most."""
+    files: list[Path]
+    """All that is read, and so must not be overwritten."""
+    truth: list[TrueObject] = field(default_factory=list)
+    """From the truth file beside a detections file. It is for scoring and drawing alone."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """What `scans` has refused or dropped, by kind."""
+    pose_topics: list[str] = field(default_factory=list)
+    """Those of a bag that could place a sensor."""
+
+
+def open_recording(
+    path: str | Path, network: Network | str, topics: Sequence[str] = ()
+) -> Recording:
+    """Open a bag, a detections file or its folder, for a network or for the name of a preset.
+
+    With a preset, the sensors are those of the recording. `topics` chooses among a bag's topics
+    or a detections file's sensors.
+    """
+    path = Path(path)
+    if (path / DETECTIONS).is_file():
+        path = path / DETECTIONS
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    try:
+        opener = _open_bag if is_bag(path) else _open_detections
+        return opener(path, network, topics)
+    except PermissionError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _from_preset(preset: str, sensors: dict[str, dict[str, Any]], path: Path) -> Network:
+    return build_network({"preset": preset, "sensors": sensors}, str(path))
+
+
+def _open_bag(path: Path, network: Network | str, topics: Sequence[str]) -> Recording:
+    bag = Bag(path)
+    topics = ["/" + topic.lstrip("/") for topic in topics]
+    if isinstance(network, str):
+        network, topics = _from_preset(network, discover_sensors(bag, topics), path), []
+    source = BagScans(bag, network, topics)
+    counts: Counter[str] = Counter()
+    scans = partial(source.scans, counts)
+    poses = topics_of(bag, POSE_TYPES)
+    return Recording(source.network, scans, source.count, bag.files, [], counts, poses)
+
+
+def _open_detections(path: Path, network: Network | str, chosen: Sequence[str]) -> Recording:
+    scans = read_scans(path)
+    if not scans:
+        raise InputError(f"{path}: the file has a header, but no scan")
+    found = sorted({scan.sensor for scan in scans})
+    for name in chosen:
+        if name not in found:
+            raise InputError(f"{path}: no sensor {name!r}; {nearest(name, found)}")
+    if isinstance(network, str):
+        sensors: dict[str, Any] = {safe_name(name): {} for name in chosen or found}
+        network = _from_preset(network, sensors, path)
+    names = _match(sorted(set(chosen)) or found, network, path)
+    scans = [replace(scan, sensor=names[scan.sensor]) for scan in scans if scan.sensor in names]
+    files = [path, path.with_name(SENSORS), path.with_name(TRUTH)]
+    return Recording(network, partial(iter, scans), len(scans), files, _truth(files[-1]))
+
+
+def _match(found: list[str], network: Network, path: Path) -> dict[str, str]:
+    """Return the network's name for each sensor of a file."""
+    names: dict[str, str] = {}
+    for name in found:
+        safe = safe_name(name)
+        if safe not in network.sensors:
+            raise InputError(
+                f"{path}: the network has no sensor {name!r}; {nearest(safe, network.sensors)} "
+                "(--topic NAME reads only the sensors named)"
+            )
+        if twin := next((other for other in names if names[other] == safe), None):
+            raise InputError(f"{path}: the sensors {twin!r} and {name!r} would both be {safe!r}")
+        if safe != name:
+            text = f"{path}: {name!r} cannot be a ROS namespace, so that sensor is called {safe}"
+            warnings.warn(text, InputWarning, stacklevel=4)
+        names[name] = safe
+    return names
+
+
+def _truth(path: Path) -> list[TrueObject]:
+    try:
+        return read_truth(path) if path.is_file() else []
+    except InputError as error:
+        warnings.warn(f"{error}; going on without the truth", InputWarning, stacklevel=4)
+        return []

@@ -1,0 +1,67 @@
+"""The declared keys in words: the tables of docs/network-file.md, and comments for a new file.
+
+`python -m cvm_eot_ros.settings.reference docs/network-file.md` brings that page up to date.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import MISSING, is_dataclass
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+import numpy as np
+import yaml
+
+from cvm_eot_ros.settings.declare import Covariance
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.settings.schema import BOUNDS, alternatives, keys_of, schema_of
+from cvm_eot_ros.settings.structure import plain
+
+MARK = "<!-- Generated from the declared keys by cvm_eot_ros.settings.reference. -->"
+
+
+def spelled(value: Any, kind: Any) -> str:
+    """Return a value as one line of a network file, and a covariance in its shortest form."""
+    value = plain(value)
+    if kind is Covariance and np.array_equal(value, np.diag(np.diag(value))):
+        value = np.diag(value).squeeze().tolist()
+    return yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
+
+
+def _subsection(name: str, kind: Any) -> tuple[str, type] | None:
+    for member in alternatives(kind):
+        suffix = {dict: ".NAME", tuple: "[]"}.get(get_origin(member), "")
+        for inner in (member, *get_args(member)):
+            if isinstance(inner, type) and is_dataclass(inner):
+                return name + suffix, inner
+    return None
+
+
+def _tables(section: type, path: str) -> Iterator[str]:
+    yield f"### `{path}`\n" if path else "### Top level\n"
+    yield "| Key | Value | Default | Meaning |\n|---|---|---|---|"
+    below = []
+    for name, (kind, field) in keys_of(section).items():
+        key = field.metadata["key"]
+        limits = zip(BOUNDS.values(), (key.above, key.least, key.most), strict=True)
+        bounds = [f"{words} {limit:.10g}" for words, limit in limits if limit is not None]
+        value = ", ".join(filter(None, [schema_of(kind, key)["title"], *bounds]))
+        value = value.replace("|", "\\|") + (f" ({key.unit})" if key.unit else "")
+        default = "required" if field.default is MISSING else ""
+        if not default and field.default not in (None, ()) and not is_dataclass(field.default):
+            default = f"`{spelled(field.default, kind)}`"
+        yield f"| `{name}` | {value} | {default} | {key.meaning} |"
+        below.append(_subsection(name, kind))
+    yield ""
+    for name, inner in filter(None, below):
+        yield from _tables(inner, f"{path}.{name}".lstrip("."))
+
+
+def refreshed(page: str) -> str:
+    """Return the page with the current tables after its mark."""
+    return "\n".join([page.partition(MARK)[0] + MARK, "", *_tables(Network, "")])
+
+
+if __name__ == "__main__":
+    file = Path(sys.argv[1])
+    file.write_text(refreshed(file.read_text("utf-8")), "utf-8")
