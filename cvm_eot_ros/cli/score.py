@@ -10,9 +10,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cvm_eot_ros.evaluation import score as scoring
-from cvm_eot_ros.evaluation.matching import with_empty_reports
-from cvm_eot_ros.recordings.csv_files import read_estimates, read_truth
 
 # The key of each metric, its label, and the factor to the label's unit.
 _METRICS = {
@@ -35,13 +32,13 @@ _BY_PART = ("found", "longest_track", "position_error", "gwd", "iou", "id_switch
 
 
 def score(
-    estimates: Annotated[Path, typer.Argument(help="An estimates.csv.", show_default=False)],
-    truth: Annotated[Path, typer.Argument(help="A truth.csv.", show_default=False)],
+    estimates: Annotated[Path, typer.Argument(metavar="ESTIMATES", help="An estimates.csv.")],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A truth.csv.")],
     distance: Annotated[
         float | None,
         typer.Option(
             help="A track finds an object within this many metres. Default: the objects' median "
-            f"length, or {scoring.POINT_DISTANCE:g} m if the truth has no sizes.",
+            "length, or 20 m if the truth has no sizes.",
             show_default=False,
         ),
     ] = None,
@@ -54,6 +51,10 @@ def score(
     ] = False,
 ) -> None:
     """Print the metrics of estimates against the truth."""
+    from cvm_eot_ros.evaluation import score as scoring
+    from cvm_eot_ros.evaluation.matching import with_empty_reports
+    from cvm_eot_ros.recordings.csv_files import read_estimates, read_truth
+
     objects = read_truth(truth)
     reports = with_empty_reports(read_estimates(estimates), objects)
     first = -math.inf if start is None else start

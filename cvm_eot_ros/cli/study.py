@@ -2,14 +2,14 @@
 
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
+from cvm_eot_ros.cli.options import DEFAULT_OUT, Out
+from cvm_eot_ros.cli.terminal import progress_bar
 from cvm_eot_ros.recordings.atomic import atomic
 
 
@@ -28,10 +28,9 @@ def study(
     max_rounds: Annotated[
         int, typer.Option(min=1, max=100, help="Sweep the consensus rounds, L, from 1 to this.")
     ] = 20,
-    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("out/study"),
+    out: Out = DEFAULT_OUT,
 ) -> None:
     """Repeat the paper's Monte Carlo study, and write its figures, numbers and claims."""
-    # Imported here, so that the other commands do not wait for Matplotlib.
     from cvm_eot_ros.evaluation.study.cases import JOINT, choose_cases
     from cvm_eot_ros.evaluation.study.claims import findings
     from cvm_eot_ros.evaluation.study.experiment import run_study
@@ -43,8 +42,7 @@ def study(
     (out / ".writable").unlink()
 
     started = time.monotonic()
-    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True)) as progress:
+    with progress_bar() as progress:
         bar = progress.add_task("Filtering", total=None)
         results = run_study(
             cases,
@@ -52,9 +50,8 @@ def study(
             max_rounds,
             lambda done, total: progress.update(bar, completed=done, total=total),
         )
-        drawing = progress.add_task("Drawing", total=None)
+        progress.add_task("Drawing", total=None)
         write_report(results, out)
-        progress.update(drawing, completed=1, total=1)
 
     table = Table("Case", "System", "GWD (m)", "OSPA (m)")
     for case in cases:

@@ -60,6 +60,11 @@ def frame_count(network: Network, scans: int | None = None) -> int:
     return sum(1 for _ in world.schedule(None)) if scans is None else scans
 
 
+def scan_count(network: Network, scans: int | None = None) -> int:
+    """Return how many scans those frames hold together."""
+    return sum(len(names) for _, names in _World(network).schedule(scans))
+
+
 def _frames(world: "_World", models: dict[str, SensorModel], scans: int | None) -> Iterator[Frame]:
     schedule = world.schedule(scans)
     outlived = False

@@ -9,7 +9,7 @@ from cvm_eot_ros.evaluation.metrics import box_iou
 from cvm_eot_ros.geometry import rotation, wrap
 from cvm_eot_ros.settings.load import build_network, load_network
 from cvm_eot_ros.simulation.rays import cast_rays
-from cvm_eot_ros.simulation.scene import frame_count, simulate
+from cvm_eot_ros.simulation.scene import frame_count, scan_count, simulate
 
 QUIET = 1e-14
 LIDAR = {"returns": "surface", "noise": QUIET}
@@ -115,7 +115,9 @@ def test_sensors_scan_at_their_own_period_and_phase():
         "slow": {"position": [1, 0], "simulated": {"period": 0.15, "phase": 0.15}},
     }
     scene = {"period": 1, "duration": 0.4, "objects": [parked(0, duration=5, speed=10)]}
-    frames = list(simulate(build_network({"sensors": sensors, "scene": scene})))
+    staggered = build_network({"sensors": sensors, "scene": scene})
+    frames = list(simulate(staggered))
+    assert (frame_count(staggered), scan_count(staggered), scan_count(staggered, 2)) == (5, 6, 2)
     assert [(frame.time, [scan.sensor for scan in frame.scans]) for frame in frames] == [
         (0.0, ["fast"]),
         (0.1, ["fast"]),

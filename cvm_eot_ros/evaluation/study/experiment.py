@@ -32,7 +32,7 @@ def run_study(
     results = Results(cases, seeds, max_rounds)
     # Listed here only to be counted: the trials' settings are not known until the tuning is done.
     total = len([*_tunings(results), *_trials(results)])
-    done = 0
+    done, other_children = 0, set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(
         min(os.cpu_count() or 1, _MAX_WORKERS),
         multiprocessing.get_context("spawn"),
@@ -47,6 +47,11 @@ def run_study(
                 keepers[future](future.result())
                 done += 1
                 on_progress(done, total)
+    except BaseException:
+        # A job takes seconds, and the pool would let each running one finish.
+        for worker in set(multiprocessing.active_children()) - other_children:
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
     return results
