@@ -25,6 +25,9 @@ _UNTIMED = (Kind.HELLO, Kind.ALIVE, Kind.PASS, Kind.REQUEST)
 class BaseAgent(ABC):
     """An `Agent` but for its filter. Subclasses hold all their filter's state in `_begin`."""
 
+    _LAYOUT: tuple[int, ...] = ()
+    """The widths of the filter's rows on the wire, where the settings do not imply them."""
+
     def __init__(self, network: Network, node: str, lockstep: bool, window: float) -> None:
         exchange = network.exchange
         self._network = network
@@ -36,7 +39,7 @@ class BaseAgent(ABC):
         deadline = exchange.deadline * (3 if lockstep else 1)
         self._timing = Timing(lockstep, deadline, 0.0 if lockstep else window)
         self._ledger = Ledger()
-        self._links = Links(network, node, self._ledger)
+        self._links = Links(network, node, self._ledger, self._LAYOUT)
         self._stamps = OwnStamps()
         self._horizon = Horizon(exchange.deadline)
         self._clock_steps: float | None = None

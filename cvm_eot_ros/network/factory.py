@@ -17,4 +17,9 @@ def make_agent(network: Network, node: str, *, lockstep: bool) -> Agent:
         raise InputError(f"{node!r} is no node of this network: {', '.join(network.nodes)}.")
     if network.filter == "cwlsf":
         return CentreAgent(network, lockstep)
-    return ConsensusAgent(network, node, lockstep)
+    if network.filter != "joint":
+        return ConsensusAgent(network, node, lockstep)
+    # Imported here, to spare the other filters' nodes its start-up time and memory.
+    from cvm_eot_ros.network.joint import JointAgent
+
+    return JointAgent(network, node, lockstep)

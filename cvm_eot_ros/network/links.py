@@ -16,20 +16,22 @@ _HELLO_INTERVAL = 0.25
 _LOSS_MEMORY = 20  # deadlines
 
 
-def settings_digest(network: Network) -> int:
+def _settings_digest(network: Network, layout: tuple[int, ...]) -> int:
     """Return 64 bits that stand for the settings on which neighbours must agree."""
     if network.filter == "joint":
         shared: object = (network.joint, network.exchange.hops)
     else:
         shared = (network.wls, sorted(network.neighbours.items()))
-    text = repr((PROTOCOL, network.filter, network.frame or "map", sorted(network.sensors), shared))
+    text = repr((PROTOCOL, layout, network.filter, network.world, sorted(network.sensors), shared))
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "big")
 
 
 class Links:
     """Stamps the messages that go out, and checks the sender and clock of those that come in."""
 
-    def __init__(self, network: Network, node: str, ledger: Ledger) -> None:
+    def __init__(
+        self, network: Network, node: str, ledger: Ledger, layout: tuple[int, ...]
+    ) -> None:
         self.node = node
         self.neighbours = network.neighbours[node] if network.filter != "cwlsf" else ()
         self.names = sorted(network.sensors)
@@ -43,7 +45,7 @@ class Links:
         self.next_hello: float | None = None
         self._ledger = ledger
         self._exchange = network.exchange
-        self._digest = settings_digest(network)
+        self._digest = _settings_digest(network, layout)
         self._ahead: tuple[int, ...] = ()
         self._greet_until = self._lossy_until = -math.inf
 

@@ -48,6 +48,7 @@ class Rounds:
         self._began = self._next_repeat = 0.0
         self._repeats = 0
         self._usual_wait = 0.0
+        self._answered: tuple[Position, float] = ((-1, 0), 0.0)
 
     @property
     def silent(self) -> list[str]:
@@ -117,7 +118,7 @@ class Rounds:
         if awaited:
             self._repeat(awaited)
             return None
-        self._usual_wait += (now - self._began - self._usual_wait) / 16
+        self._usual_wait += (now - self._began - self._usual_wait) / 4
         at = self.position
         self.position, self._own = (at[0], at[1] + 1), None
         return [peer.inbox.pop(at) for peer in self._peers.values() if at in peer.inbox]
@@ -144,7 +145,7 @@ class Rounds:
 
     def _repeat_interval(self) -> float:
         # On slow links, repeats must not pile up behind an answer that is on its way.
-        slow = min(self._usual_wait, self._deadline) / 4
+        slow = min(self._usual_wait, self._deadline) / 3
         return max(self._links.repeat_interval(self._repeats), slow)
 
     def _repeat(self, awaited: list[str]) -> None:
@@ -160,6 +161,9 @@ class Rounds:
     def _answer(self, at: Position) -> None:
         scan, first = at
         if at in self._sent:
+            if self._answered[0] == at and self._ledger.now < self._answered[1]:
+                return  # One answer serves all the neighbours, and all copies of a request.
+            self._answered = at, self._ledger.now + self._links.repeat_interval(0) / 2
             for step in range(first, first + _MOST_RESENT):
                 if (scan, step) not in self._sent:
                     break

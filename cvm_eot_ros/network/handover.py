@@ -1,0 +1,96 @@
+"""When a joint node sends its tracks, to repair a neighbour's and to hand them over."""
+
+import math
+
+import numpy as np
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.network.links import Links
+from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.timeline import Timeline
+from cvm_eot_ros.network.topology import distances
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.tracking.repair import DIGEST_WIDTH, check_digest, digest
+from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
+
+_BURST = 5  # scans
+
+
+class Handover:
+    """Exchanges tracks with the neighbours: at a low rate, and at once after a fault."""
+
+    def __init__(
+        self,
+        network: Network,
+        tracker: JointTracker,
+        timeline: Timeline,
+        links: Links,
+        shared_reach: bool,
+    ) -> None:
+        self._tracker = tracker
+        self._timeline = timeline
+        self._links = links
+        self._max_tracks = network.joint.max_tracks
+        # One link more than summaries travel: a neighbour knows a track before its data comes.
+        self._sources = frozenset(
+            distances(network.neighbours, links.node, network.exchange.hops + 1)
+        )
+        # A neighbour that lives on digests alone must get the next before its track ends.
+        self._interval = network.joint.coast * (2 if shared_reach else 1 / 3)
+        self._last_period: float | None = None
+        self._burst = 0
+        self._owed = False
+        self._received = False
+        self._ids: frozenset[int] | None = None
+
+    def hurry(self) -> None:
+        """Send the tracks after each of the next few scans, as tables may have drifted apart."""
+        self._burst = _BURST
+
+    def owe(self) -> None:
+        """Send the tracks as they are, to a neighbour that has just started."""
+        self._owed = True
+
+    def receive(self, message: Message) -> bool:
+        """Take a neighbour's tracks. Return False if they come too late."""
+        count, rest = divmod(message.values.size, DIGEST_WIDTH)
+        if rest or count > self._max_tracks:
+            raise InputError(f"its {message.values.size} values are no table of tracks")
+        rows = message.values.reshape(count, DIGEST_WIDTH)
+        check_digest(self._tracker, rows)
+        if message.time <= self._timeline.floor:
+            return False
+        self._timeline.add_digest(message.time, message.sender, rows)
+        self._received = True
+        return True
+
+    def after_scan(self, time: float, table: TrackTable) -> None:
+        """Send the tracks of a closed scan, if that is due."""
+        period = time // self._interval
+        if self._burst or period != self._last_period:
+            self._send(time, table)
+        self._last_period, self._burst = period, max(self._burst - 1, 0)
+        self._ids = None
+
+    def catch_up(self, time: float) -> None:
+        """Send what is owed, and pass on at once tracks or ids that the neighbours brought."""
+        if time == -math.inf or not (self._owed or self._received):
+            return
+        fused, repaired = self._timeline.fused(time), self._timeline.repaired(time)
+        news = False
+        if repaired is not fused:
+            known = self._ids if self._ids is not None else self._ids_of(fused, time)
+            self._ids = known | self._ids_of(repaired, time)
+            news = self._ids != known
+        if self._owed or news:
+            self._send(time, repaired)
+        self._owed = self._received = False
+
+    def _ids_of(self, table: TrackTable, time: float) -> frozenset[int]:
+        return frozenset(track.id for track in self._tracker.tracks(table, time))
+
+    def _send(self, time: float, table: TrackTable) -> None:
+        if self._links.neighbours and len(
+            rows := digest(self._tracker, table, time, self._sources)
+        ):
+            self._links.send(Message(Kind.TRACKS, time=time, values=np.ravel(rows)))

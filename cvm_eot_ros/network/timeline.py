@@ -1,0 +1,103 @@
+"""A joint node's recent past, kept so that what comes late can be replayed in its place."""
+
+import math
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, field
+
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.tracking.repair import repair
+from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
+
+_LEAST_KEPT = 4  # scan times, however long ago
+_MOST_KEPT = 512  # scan times, before the present and after it
+
+
+@dataclass
+class _Moment:
+    summaries: dict[str, ScanSummary] = field(default_factory=dict)
+    digests: dict[str, Array] = field(default_factory=dict)
+    """The neighbours' tracks at this time."""
+    before: TrackTable | None = None
+    fused: TrackTable | None = None
+    """After the summaries. None while it needs working out."""
+    repaired: TrackTable | None = None
+    """After the digests too."""
+
+
+class Timeline:
+    """Applies summaries and digests in one order, by stamp and then name, however they arrive."""
+
+    def __init__(self, tracker: JointTracker, lag: float) -> None:
+        self.floor = -math.inf
+        """Nothing can be added at or before this time."""
+        self._tracker = tracker
+        self._lag = lag
+        self._settled = tracker.empty()
+        self._times: list[float] = []
+        self._moments: dict[float, _Moment] = {}
+        self._valid = 0
+        """The number of moments whose tables are up to date."""
+
+    def add_summary(self, summary: ScanSummary) -> None:
+        """Take a summary of a time after `floor`. One that comes twice counts once."""
+        moment = self._touch(summary.time)
+        moment.summaries[summary.sensor] = summary
+        moment.fused = None
+
+    def add_digest(self, time: float, sender: str, rows: Array) -> None:
+        """Take a neighbour's tracks at a time after `floor`."""
+        if len(self._times) - self._valid < _MOST_KEPT:
+            self._touch(time).digests[sender] = rows
+
+    def fused(self, time: float) -> TrackTable:
+        """Return the tracks after the summaries up to `time` and the digests before it."""
+        if time not in self._moments:
+            self._touch(time)
+        index = bisect_left(self._times, time)
+        return self._fuse(time, self._replay(index))
+
+    def repaired(self, time: float) -> TrackTable:
+        """Return the tracks after everything up to `time`."""
+        return self._replay(bisect_right(self._times, time))
+
+    def forget(self, present: float) -> None:
+        """Settle what lies further back than the lag."""
+        past = bisect_right(self._times, present)
+        old = bisect_left(self._times, present - self._lag)
+        count = max(min(old, past - _LEAST_KEPT), past - _MOST_KEPT)
+        if count > 0:
+            self._settled, self.floor = self._replay(count), self._times[count - 1]
+            for time in self._times[:count]:
+                del self._moments[time]
+            del self._times[:count]
+            self._valid -= count
+
+    def _touch(self, time: float) -> _Moment:
+        index = bisect_left(self._times, time)
+        if time not in self._moments:
+            self._times.insert(index, time)
+            self._moments[time] = _Moment()
+        self._valid = min(self._valid, index)
+        return self._moments[time]
+
+    def _fuse(self, time: float, before: TrackTable) -> TrackTable:
+        moment = self._moments[time]
+        # A digest that changed nothing returns the same table, so sound links cost no replay.
+        if moment.fused is None or moment.before is not before:
+            moment.before = before
+            moment.fused = self._tracker.advance(before, time, list(moment.summaries.values()))
+        return moment.fused
+
+    def _replay(self, count: int) -> TrackTable:
+        """Return the tracks after the first `count` moments, working out those that changed."""
+        start = min(self._valid, count)
+        table = self._moments[self._times[start - 1]].repaired if start else self._settled
+        assert table is not None
+        for time in self._times[start:count]:
+            moment, table = self._moments[time], self._fuse(time, table)
+            for _, rows in sorted(moment.digests.items()):
+                table = repair(self._tracker, table, time, rows)
+            moment.repaired = table
+        self._valid = max(self._valid, count)
+        return table
