@@ -32,6 +32,7 @@ joint:  # what such an object can do
   max_acceleration: 0.2
   max_turn_rate: 0.1
   length: [1, 10]
+  shape: rectangle
   width: [1, 6]
   coast: 15
 

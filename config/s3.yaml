@@ -54,7 +54,7 @@ joint:  # what such an object can do
   max_turn_rate: 0.1
   length: [20, 150]
   width: [10, 100]
-  coast: 25
+  coast: 20
 
 scene:
   period: 5

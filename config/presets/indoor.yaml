@@ -1,5 +1,14 @@
-# 2-D lidar, people and small robots.
+# A 2-D lidar, people and small robots.
 sensor:
   returns: surface
-  noise: 0.0009
-joint: {}
+  noise: 0.0001  # m²
+joint:
+  max_speed: 3
+  max_acceleration: 3
+  max_turn_rate: 2
+  length: [0.15, 1.3]
+  width: [0.1, 0.9]
+  usual_size: [0.5, 0.3]
+  height: 1.5
+  gap: 0.12
+  coast: 1

@@ -1,5 +1,6 @@
-# Lidar and road traffic.
+# Lidar and road traffic, from a pedestrian to an articulated lorry. These are `joint`'s defaults.
 sensor:
   returns: surface
-  noise: 0.0009
-joint: {}
+  noise: 0.0009  # m²
+joint:
+  gap: 0.5

@@ -1,0 +1,127 @@
+"""Beliefs from the edges of boxes: the update for `surface` returns, and a first guess."""
+
+import numpy as np
+
+from cvm_eot_ros.estimation import modes
+from cvm_eot_ros.estimation.belief import (
+    LENGTH,
+    POSITION,
+    SIZES,
+    STATE,
+    TURN_RATE,
+    VELOCITY,
+    WIDTH,
+    YAW,
+    X,
+    Y,
+    covariance_of,
+    make_beliefs,
+    mean_of,
+    shift,
+    widen,
+)
+from cvm_eot_ros.estimation.faces import QUARTERS, Edges
+from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.settings.joint import Joint
+
+_SIZE_OF_EDGE = np.array([LENGTH, WIDTH, LENGTH, WIDTH])
+_FORGETTING = 0.004  # of a size, per update: views differ in ways that the noise does not cover
+_OUTLIER = 2.5  # standard deviations
+
+
+def update_boxes(
+    beliefs: Array,
+    tracks: Indices,
+    origin: Array,
+    edges: Edges,
+    yaw: Array,
+    yaw_variance: Array,
+    joint: Joint,
+) -> None:
+    """Update `tracks` in place with their edges, seen from `origin`, and their measured yaws."""
+    noise = _allow_new_sizes(beliefs, tracks, edges)
+    mean = mean_of(beliefs)[tracks]
+    normals = np.exp(1j * edges.yaw)[:, None] * QUARTERS
+    centre = (mean[:, X] - origin[0] + 1j * (mean[:, Y] - origin[1]))[:, None] * normals.conj()
+    rows = np.zeros((len(tracks), 5, STATE + 1))
+    lever = edges.along - centre.imag
+    predicted = (
+        centre.real + mean[:, _SIZE_OF_EDGE] / 2 - lever * (mean[:, YAW] - edges.yaw)[:, None]
+    )
+    rows[:, :4, X], rows[:, :4, Y], rows[:, :4, YAW] = normals.real, normals.imag, -lever
+    rows[:, range(4), _SIZE_OF_EDGE] = 0.5
+    rows[:, :4, STATE] = excess = edges.position - predicted
+    # Points beyond an edge that was not measured still pull the box over them.
+    pulled = (excess > 0) & ~np.roll(edges.measured, 2, axis=1)
+    rows[:, :4] *= np.where(edges.measured, 1 / noise, pulled / (3 * noise))[..., None]
+    rows[:, 4, YAW], rows[:, 4, STATE] = 1, yaw - mean[:, YAW]
+    rows[:, 4] /= np.sqrt(yaw_variance)[:, None]
+    modes.update_linear(beliefs, tracks, rows)
+
+    sizes, step = mean_of(beliefs)[tracks, SIZES], np.zeros((len(tracks), STATE))
+    step[:, SIZES] = np.clip(sizes, *np.transpose([joint.length, joint.width])) - sizes
+    shift(beliefs, tracks, step)
+
+
+def _allow_new_sizes(beliefs: Array, tracks: Indices, edges: Edges) -> Array:
+    """Let a box that does not fit its points change at its less certain edge, and not move.
+
+    Returns the edges' noise. Points prove a body larger at once, but their absence may be a dark
+    panel or a missed piece, so a body shrinks only on repeated evidence.
+    """
+    noise, rows = edges.noise.copy(), np.arange(len(tracks))
+    sizes, covariance = mean_of(beliefs)[tracks, SIZES], covariance_of(beliefs)[tracks]
+    looseness = np.where(edges.measured, noise, 1e3) * np.where(edges.facing, 1, 1.01)
+    for axis in range(2):
+        pair = [axis, axis + 2]
+        loose = axis + 2 * looseness[:, pair].argmax(axis=1)
+        both = edges.measured[:, pair].all(axis=1)
+        excess = edges.position[:, pair].sum(axis=1) - sizes[:, axis]
+        doubt = covariance[:, LENGTH + axis, LENGTH + axis] + (noise[:, pair] ** 2).sum(axis=1)
+        surprising = both & (excess**2 > _OUTLIER**2 * doubt)
+        direction = np.zeros((len(tracks), STATE))
+        normal = np.exp(1j * edges.yaw) * QUARTERS[loose] / 2
+        direction[:, X], direction[:, Y], direction[:, LENGTH + axis] = normal.real, normal.imag, 1
+
+        growth = np.where(both, 0, 0.8 * np.maximum(excess, 0))
+        change = np.hypot(surprising * np.where(excess > 0, 0.5, 0.1) * excess, growth)
+        shift(beliefs, tracks, direction * growth[:, None])
+        widen(beliefs, tracks, direction * np.hypot(change, _FORGETTING * sizes[:, axis])[:, None])
+        noise[rows, loose] += surprising * np.where(excess > 0, 0.25 * excess, -excess)
+    return noise
+
+
+def width_is_length(edges: Edges, joint: Joint) -> Mask:
+    """Return for which new boxes the axis read as the width is more likely the length."""
+    length, width = edges.spans.T
+    rows, longer = np.arange(len(length)), (width > length).astype(np.intp)
+    depth_known = edges.measured[rows, 1 - longer] & edges.measured[rows, 3 - longer]
+    # A lone face is an end or a side, whichever is nearer to the usual object's.
+    side = np.maximum(length, width) ** 2 > joint.usual_size[0] * joint.usual_size[1]
+    swapped: Mask = (longer == 1) == (side | depth_known)
+    return swapped
+
+
+def first_boxes(origin: Array, edges: Edges, joint: Joint) -> Array:
+    """Return vague beliefs about new boxes, with usual proportions where a side is unseen."""
+    usual, spans = np.array(joint.usual_size), edges.spans
+    known = edges.measured[:, :2] & edges.measured[:, 2:]
+    scale = np.where(known, spans / usual, np.maximum(spans / usual, 1))[:, ::-1]
+    # Small things keep their proportions, while large vehicles are long rather than wide.
+    guess = usual * np.where(scale > 1, scale ** (1, 0.35), scale)
+    sizes = np.clip(
+        np.where(known, spans, np.maximum(spans, guess)), *np.transpose([joint.length, joint.width])
+    )
+
+    held = edges.measured + 0.5 * edges.facing
+    side = np.sign(held[:, :2] - held[:, 2:])
+    centre = (edges.reach[:, :2] - edges.reach[:, 2:] - side * (sizes - spans)) / 2
+    centre = (centre[:, 0] + 1j * centre[:, 1]) * np.exp(1j * edges.yaw)
+
+    mean, spread = np.zeros((2, len(sizes), STATE))
+    mean[:, X], mean[:, Y] = origin[0] + centre.real, origin[1] + centre.imag
+    mean[:, YAW], mean[:, SIZES] = edges.yaw, sizes
+    spread[:, POSITION], spread[:, VELOCITY] = sizes[:, :1], joint.max_speed / 2.5
+    spread[:, YAW], spread[:, TURN_RATE] = 0.4, joint.max_turn_rate / 3
+    spread[:, SIZES] = (0.3, 0.2) * np.maximum(sizes, usual / 2)
+    return make_beliefs(mean, spread[:, None] ** 2 * np.eye(STATE), modes.FIRST_WEIGHTS)

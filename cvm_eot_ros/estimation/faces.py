@@ -1,0 +1,162 @@
+"""What a lidar's outline of an object says about its box: the yaw, and each of the four edges.
+
+A face turned to the sensor measures its edge. The end of a visible face measures the edge that
+it runs into, to within the spacing of the rays, unless something may hide the rest of it. Any
+other edge is only known to lie beyond the points. Edges are in the order front, left, back, right.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array, Indices, Mask
+
+QUARTERS = np.array([1, 1j, -1, -1j])
+"""The edges' outward normals in the body's frame."""
+
+_TRIALS = np.radians(np.arange(-45, 45, 3))
+_LEAST_YAW_NOISE = 0.015  # rad: no vehicle is a perfect box
+_GRAZING = 0.15  # the sine of the flattest angle at which a face still returns its rays
+
+
+class Outlines(NamedTuple):
+    """The outlines of n objects from one sensor. Points are complex, and taken from the sensor."""
+
+    points: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
+    """(m,), object after object."""
+    starts: Indices
+    """(n,): where each object's points begin."""
+    owner: Indices
+    """(m,): the object of each point."""
+    noise: Array
+    """(n,): a point's standard deviation."""
+    tips: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
+    """(n, 2): the points farthest clockwise and counter-clockwise."""
+    cut: Mask
+    """(n, 2): whether the object may go on, hidden, beyond each tip."""
+    step: Array
+    """(n, 2): the angle from each tip to the next ray."""
+
+    def total(self, values: Array | Mask) -> Array:
+        """Return the sum of the points' values (m, ...) for each object."""
+        return np.add.reduceat(values, self.starts, dtype=np.float64)
+
+    def highest(self, values: Array) -> Array:
+        """Return the greatest of the points' values (m, ...) for each object."""
+        return np.maximum.reduceat(values, self.starts)
+
+
+class Edges(NamedTuple):
+    """The edges (n, 4) of n boxes, as distances from the sensor along their outward normals."""
+
+    yaw: Array
+    """(n,): the orientation in which they were read."""
+    reach: Array
+    """How far the points go."""
+    position: Array
+    """Where the edge is, if it was measured; otherwise its least value."""
+    noise: Array
+    measured: Mask
+    facing: Mask
+    """Whether the edge is turned to the sensor."""
+    along: Array
+    """Where along the edge it was seen, counter-clockwise round the box."""
+
+    @property
+    def spans(self) -> Array:
+        """The length and width (n, 2) that the points cover."""
+        return self.reach[:, :2] + self.reach[:, 2:]
+
+
+def _tolerance(outlines: Outlines) -> Array:
+    """Return how far a point of a face may lie from its plane."""
+    tolerance: Array = 1.5 * outlines.noise + 0.01 * np.abs(
+        outlines.tips[:, 0] - outlines.tips[:, 1]
+    )
+    return tolerance
+
+
+def _depths(outlines: Outlines, coordinates: Array) -> Array:
+    """Return how far points lie behind the near face across one axis, or infinity with none."""
+    low = -outlines.highest(-coordinates)
+    high = outlines.highest(coordinates)
+    near = np.where(low > 0, low, np.where(high < 0, high, np.inf))
+    depths: Array = np.abs(coordinates - near[outlines.owner])
+    return depths
+
+
+def fit_yaw(outlines: Outlines, expected: Array, variance: Array) -> tuple[Array, Array, Array]:
+    """Return the yaw within 45 degrees of `expected`, its variance, and the faces' roughness."""
+    owner, tolerance = outlines.owner, _tolerance(outlines)[outlines.owner]
+    counts = np.diff(outlines.starts, append=len(owner))
+    tried = (outlines.points * np.exp(-1j * expected)[owner])[:, None] * np.exp(-1j * _TRIALS)
+    depths = np.minimum(_depths(outlines, tried.real), _depths(outlines, tried.imag))
+    misfit = outlines.total(np.log1p(np.minimum(depths / tolerance[:, None], 10) ** 2))
+    surprise = np.minimum(_TRIALS**2 / (2 * variance[:, None] + 0.005), 5)
+    best = (misfit * np.minimum(1, 12 / counts)[:, None] + surprise).argmin(axis=1)
+
+    # Refine the best trial with a line through each face, the two at right angles.
+    chosen = tried[np.arange(len(owner)), best[owner]]
+    body = np.column_stack([chosen.real, chosen.imag])
+    depths = np.minimum(_depths(outlines, body), 1e3 * tolerance[:, None])
+    weights = (depths <= depths[:, ::-1]) / (1 + (depths / (3 * tolerance[:, None])) ** 4)
+    total = outlines.total(weights) + 1e-9
+    across, along = (
+        values - (outlines.total(weights * values) / total)[owner]
+        for values in (body, body[:, ::-1])
+    )
+    lever = outlines.total(weights * along**2).sum(axis=1) + 1e-9
+    turn = outlines.total(weights * along * across) @ (-1, 1) / lever
+    scatter = outlines.total(weights * across**2).sum(axis=1) - turn**2 * lever
+    support = total.sum(axis=1)
+    roughness = np.sqrt(np.maximum(scatter, 0) / np.maximum(support - 2, 1))
+    # The bulges of a real body are the same in every scan, so more points do not average them out.
+    bulge = np.maximum(roughness**2 - outlines.noise**2, 0) * support
+    fitted = (outlines.noise**2 * (1 + 8 / support) + bulge / 2) / lever * (counts / support) ** 2
+    yaw = expected + _TRIALS[best] + np.clip(turn, -0.1, 0.1)
+    return yaw, np.minimum(fitted, 1e3) + _LEAST_YAW_NOISE**2, roughness
+
+
+def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Array) -> Edges:
+    """Return what the outlines show of the edges of boxes at `yaw`."""
+    owner, noise = outlines.owner, outlines.noise[:, None]
+    inward = (np.exp(1j * yaw)[:, None] * QUARTERS).conj()
+    local = outlines.points[:, None] * inward[owner]
+    reach = outlines.highest(local.real)
+    facing = reach < 0
+    tolerance = 2 * _tolerance(outlines)[:, None]
+    depths = reach[owner] - local.real
+    close = depths < tolerance[owner]
+    count = outlines.total(close)
+    along = outlines.total(close * local.imag) / count
+    breadth = np.sqrt(outlines.total(close * (local.imag - along[owner]) ** 2) / count)
+    face = facing & (breadth > tolerance)
+
+    # The tip that bounds an edge is the one whose free side lies towards the edge's normal.
+    rows = np.arange(len(yaw))[:, None]
+    end = ((outlines.tips.sum(axis=1, keepdims=True) * inward).imag < 0).astype(np.intp)
+    tip, open_ended = outlines.tips[rows, end] * inward, ~outlines.cut[rows, end]
+    distance = np.abs(tip) + 1e-9
+    sine = np.maximum((1 - 2 * end) * tip.imag / distance, 1e-3)
+    spacing = outlines.step[rows, end] * distance / sine
+    span = reach + np.roll(reach, 2, axis=1)
+    face |= facing & open_ended & (sine < 0.5)
+    # With no points along the side that leads to it, an edge was not seen, whatever the angle.
+    tipped = (
+        open_ended & (sine > _GRAZING) & (span > np.maximum(spacing, 2 * tolerance * (1 - sine)))
+    )
+
+    blur = noise**2 + roughness[:, None] ** 2 + (yaw_noise[:, None] * span / 4) ** 2
+    tip_variance = spacing**2 / 12 + blur / sine**2 + (reach - tip.real) ** 2 / 4
+    inset = np.minimum(outlines.total(close * depths) / count, 2 * noise)
+    return Edges(
+        yaw=yaw,
+        reach=reach,
+        position=reach + np.where(face, -inset, np.where(tipped, spacing / 2, -noise)),
+        noise=np.sqrt(
+            np.where(tipped & ~face, tip_variance, noise**2 + roughness[:, None] ** 2 / 2)
+        ),
+        measured=face | tipped,
+        facing=facing,
+        along=along,
+    )

@@ -1,0 +1,82 @@
+"""The joint filter's interacting modes of motion, and its prediction and updates.
+
+The table is free of scale. Time is in manoeuvres, which last 1 / `max_turn_rate`; accelerations
+are shares of `max_acceleration`, and turn rates of the fastest turn possible at the speed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.kernels import _kernels
+from cvm_eot_ros.settings.joint import Joint
+
+
+class Mode(NamedTuple):
+    """One way of moving. The noises are standard deviations over one manoeuvre."""
+
+    moves: bool
+    turns: bool
+    """Whether the course follows the turn rate."""
+    yaws: bool
+    """Whether the yaw follows the turn rate."""
+    slip: float
+    """The sideslip of a body that is coupled to its course; zero for one that is not."""
+    along: float
+    """The acceleration along the body."""
+    across: float
+    yaw_noise: float
+    turn_noise: float
+    """The change of turn rate or, in a mode that does not turn, the rate at which a turn begins."""
+    leaving: float
+    """How often the mode is left."""
+
+
+# fmt: off
+_MODES = {
+    #               moves  turns  yaws   slip  along  across yaw    turn  leaving
+    "steady":  Mode(True,  False, False, 0.05, 0.005, 0.005, 0.003, 0.5,  0.15),
+    "turning": Mode(True,  True,  True,  0.05, 0.03,  0.005, 0.003, 0.2,  0.35),
+    "braking": Mode(True,  True,  True,  0.05, 0.4,   0.03,  0.003, 1.2,  0.5),  # or speeding up
+    "still":   Mode(False, False, False, 0,    0,     0,     0.003, 0.5,  0.1),
+    "askew":   Mode(True,  False, False, 0,    0.005, 0.005, 0.01,  0.5,  0.15),
+    "drifting":Mode(True,  True,  False, 0,    0.03,  0.03,  0.02,  0.2,  0.35),
+    "crabbing":Mode(True,  True,  True,  0,    0.03,  0.03,  0.2,   0.2,  0.35),
+    "agile":   Mode(True,  True,  True,  0,    0.3,   0.3,   0.5,   0.5,  0.7),
+}
+# Where each mode goes when it is left, in per cent. Bodies rarely start or stop being coupled.
+_JUMPS = np.array([
+    [0,  60, 28, 4,  2,  3,  1,  2],
+    [81, 0,  11, 3,  1,  1,  1,  2],
+    [43, 19, 0,  33, 1,  1,  1,  2],
+    [2,  5,  78, 0,  1,  1,  1,  12],
+    [6,  6,  3,  3,  0,  48, 26, 8],
+    [3,  2,  1,  2,  81, 0,  5,  6],
+    [5,  3,  1,  2,  78, 5,  0,  6],
+    [15, 5,  5,  15, 40, 10, 10, 0],
+]) / 100
+# fmt: on
+_TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS])
+
+FIRST_WEIGHTS = np.array([45, 10, 10, 20, 10, 1, 1, 3]) / 100
+"""The modes' weights when a track begins."""
+
+
+def predict(beliefs: Array, interval: float, joint: Joint) -> Array:
+    """Return the beliefs after an interval, which may be zero."""
+    predicted = beliefs.copy()
+    if interval > 0:
+        _kernels.predict(predicted, _TABLE, interval, joint.max_acceleration, joint.max_turn_rate)
+    return predicted
+
+
+def update_volume(beliefs: Array, tracks: Indices, moments: Array, joint: Joint) -> None:
+    """Update `tracks` in place with the moments (n, 9) of points spread over their bodies."""
+    body = [joint.spread, joint.length[0], joint.width[0], joint.length[1], joint.width[1]]
+    _kernels.update_volume(beliefs, tracks, moments, _TABLE, np.array([body], dtype=np.float64))
+
+
+def update_linear(beliefs: Array, tracks: Indices, rows: Array) -> None:
+    """Update `tracks` in place with rows (n, m, 9) of [h, r]: h'(x - mean) = r, with unit noise."""
+    _kernels.update_linear(beliefs, tracks, rows)

@@ -1,0 +1,127 @@
+/* Binning points into the cells of an unbounded grid, and linking near points into clusters. */
+#include <math.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "kernels.h"
+
+/* The occupied cells, numbered in order of arrival, in a hash table that grows with them. */
+typedef struct {
+  uint64_t key;
+  Index number; /* plus one, so that zero is an empty slot */
+} Slot;
+
+typedef struct {
+  Slot *slots;
+  int bits;
+  Index count;
+} Grid;
+
+enum { REACH = 1 << 30 }; /* Cells from the anchor. Anything farther, or NaN, is put on the rim. */
+
+static inline uint32_t column(double scaled) {
+  return (uint32_t)((scaled > -REACH ? (scaled < REACH ? scaled : REACH) : -REACH) + (REACH + 1.0));
+}
+
+static inline uint64_t key_of(uint32_t x, uint32_t y) { return (uint64_t)x << 32 | y; }
+
+static inline Slot *find(const Grid *grid, uint64_t key) {
+  const uint64_t mask = ((uint64_t)1 << grid->bits) - 1;
+  uint64_t at = key * 0x9E3779B97F4A7C15u >> (64 - grid->bits);
+  while (grid->slots[at].key != key && grid->slots[at].number) at = (at + 1) & mask;
+  return &grid->slots[at];
+}
+
+static bool grow(Grid *grid) {
+  const int bits = grid->slots ? grid->bits + 2 : 8;
+  const Grid larger = {calloc((size_t)1 << bits, sizeof(Slot)), bits, grid->count};
+  for (Index i = 0; larger.slots && grid->slots && i < (Index)1 << grid->bits; i++)
+    if (grid->slots[i].number) *find(&larger, grid->slots[i].key) = grid->slots[i];
+  free(grid->slots);
+  *grid = larger;
+  return larger.slots != NULL;
+}
+
+static bool fill(Grid *grid, const double *points, Index count, Index stride,
+                 const double anchor[2], double size, Index *cell_of) {
+  const double scale = 1 / size, x = anchor[0], y = anchor[1];
+  if (!grow(grid)) return false;
+  for (Index i = 0; i < count; i++, points += stride) {
+    const uint64_t key = key_of(column((points[0] - x) * scale), column((points[1] - y) * scale));
+    Slot *slot = find(grid, key);
+    if (slot->number) {
+      cell_of[i] = slot->number - 1;
+      continue;
+    }
+    cell_of[i] = grid->count++;
+    *slot = (Slot){key, grid->count};
+    if (grid->count << 2 > (Index)1 << grid->bits && !grow(grid)) return false;
+  }
+  return true;
+}
+
+Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
+                 double size, Index *cell_of, double (*cells)[2]) {
+  Grid grid = {0};
+  if (!fill(&grid, points, count, stride, anchor, size, cell_of)) return -1;
+  free(grid.slots);
+  for (Index i = 0, next = 0; next < grid.count; i++)
+    if (cell_of[i] == next) {
+      cells[next][0] = points[i * stride];
+      cells[next++][1] = points[i * stride + 1];
+    }
+  return grid.count;
+}
+
+static Index root(Index *parent, Index i) {
+  while (parent[i] != i) i = parent[i] = parent[parent[i]];
+  return i;
+}
+
+/* Join point i to every earlier point of a cell's list that is within both their gaps. */
+static void join(const double (*points)[2], const double *gaps, Index i, Index j,
+                 const Index *next, Index *parent) {
+  for (; j >= 0 && j < i; j = next[j]) {
+    const double dx = points[i][0] - points[j][0], dy = points[i][1] - points[j][1];
+    const double gap = gaps[i] < gaps[j] ? gaps[i] : gaps[j];
+    if (dx * dx + dy * dy > gap * gap) continue;
+    const Index a = root(parent, i), b = root(parent, j);
+    parent[a > b ? a : b] = a > b ? b : a;
+  }
+}
+
+Index link_points(const double (*points)[2], const double *gaps, Index count, Index *labels) {
+  if (!count) return 0;
+  double mean = 0, widest = 0;
+  for (Index i = 0; i < count; i++) {
+    mean += gaps[i] / count;
+    widest = fmax(widest, gaps[i]);
+  }
+  const double size = fmax(1.01 * mean, widest / 8), scale = 1 / size;
+  Grid grid = {0};
+  Index *first = malloc(2 * count * sizeof(Index)), *next = first + count, clusters = 0;
+  if (!first || !fill(&grid, points[0], count, 2, points[0], size, labels)) {
+    free(first);
+    return -1;
+  }
+  for (Index cell = 0; cell < grid.count; cell++) first[cell] = -1;
+  for (Index i = count - 1; i >= 0; i--) {
+    next[i] = first[labels[i]];
+    first[labels[i]] = i;
+    labels[i] = i;
+  }
+  for (Index i = 0; i < count; i++) {
+    const double x = (points[i][0] - points[0][0]) * scale, y = (points[i][1] - points[0][1]) * scale;
+    const double reach = gaps[i] * scale;
+    for (uint32_t cx = column(x - reach); cx <= column(x + reach); cx++)
+      for (uint32_t cy = column(y - reach); cy <= column(y + reach); cy++) {
+        const Index number = find(&grid, key_of(cx, cy))->number;
+        if (number) join(points, gaps, i, first[number - 1], next, labels);
+      }
+  }
+  /* A parent always comes before its child, so it already has its cluster's number. */
+  for (Index i = 0; i < count; i++) labels[i] = labels[i] == i ? clusters++ : labels[labels[i]];
+  free(grid.slots);
+  free(first);
+  return clusters;
+}

@@ -1,0 +1,63 @@
+/* The layouts of the float64 arrays that Python hands to the kernels, and the kernels. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define PI 3.14159265358979323846
+
+typedef ptrdiff_t Index;
+
+/* These mirror estimation/belief.py and estimation/modes.py. */
+enum { X, Y, VX, VY, YAW, LENGTH, WIDTH, TURN_RATE, SIZE };
+enum { MODES = 8 };
+
+typedef struct {
+  double weight, mean[SIZE], covariance[SIZE][SIZE];
+} Gaussian;
+
+typedef struct {
+  Gaussian mode[MODES], combined;
+} Belief;
+
+typedef struct {
+  double moves, turns, yaws, slip, along, across, yaw_noise, turn_noise, leaving, jumps[MODES];
+} Mode;
+
+typedef struct {
+  double spread, least[2], greatest[2];
+} Body;
+
+/* These mirror tracking/summary.py. Symmetric matrices are xx, xy, yy. */
+enum { OUTLINE = 24 };
+
+typedef struct {
+  double count, mean[2], scatter[3], noise[3];
+} Moments;
+
+typedef struct {
+  Moments moments;
+  double attached, step, cut[2], kept, outline[OUTLINE][2];
+} Cluster;
+
+/* belief.c */
+double wrap_half_turn(double angle);
+void blend(const Belief *belief, const double weights[MODES], int about, Gaussian *out);
+void reweigh(Belief *belief, const double log_likelihood[MODES]);
+double condition(Gaussian *g, const double h[SIZE], double residual, double *variance);
+
+/* predict.c */
+void predict(Belief *belief, const Mode modes[MODES], double dt, double acceleration,
+             double turn_rate);
+
+/* update.c */
+void update_linear(Belief *belief, const double (*rows)[SIZE + 1], Index count);
+void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES],
+                   const Body *body);
+
+/* clusters.c and outline.c. Points are `stride` numbers apart. Below zero means out of memory. */
+Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
+                 double size, Index *cell_of, double (*cells)[2]);
+Index link_points(const double (*points)[2], const double *gaps, Index count, Index *labels);
+Index describe(const double *points, Index count, Index stride, const Index *labels,
+               const double origin[2], bool surface, Cluster *clusters, Index cluster_count);

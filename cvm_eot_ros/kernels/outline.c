@@ -1,0 +1,96 @@
+/* Reducing each cluster to its moments and a bounded outline. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "kernels.h"
+
+enum { SUPPORTS = 8, SECTORS = OUTLINE - SUPPORTS - 2, SLOTS = 64 };
+
+typedef struct {
+  double x, y;
+} Point;
+
+static void measure(const Point *points, Index count, Moments *out) {
+  double x = 0, y = 0, xx = 0, xy = 0, yy = 0;
+  for (Index i = 0; i < count; i++) {
+    /* From the first point, so that coordinates in the millions cost no digits. */
+    const double dx = points[i].x - points[0].x, dy = points[i].y - points[0].y;
+    x += dx, y += dy, xx += dx * dx, xy += dx * dy, yy += dy * dy;
+  }
+  *out = (Moments){
+      .count = count,
+      .mean = {points[0].x + x / count, points[0].y + y / count},
+      .scatter = {fmax(xx - x * x / count, 0), xy - x * y / count, fmax(yy - y * y / count, 0)},
+  };
+}
+
+static void keep(Cluster *cluster, Point point) {
+  double *next = cluster->outline[(int)cluster->kept++];
+  next[0] = point.x - cluster->moments.mean[0];
+  next[1] = point.y - cluster->moments.mean[1];
+}
+
+/* Keep the two ends in bearing, the extreme point in each of eight directions, and the nearest
+ * point in each sector of bearing. Also find the angle between the sensor's rays. */
+static void trace(const Point *points, Index count, const double origin[2], double *bearings,
+                  Cluster *cluster) {
+  const double heading = atan2(cluster->moments.mean[1] - origin[1], cluster->moments.mean[0] - origin[0]);
+  const double c = cos(heading), s = sin(heading);
+  Index chosen[OUTLINE] = {0};
+  double best[OUTLINE];
+  for (int k = 0; k < OUTLINE; k++) best[k] = -INFINITY;
+  for (Index i = 0; i < count; i++) {
+    const double dx = points[i].x - origin[0], dy = points[i].y - origin[1];
+    const double u = c * dx + s * dy, v = c * dy - s * dx;
+    const double bearing = bearings[i] = atan2(v, u);
+    const double scores[2 + SUPPORTS] = {-bearing, bearing, u, -u, v, -v, u + v, u - v, v - u, -u - v};
+    for (int k = 0; k < 2 + SUPPORTS; k++)
+      if (scores[k] > best[k]) best[k] = scores[k], chosen[k] = i;
+  }
+  const double span = best[0] + best[1];
+  bool hit[SLOTS] = {false};
+  int rays = 0;
+  for (Index i = 0; i < count; i++) {
+    const double share = fmin((bearings[i] + best[0]) / (span + 1e-12), 0.999999);
+    const double dx = points[i].x - origin[0], dy = points[i].y - origin[1];
+    const int k = 2 + SUPPORTS + (int)(share * SECTORS), slot = (int)(share * SLOTS);
+    if (-(dx * dx + dy * dy) > best[k]) best[k] = -(dx * dx + dy * dy), chosen[k] = i;
+    rays += !hit[slot];
+    hit[slot] = true;
+  }
+  cluster->step = span / fmax((rays < SLOTS ? rays : count) - 1, 1);
+  for (int k = 0; k < OUTLINE; k++) {
+    bool fresh = k == 0 || best[k] > -INFINITY;
+    for (int j = 0; j < k; j++) fresh &= chosen[j] != chosen[k];
+    if (fresh) keep(cluster, points[chosen[k]]);
+  }
+}
+
+Index describe(const double *points, Index count, Index stride, const Index *labels,
+               const double origin[2], bool surface, Cluster *clusters, Index cluster_count) {
+  Index *ends = calloc(cluster_count + 1, sizeof(Index));
+  Point *sorted = malloc((count + 1) * (sizeof(Point) + surface * sizeof(double)));
+  const bool room = ends && sorted;
+  if (room) {
+    /* A counting sort, which leaves out the points whose label is no cluster's. */
+    for (Index i = 0; i < count; i++)
+      if ((size_t)labels[i] < (size_t)cluster_count) ends[labels[i] + 1]++;
+    for (Index k = 0; k < cluster_count; k++) ends[k + 1] += ends[k];
+    for (Index i = 0; i < count; i++)
+      if ((size_t)labels[i] < (size_t)cluster_count)
+        sorted[ends[labels[i]]++] = (Point){points[i * stride], points[i * stride + 1]};
+  }
+  for (Index k = 0, start = 0; room && k < cluster_count; start = ends[k++]) {
+    const Index n = ends[k] - start, samples = n < OUTLINE ? n : OUTLINE;
+    clusters[k] = (Cluster){0};
+    if (!n) continue;
+    measure(sorted + start, n, &clusters[k].moments);
+    if (surface)
+      trace(sorted + start, n, origin, (double *)(sorted + count), &clusters[k]);
+    else
+      for (Index i = 0; i < samples; i++) keep(&clusters[k], sorted[start + i * n / samples]);
+  }
+  free(ends);
+  free(sorted);
+  return room ? 0 : -1;
+}

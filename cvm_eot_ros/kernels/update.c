@@ -1,0 +1,118 @@
+/* The measurement updates of the interacting modes. */
+#include <math.h>
+#include <string.h>
+
+#include "kernels.h"
+
+/* Condition on rows [h, r], each of which says h'(x - about) = r with unit noise. Returns the
+ * log-likelihood, less a constant. */
+static double absorb(Gaussian *g, const double (*rows)[SIZE + 1], Index count,
+                     const double about[SIZE]) {
+  double misfit = 0, determinant = 1;
+  for (Index k = 0; k < count; k++) {
+    double residual = rows[k][SIZE], variance = 1;
+    for (int i = 0; i < SIZE; i++) residual -= rows[k][i] * (g->mean[i] - about[i]);
+    misfit += condition(g, rows[k], residual, &variance);
+    determinant *= variance;
+  }
+  return -(misfit + log(determinant)) / 2;
+}
+
+void update_linear(Belief *belief, const double (*rows)[SIZE + 1], Index count) {
+  double log_likelihood[MODES];
+  for (int m = 0; m < MODES; m++)
+    log_likelihood[m] = absorb(&belief->mode[m], rows, count, belief->combined.mean);
+  reweigh(belief, log_likelihood);
+}
+
+/* Points as a state sees them: in axes in which each should have unit covariance. */
+typedef struct {
+  double whiten[2][2], axes[2][2], offset[2], scatter[3], log_likelihood;
+} View;
+
+static View view(const double x[SIZE], const Moments *points, double spread) {
+  const double c = cos(x[YAW]), s = sin(x[YAW]), *noise = points->noise, *z = points->scatter;
+  const double along = spread * x[LENGTH] * x[LENGTH], across = spread * x[WIDTH] * x[WIDTH];
+  const double xx = along * c * c + across * s * s + noise[0];
+  const double xy = (along - across) * c * s + noise[1];
+  const double yy = along * s * s + across * c * c + noise[2];
+  /* The inverse of the Cholesky factor is [[a, 0], [b, d]]. */
+  const double a = 1 / sqrt(xx), d = 1 / sqrt(yy - xy * xy / xx), b = -xy / xx * d;
+  const double dx = points->mean[0] - x[X], dy = points->mean[1] - x[Y];
+  View v = {
+      .whiten = {{a, 0}, {b, d}},
+      .axes = {{a * c, b * c + d * s}, {-a * s, d * c - b * s}},
+      .offset = {a * dx, b * dx + d * dy},
+      .scatter = {a * a * z[0], a * (b * z[0] + d * z[1]),
+                  b * b * z[0] + 2 * b * d * z[1] + d * d * z[2]},
+  };
+  const double off_centre = v.offset[0] * v.offset[0] + v.offset[1] * v.offset[1];
+  v.log_likelihood = points->count * (log(a * d) - off_centre / 2) - (v.scatter[0] + v.scatter[2]) / 2;
+  return v;
+}
+
+/* The mean measures the position. The scatter, which is Wishart, measures yaw and sizes. */
+static void volume_rows(const Gaussian *g, const Moments *points, double spread,
+                        double rows[5][SIZE + 1]) {
+  const double *x = g->mean, elongation = spread * (x[LENGTH] * x[LENGTH] - x[WIDTH] * x[WIDTH]);
+  /* Under a doubtful yaw some of the length shows as width, and must not be taken for it. */
+  const double leak = elongation * fmin(g->covariance[YAW][YAW], 0.1);
+  const View v = view(x, points, spread);
+  const double root = sqrt(points->count), freedom = fmax(points->count - 1, 1e-9);
+  const double *u = v.axes[0], *w = v.axes[1];
+  memset(rows, 0, 5 * sizeof *rows);
+  for (int k = 0; k < 2; k++) {
+    rows[k][X] = root * v.whiten[k][0];
+    rows[k][Y] = root * v.whiten[k][1];
+    rows[k][SIZE] = root * v.offset[k];
+  }
+  for (int k = 0; k < 3; k++) {
+    const int i = k / 2, j = (k + 1) / 2;
+    const double scale = sqrt(i == j ? freedom / 2 : freedom);
+    double *row = rows[2 + k];
+    row[LENGTH] = scale * 2 * spread * x[LENGTH] * u[i] * u[j];
+    row[WIDTH] = scale * 2 * spread * x[WIDTH] * w[i] * w[j];
+    row[YAW] = scale * elongation * (u[i] * w[j] + w[i] * u[j]);
+    row[SIZE] = scale * (v.scatter[k] / freedom - (i == j) - leak * (w[i] * w[j] - u[i] * u[j]));
+  }
+}
+
+/* The scatter is linear in the squared sizes and in the sine of twice the yaw: take the step in
+ * those, and keep each size's uncertainty in proportion to it. */
+static void straighten(Gaussian *g, const double before[SIZE], const Body *body, bool lengthwise) {
+  double *size = &g->mean[LENGTH];
+  g->mean[YAW] = before[YAW] + atan(2 * (g->mean[YAW] - before[YAW])) / 2;
+  for (int i = 0; i < 2; i++) {
+    const double old = before[LENGTH + i];
+    size[i] = old * sqrt(fmax(2 * size[i] / old - 1, 0.25));
+  }
+  if (lengthwise && size[1] > size[0]) size[0] = size[1] = (size[0] + size[1]) / 2;
+  for (int i = 0; i < 2; i++) {
+    size[i] = fmin(fmax(size[i], body->least[i]), body->greatest[i]);
+    const double growth = size[i] / before[LENGTH + i];
+    for (int j = 0; j < SIZE; j++) {
+      g->covariance[LENGTH + i][j] *= growth;
+      g->covariance[j][LENGTH + i] *= growth;
+    }
+  }
+}
+
+void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES],
+                   const Body *body) {
+  double log_likelihood[MODES], rows[5][SIZE + 1], before[SIZE];
+  for (int m = 0; m < MODES; m++) {
+    Gaussian *g = &belief->mode[m];
+    memcpy(before, g->mean, sizeof before);
+    volume_rows(g, points, body->spread, rows);
+    log_likelihood[m] = absorb(g, (const double(*)[SIZE + 1])rows, 5, before);
+    /* Laplace's method: trade the linear misfit that remains for the true likelihood there. */
+    for (int k = 0; k < 5; k++) {
+      double misfit = rows[k][SIZE];
+      for (int i = 0; i < SIZE; i++) misfit -= rows[k][i] * (g->mean[i] - before[i]);
+      log_likelihood[m] += misfit * misfit / 2;
+    }
+    straighten(g, before, body, modes[m].slip > 0);
+    log_likelihood[m] += view(g->mean, points, body->spread).log_likelihood;
+  }
+  reweigh(belief, log_likelihood);
+}

@@ -1,0 +1,69 @@
+"""How far a lidar sees in each direction, and so which ends of its clusters are real ends."""
+
+import numpy as np
+from scipy import ndimage
+
+from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
+from cvm_eot_ros.settings.sensor import Sensor
+from cvm_eot_ros.tracking.clusters import OFF_GRID
+from cvm_eot_ros.tracking.pairs import least_of
+from cvm_eot_ros.tracking.summary import MEAN, STEP, outline_points
+
+_SECTORS = 2880
+_SECTOR = 2 * np.pi / _SECTORS
+_COARSEST = 12  # sectors between the rays of the coarsest lidar: 1.5 degrees
+
+
+class Horizon:
+    """The range of the nearest return in each narrow sector of one scan."""
+
+    def __init__(self, points: Array, origin: Array, yaw: float, sensor: Sensor) -> None:
+        self.origin = origin
+        self._yaw, self._sensor = yaw, sensor
+        sectors, ranges = self._polar(points)
+        self._nearest = np.full(_SECTORS, np.inf)
+        np.minimum.at(self._nearest, sectors, ranges)
+        bearings = (np.arange(_SECTORS) + 0.5 - OFF_GRID) * _SECTOR
+        self._nearest[np.abs(wrap(bearings - yaw)) > sensor.field_of_view / 2] = 0
+        self._clear = ndimage.minimum_filter1d(self._nearest, _COARSEST + 1, mode="wrap")
+
+    def _polar(self, points: Array) -> tuple[Indices, Array]:
+        x, y = points[:, 0] - self.origin[0], points[:, 1] - self.origin[1]
+        sectors = (np.arctan2(y, x) / _SECTOR + (_SECTORS + OFF_GRID)).astype(np.intp) % _SECTORS
+        return sectors, np.sqrt(x * x + y * y)
+
+    def sees_through(self, points: Array, margin: float) -> Mask:
+        """Return which of some places were in free space: short of a return that lay behind."""
+        sectors, ranges = self._polar(points)
+        clear = self._clear[sectors]
+        free: Mask = ranges + margin < np.minimum(clear, self._sensor.max_range or np.inf)
+        return free
+
+    def cut_ends(self, clusters: Array, gap: float) -> Mask:
+        """Return whether each cluster may go on, unseen, clockwise and counter-clockwise (n, 2)."""
+        points, owner = outline_points(clusters)
+        rays, middle = points - self.origin, (clusters[:, MEAN] - self.origin)[owner]
+        bearings = wrap(np.arctan2(*rays.T[::-1]) - np.arctan2(*middle.T[::-1]))
+        steps = np.arange(1, 2 * _COARSEST)
+        reach = np.where(clusters[:, STEP] > 0, 1.5 * clusters[:, STEP] / _SECTOR + 1, _COARSEST)
+        cut = np.empty((len(clusters), 2), dtype=bool)
+        for end, side in enumerate((-1, 1)):
+            tips = points[least_of(owner, -side * bearings)]
+            sectors, ranges = self._polar(tips)
+            beyond = self._nearest[(sectors[:, None] + side * steps) % _SECTORS]
+            hidden = (beyond < ranges[:, None] + gap / 2) & (steps <= reach[:, None])
+            cut[:, end] = hidden.any(axis=1) | self._at_limit(tips, ranges, gap)
+        return cut
+
+    def _at_limit(self, points: Array, ranges: Array, gap: float) -> Mask:
+        """Return which points are within `gap` of where the sensor's returns are cropped."""
+        sensor = self._sensor
+        near: Mask = ranges > (sensor.max_range or sensor.range or np.inf) - gap
+        if sensor.min_range:
+            near |= ranges < sensor.min_range + gap
+        if sensor.region:
+            corners = np.array(sensor.region)
+            sides, offsets = np.roll(corners, -1, axis=0) - corners, points[:, None] - corners
+            along = np.clip((offsets * sides).sum(-1) / ((sides**2).sum(-1) + 1e-12), 0, 1)
+            near |= np.linalg.norm(offsets - along[..., None] * sides, axis=-1).min(axis=1) < gap
+        return near

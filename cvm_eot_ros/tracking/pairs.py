@@ -1,0 +1,54 @@
+"""Finding and choosing pairs of things, at a cost that follows the number of near ones."""
+
+from itertools import chain
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from cvm_eot_ros.geometry import Array, Indices, Mask
+
+_FEW_PAIRS = 20_000  # below this, trying them all is faster than building a tree
+
+
+def near_pairs(centres: Array, reach: Array, points: Array) -> tuple[Indices, Indices]:
+    """Return the sorted indices (i, j) of all points j within `reach[i]` of `centres[i]`."""
+    if len(centres) * len(points) <= _FEW_PAIRS:
+        dx, dy = centres[:, :1] - points[:, 0], centres[:, 1:] - points[:, 1]
+        i, j = (dx * dx + dy * dy <= (reach * reach)[:, None]).nonzero()
+        return i, j
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    found = tree.query_ball_point(centres, reach, return_sorted=True)
+    i = np.repeat(np.arange(len(centres)), [len(some) for some in found])
+    return i, np.fromiter(chain.from_iterable(found), dtype=np.intp, count=len(i))
+
+
+def starts_of(groups: Indices) -> Indices:
+    """Return where each run of equal values begins."""
+    begins = np.ones(len(groups), dtype=bool)
+    begins[1:] = groups[1:] != groups[:-1]
+    return begins.nonzero()[0]
+
+
+def least_of(groups: Indices, costs: Array) -> Indices:
+    """Return the index of each group's least cost, in the order of the groups."""
+    order = np.lexsort((costs, groups))
+    return order[starts_of(groups[order])]
+
+
+def assign(rows: Indices, columns: Indices, gains: Array) -> Mask:
+    """Return which candidate pairs are in the one-to-one matching of greatest positive gain."""
+    chosen = np.zeros(len(rows), dtype=bool)
+    # A row that shares no column simply takes its best.
+    contested = np.isin(rows, rows[np.bincount(columns)[columns] > 1])
+    alone, rivals = (~contested).nonzero()[0], contested.nonzero()[0]
+    chosen[alone[least_of(rows[alone], -gains[alone])]] = True
+    if len(rivals):
+        i = np.unique(rows[rivals], return_inverse=True)[1]
+        j = np.unique(columns[rivals], return_inverse=True)[1]
+        table, matched = np.zeros((i.max() + 1, j.max() + 1)), np.full(i.max() + 1, -1)
+        table[i, j] = np.maximum(gains[rivals], 0)
+        best_rows, best_columns = linear_sum_assignment(table, maximize=True)
+        matched[best_rows] = best_columns
+        chosen[rivals] = matched[i] == j
+    return chosen & (gains > 0)

@@ -1,0 +1,154 @@
+"""Updating tracks with `surface` returns, and beginning tracks on the rest."""
+
+import numpy as np
+
+from cvm_eot_ros.estimation import modes
+from cvm_eot_ros.estimation.belief import (
+    LENGTH,
+    VELOCITY,
+    VX,
+    VY,
+    WIDTH,
+    YAW,
+    covariance_of,
+    make_beliefs,
+    mean_of,
+)
+from cvm_eot_ros.estimation.boxes import first_boxes, update_boxes, width_is_length
+from cvm_eot_ros.estimation.faces import Edges, Outlines, fit_yaw, read_edges
+from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.tracking.claims import claim_points
+from cvm_eot_ros.tracking.pairs import least_of, starts_of
+from cvm_eot_ros.tracking.summary import (
+    ATTACHED,
+    COUNT,
+    CUT,
+    KEPT,
+    MEAN,
+    NOISE,
+    STEP,
+    ScanSummary,
+    outline_points,
+)
+from cvm_eot_ros.tracking.table import FORWARD, MOVED, Births, Sightings, TrackTable
+
+_LEAST_POINTS = 3  # to begin a track
+_LONE_RAY_STEP = 0.01  # rad: assumed where a cluster is one ray wide
+
+
+def observe_surfaces(
+    table: TrackTable, summary: ScanSummary, joint: Joint
+) -> tuple[Sightings, Births | None]:
+    """Update the table's beliefs in place with one scan."""
+    clusters, origin = summary.clusters, summary.origin
+    points, owner = outline_points(clusters)
+    held = claim_points(table, clusters, points, owner, joint)
+    # A cluster that may begin a track is measured along with the tracks, and numbered after them.
+    fresh = (np.bincount(owner, held >= 0) == 0) & (clusters[:, ATTACHED] == 0)
+    fresh &= clusters[:, COUNT] >= _LEAST_POINTS
+    held = np.where(fresh[owner], len(table) + owner, held)
+    if held.max() < 0:
+        return Sightings(held[:0], np.empty(0), np.empty(0)), None
+    objects, outlines, counts = _gather(summary, points, owner, held)
+    old = np.count_nonzero(objects < len(table))
+    tracks = objects[:old]
+
+    expected, doubt = np.zeros(len(objects)), np.full(len(objects), 1e6)
+    expected[:old] = mean_of(table.beliefs)[tracks, YAW]
+    doubt[:old] = covariance_of(table.beliefs)[tracks, YAW, YAW]
+    yaw, variance, roughness = fit_yaw(outlines, expected, doubt)
+    variance = np.maximum(variance, (yaw - expected) ** 2 / 9 - doubt)
+    gain = doubt / (doubt + variance)
+    edges = read_edges(
+        outlines,
+        expected + gain * (yaw - expected),
+        np.sqrt(gain * variance).clip(max=0.5),
+        roughness,
+    )
+
+    turned = width_is_length(edges, joint)
+    turned[:old] = _lies_crosswise(table, tracks, _some(edges, np.arange(old)), joint)
+    edges, yaw = _turn(edges, turned), yaw + turned * (np.pi / 2)
+    anew = turned | (objects >= len(table))
+    beliefs = np.empty((len(objects), *table.beliefs.shape[1:]))
+    beliefs[:old] = table.beliefs[tracks]
+    if anew.any():
+        guesses = first_boxes(origin, _some(edges, anew.nonzero()[0]), joint)
+        again = tracks[turned[:old]]
+        mean, covariance = mean_of(guesses), covariance_of(guesses)
+        mean[: len(again), VELOCITY] = mean_of(table.beliefs)[again, VELOCITY]
+        covariance[: len(again), VELOCITY, VELOCITY] = (
+            2 * covariance_of(table.beliefs)[again, VELOCITY, VELOCITY]
+        )
+        beliefs[anew] = make_beliefs(mean, covariance, modes.FIRST_WEIGHTS)
+        table.life[again, FORWARD] = 0
+    update_boxes(beliefs, np.arange(len(objects)), origin, edges, yaw, variance, joint)
+    table.beliefs[tracks] = beliefs[:old]
+
+    # A post is no object, unless it moves.
+    plausible = edges.spans.max(axis=1) >= 0.75 * joint.width[0]
+    plausible[:old] |= table.life[tracks, MOVED] > 0
+    evidence = plausible * (counts - 1)
+    new = old + np.argsort(-counts[old:], kind="stable")
+    births = Births(beliefs[new], counts[new], evidence[new]) if len(new) else None
+    return Sightings(tracks, counts[:old], evidence[:old]), births
+
+
+def _gather(
+    summary: ScanSummary, points: Array, owner: Indices, held: Indices
+) -> tuple[Indices, Outlines, Array]:
+    """Return the objects that hold points, their outlines, and their numbers of returns."""
+    clusters = summary.clusters
+    rays = (points - summary.origin) @ np.array([1, 1j])
+    middles = (clusters[:, MEAN] - summary.origin) @ np.array([1, 1j])
+    # Only a cluster's own tips can be open ends: where it was divided, the object may go on.
+    bearings = np.angle(rays * middles[owner].conj())
+    cut = np.ones((len(points), 2), dtype=bool)
+    for end, side in enumerate((-1, 1)):
+        cut[least_of(owner, -side * bearings), end] = clusters[:, CUT][:, end] > 0
+
+    order = np.argsort(held, kind="stable")[np.count_nonzero(held < 0) :]
+    rays, cut, source = rays[order], cut[order], clusters[owner[order], : KEPT + 1]
+    starts = starts_of(held[order])
+    group = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
+    bearings = np.angle(rays * np.add.reduceat(rays, starts)[group].conj())
+    tips = np.column_stack([least_of(group, bearings), least_of(group, -bearings)])
+    steps = np.where(source[:, STEP] > 1e-5, source[:, STEP], _LONE_RAY_STEP)
+    noise = np.sqrt(source[starts, NOISE] @ (0.5, 0, 0.5))
+    step = np.minimum.reduceat(steps, starts)[:, None].repeat(2, axis=1)
+    outlines = Outlines(rays, starts, group, noise, rays[tips], cut[tips, (0, 1)], step)
+    return held[order[starts]], outlines, outlines.total(source[:, COUNT] / source[:, KEPT])
+
+
+def _some(edges: Edges, rows: Indices) -> Edges:
+    return Edges._make(values[rows] for values in edges)
+
+
+def _turn(edges: Edges, turned: Mask) -> Edges:
+    """Return the edges with the left side of the `turned` boxes called their front."""
+    if not turned.any():
+        return edges
+    rolled = (
+        np.where(turned[:, None], np.roll(values, -1, axis=1), values) for values in edges[1:]
+    )
+    return Edges._make((edges.yaw + turned * (np.pi / 2), *rolled))
+
+
+def _lies_crosswise(table: TrackTable, tracks: Indices, edges: Edges, joint: Joint) -> Mask:
+    """Return for which tracks the first guess at which face is the side has proved wrong."""
+    mean, covariance = mean_of(table.beliefs)[tracks], covariance_of(table.beliefs)[tracks]
+    length, width = edges.spans.T
+    guessed = covariance[:, LENGTH, LENGTH] > (0.12 * mean[:, LENGTH]) ** 2
+    velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * mean[:, YAW])
+    doubt = covariance[:, VX, VX] + covariance[:, VY, VY]
+    brisk = 0.2 * joint.max_acceleration / joint.max_turn_rate
+    sideways = velocity.imag**2 > 3 * velocity.real**2 + 4 * doubt + brisk**2
+    sideways &= (guessed | (mean[:, WIDTH] > 0.8 * mean[:, LENGTH])) & (length <= joint.width[1])
+    standing = table.life[tracks, MOVED] == 0
+    broad = np.where(guessed, width_is_length(edges, joint), width > 1.2 * mean[:, LENGTH])
+    broad &= (standing & (width > 1.2 * length) & (velocity.real**2 < doubt + brisk**2)) | (
+        width > 1.2 * joint.width[1]
+    ) & (width > length)
+    crosswise: Mask = sideways | broad
+    return crosswise
