@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
-
 
 # The key of each metric, its label, and the factor to the label's unit.
 _METRICS = {
@@ -28,7 +27,14 @@ _METRICS = {
     "false_tracks": ("False tracks per node", 1),
     "id_switches": ("Id switches per node", 1),
 }
-_BY_PART = ("found", "longest_track", "position_error", "gwd", "iou", "id_switches")
+_COLUMNS = {
+    "found": "Found (%)",
+    "longest_track": "One track (%)",
+    "position_error": "Off by (m)",
+    "gwd": "GWD (m)",
+    "iou": "IoU",
+    "id_switches": "Id switches",
+}
 
 
 def score(
@@ -71,10 +77,11 @@ def score(
             table.add_row(label, _cell(result, key))
     console.print(table)
     for heading, parts in (("Object", result["objects"]), ("Node", result["nodes"])):
-        if len(parts) > 1:
-            table = Table(heading, *(_METRICS[key][0] for key in _BY_PART))
+        # Rows that are all alike would only repeat the table above.
+        if len({json.dumps(part) for part in parts.values()}) > 1:
+            table = Table(Column(heading, no_wrap=True), *_COLUMNS.values())
             for name, part in parts.items():
-                table.add_row(Text(name), *(_cell(part, key) for key in _BY_PART))
+                table.add_row(Text(name), *(_cell(part, key) for key in _COLUMNS))
             console.print(table)
 
 

@@ -35,6 +35,7 @@ def study(
     from cvm_eot_ros.evaluation.study.claims import findings
     from cvm_eot_ros.evaluation.study.experiment import run_study
     from cvm_eot_ros.evaluation.study.report import PAGE, summary, write_report
+    from cvm_eot_ros.evaluation.study.results import SETTLED
 
     cases = choose_cases(part or ())
     with atomic(out / ".writable") as probe:  # Fail now, not after minutes of work.
@@ -53,7 +54,9 @@ def study(
         progress.add_task("Drawing", total=None)
         write_report(results, out)
 
-    table = Table("Case", "System", "GWD (m)", "OSPA (m)")
+    table = Table(
+        "Case", "System", "GWD (m)", "OSPA (m)", caption=f"joint counts from scan {SETTLED}"
+    )
     for case in cases:
         for index, system in enumerate((*case.systems, JOINT)):
             figures = summary(results, results.key(case, system))

@@ -42,7 +42,8 @@ TIGHT_CVM = System("CWLSF-CVM, tight prior", "cwlsf", "cvm", tight_prior=True)
 TIGHT_MEM = System("CWLSF-MEM, tight prior", "cwlsf", tight_prior=True)
 CAUTIOUS = System("DWLSF-CVM, omega 1/b", "dwlsf", "cvm", omega="observers")
 
-DISTRIBUTED = (DWLSF_CVM, DWLSF_MEM, CI, DIFFUSION)
+SWEPT = (DWLSF_CVM, DWLSF_MEM, CI)
+DISTRIBUTED = (*SWEPT, DIFFUSION)
 _ONE_SENSOR = (CWLSF_CVM, CWLSF_MEM)
 _SIX = _ONE_SENSOR + DISTRIBUTED
 

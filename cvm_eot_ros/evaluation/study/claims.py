@@ -58,7 +58,7 @@ def findings(results: Results) -> list[Finding]:
     """Return every claim that the cases of this study can test."""
     found = []
     for case in results.cases:
-        groups = (_accuracy, _consensus, _sweep) if case.networked else (_models,)
+        groups = (_accuracy, _consensus, _sweep, _cost) if case.networked else (_models,)
         for group in groups:
             for claim, quantity, samples, bounds in group(results, case):
                 found.append(Finding(claim, quantity, case, interval(samples), *bounds))
@@ -131,19 +131,22 @@ def _consensus(results: Results, case: Case) -> Iterator[_Claim]:
     )
 
 
+def _cost(results: Results, case: Case) -> Iterator[_Claim]:
+    def seconds(system: System) -> Array:
+        keys = [results.cost_key(case, system, rounds) for rounds in results.timed_rounds]
+        return np.concatenate([results.costs[key].seconds for key in keys])
+
+    if case in results.first_cases:
+        yield (
+            "DWLSF takes about 70% of the CI filter's time",
+            "CPU time at each timed L, DWLSF-CVM / CI",
+            seconds(DWLSF_CVM) / seconds(CI),
+            (0.6, 0.8),
+        )
+
+
 def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
     last = results.max_rounds
-    timed = [r for c, system, r in results.costs if (c, system) == (case, CI)]
-
-    def seconds(system: System) -> Array:
-        return np.concatenate([results.costs[case, system, rounds].seconds for rounds in timed])
-
-    yield (
-        "DWLSF takes about 70% of the CI filter's time",
-        "CPU time at each timed L, DWLSF-CVM / CI",
-        seconds(DWLSF_CVM) / seconds(CI),
-        (0.6, 0.8),
-    )
     if last == 1:
         return
 
@@ -152,7 +155,8 @@ def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
 
     def rounds_to_agree(system: System) -> Array:
         acee = np.array([results.by_run(case, system, "acee_extent", r + 1) for r in range(last)])
-        return np.asarray(1 + (acee > acee[0] / 10).sum(axis=0), dtype=np.float64)
+        target = results.by_run(case, DWLSF_MEM, "acee_extent")
+        return np.asarray(1 + (acee > target).sum(axis=0), dtype=np.float64)
 
     yield (
         "More rounds lower the error",
@@ -169,7 +173,7 @@ def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
     for system in (DWLSF_CVM, CI):
         yield (
             f"{system.name} needs fewer rounds to agree than DWLSF-MEM",
-            f"Rounds to a tenth of the extent's ACEE at L = 1, {system.name} - DWLSF-MEM",
-            rounds_to_agree(system) - rounds_to_agree(DWLSF_MEM),
-            _BELOW_ZERO,
+            f"Rounds to the ACEE of the extent that DWLSF-MEM has at L = {results.rounds}",
+            rounds_to_agree(system),
+            (-math.inf, results.rounds),
         )

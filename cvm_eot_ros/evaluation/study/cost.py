@@ -15,8 +15,8 @@ from cvm_eot_ros.settings.network import FilterName
 from cvm_eot_ros.settings.wls import Wls
 from cvm_eot_ros.simulation.scene import simulate
 
-COST_RUNS = 3
-COST_SCANS = 6
+COST_RUNS = 4
+COST_SCANS = 5
 """Agents go point by point and message by message, so they get the first scans of a few runs."""
 
 

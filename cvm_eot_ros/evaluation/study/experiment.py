@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, JOINT, Case, System, printed_settings
+from cvm_eot_ros.evaluation.study.cases import JOINT, SWEPT, Case, System, printed_settings
 from cvm_eot_ros.evaluation.study.cost import measure_cost
 from cvm_eot_ros.evaluation.study.joint_trial import run_joint
 from cvm_eot_ros.evaluation.study.results import Results
@@ -67,30 +67,33 @@ def _tunings(results: Results) -> Iterator[_Job]:
 
 
 def _trials(results: Results) -> Iterator[_Job]:
-    for scenario in dict.fromkeys(case.scenario for case in results.cases):
-        keys = [results.key(case, JOINT) for case in results.cases if case.scenario == scenario]
-        joint = partial(run_joint, scenario, results.seeds)
+    """List the long jobs first, so that no core waits for one at the end."""
+    sweep = range(1, results.max_rounds + 1)
+    # A scan takes the same steps whatever the priors and the noise: one case of each is timed.
+    for case in reversed(results.first_cases):
+        timed = [
+            (system, rounds)
+            for system in (*case.systems, JOINT)
+            for rounds in (results.timed_rounds if system in SWEPT else [results.rounds])
+        ]
+        setups = [(s.filter, _settings(results, case, s, rounds)) for s, rounds in timed]
+        cost_keys = [results.cost_key(case, system, rounds) for system, rounds in timed]
+        timing = partial(measure_cost, case.scenario, setups, results.seeds)
+        yield timing, partial(_keep_each, results.costs, cost_keys)
+
+        keys = [results.key(c, JOINT) for c in results.cases if c.scenario == case.scenario]
+        joint = partial(run_joint, case.scenario, results.seeds)
         yield joint, partial(_keep_for_all, results.outcomes, keys)
 
     batch = max(1, _BATCH_RUNS // len(results.seeds))
     for case in results.cases:
-        timed = []
         for system in case.systems:
-            swept = system.has_rounds and system in DISTRIBUTED
-            sweep = range(1, results.max_rounds + 1) if swept else [results.rounds]
-            for first in range(0, len(sweep), batch):
-                some = sweep[first : first + batch]
+            every = sweep if system in SWEPT else [results.rounds]
+            for some in (every[first : first + batch] for first in range(0, len(every), batch)):
                 variants = [_settings(results, case, system, rounds) for rounds in some]
                 keys = [results.key(case, system, rounds) for rounds in some]
                 work = partial(run_trial, case, system, variants, results.seeds)
                 yield work, partial(_keep_each, results.outcomes, keys)
-            timed += [(system, r) for r in sweep if r in (1, results.rounds) or r % 5 == 0]
-
-        timed.append((JOINT, results.rounds))
-        setups = [(s.filter, _settings(results, case, s, rounds)) for s, rounds in timed]
-        keys = [results.key(case, system, rounds) for system, rounds in timed]
-        timing = partial(measure_cost, case.scenario, setups, results.seeds)
-        yield timing, partial(_keep_each, results.costs, keys)
 
 
 def _settings(results: Results, case: Case, system: System, rounds: int) -> Wls:

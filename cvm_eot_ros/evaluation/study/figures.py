@@ -28,7 +28,8 @@ LABELS = {
 _STYLES: dict[System, dict[str, Any]] = {
     cases.CWLSF_CVM: {"color": "#002b4d", "linestyle": "--", "zorder": 3},
     cases.CWLSF_MEM: {"color": "#7a2e00", "linestyle": ":", "zorder": 3},
-    cases.DWLSF_CVM: {"color": "#56b4e9"},
+    # Wide, because other lines lie right on it.
+    cases.DWLSF_CVM: {"color": "#56b4e9", "linewidth": 3.2},
     cases.DWLSF_MEM: {"color": "#e69f00"},
     cases.CI: {"color": "#cc79a7"},
     cases.DIFFUSION: {"color": "#888888"},
@@ -51,13 +52,13 @@ def case_figures(results: Results, case: Case) -> Iterator[tuple[str, Figure]]:
     yield "error_by_rounds", _by_rounds(results, case, [("gwd", systems), ("gwd", close)])
     yield "acee", _over_time(results, case, acee)
     yield "acee_by_rounds", _by_rounds(results, case, acee)
-    yield "time_by_rounds", _cost(results, case)
 
 
 def network_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     """Return the figures about S3's network, if the study has it."""
-    for case in [case for case in results.cases if case.networked][:1]:
+    for case in (case for case in results.first_cases if case.networked):
         yield "s3_network", _network()
+        yield "s3_time_by_rounds", _cost(results, case)
         yield "s3_overweighting", _overweighting(results, case)
 
 
@@ -74,7 +75,9 @@ def _with_legend(figure: Figure) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     # A strip below the panels, so that the legend hides no line.
     figure.set_layout_engine("constrained", rect=(0, 0.11, 1, 0.89))
-    figure.legend(handles, labels, loc="lower center", ncols=4, frameon=False)
+    figure.legend(
+        handles, labels, loc="lower center", ncols=4 if len(labels) > 5 else 5, frameon=False
+    )
     return figure
 
 
@@ -88,7 +91,9 @@ def _line(
     panel: Axes, x: Sequence[float], values: Sequence[Interval], style: dict[str, Any]
 ) -> None:
     mean, margin = np.array(values).T
-    panel.plot(x, mean, linewidth=1.6, **style)
+    panel.plot(x, mean, **style)
+    if "zorder" in style:  # CWLSF, whose band would only muddy that of DWLSF.
+        return
     # The floor keeps a wide band from running off a logarithmic axis.
     low = np.maximum(mean - margin, mean / 3)
     panel.fill_between(x, low, mean + margin, color=style["color"], alpha=0.15, linewidth=0)
@@ -100,7 +105,7 @@ def _label(panel: Axes, x: str, y: str, *, logarithmic: bool) -> None:
     if logarithmic:
         panel.set_yscale("log")
         low, high = panel.get_ylim()
-        panel.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+        panel.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 1000 * low else (1, 2, 5)))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         panel.yaxis.set_minor_formatter(NullFormatter())
 
@@ -132,7 +137,7 @@ def _over_time(results: Results, case: Case, contents: _Contents) -> Figure:
         hidden = SETTLED if system == JOINT else 0
         return [Interval(np.nan, np.nan)] * hidden + series[hidden:]
 
-    title = f"over time, L = {results.rounds}" if case.networked else "error over time"
+    title = "each scan's mean" + (f", L = {results.rounds}" if case.networked else "")
     times = simulate_runs(case.scenario, range(1)).times.tolist()
     return _chart(case, title, contents, ("Time (s)", times), values)
 
@@ -149,17 +154,17 @@ def _by_rounds(results: Results, case: Case, contents: _Contents) -> Figure:
 
 
 def _cost(results: Results, case: Case) -> Figure:
-    figure, (time, messages) = _panels(f"{case.title}: a node's cost per scan, against L")
-    sweep = sorted({rounds for c, _, rounds in results.costs if c == case and rounds})
+    figure, (time, messages) = _panels("S3, any priors: a node's cost per scan, against L")
+    sweep = results.timed_rounds
     for system in (*DISTRIBUTED, JOINT):
-        costs = [results.costs[results.key(case, system, rounds)] for rounds in sweep]
+        costs = [results.costs[results.cost_key(case, system, rounds)] for rounds in sweep]
         style = _style(case, system) | ({"linestyle": "--"} if system == cases.CI else {})
         style["marker"] = "." if system.has_rounds else None
         _line(time, sweep, [interval(1e3 * cost.seconds) for cost in costs], style)
         _line(messages, sweep, [interval(cost.messages) for cost in costs], style)
     _label(time, "Consensus rounds, L", "CPU time (ms)", logarithmic=False)
     _label(messages, "Consensus rounds, L", "Messages sent", logarithmic=True)
-    messages.set_title("Both DWLSFs and CI send as many", fontsize="medium")
+    messages.set_title("The two DWLSFs and CI send the same number", fontsize="medium")
     return _with_legend(figure)
 
 
@@ -177,22 +182,23 @@ def _mean_boxes(boxes: Array) -> Array:
 
 
 def _path(results: Results, case: Case) -> Figure:
-    figure, (whole, near) = _panels(f"{case.title}: the mean estimate at every third scan")
+    step = 5 if case.networked else 3
+    figure, (whole, near) = _panels(f"{case.title}: the mean estimate, every {step} scans")
     truth = simulate_runs(case.scenario, range(1)).truth
     outline = ellipse_outline if case.networked else box_corners
     systems = (cases.DWLSF_CVM, cases.DWLSF_MEM, cases.CI) if case.networked else case.systems
     layers: list[tuple[Array, dict[str, Any]]] = [(truth, {"label": "truth", "color": "#d9d9d9"})]
-    for system in (*systems, JOINT):
+    for system in (JOINT, *systems):
         mean = _mean_boxes(results.outcomes[results.key(case, system)].boxes)
         layers.append((mean, _style(case, system) | {"fill": False, "linewidth": 1.1}))
     for panel in (whole, near):
         panel.plot(*truth[:, :2].T, color="#999999", linewidth=0.6)
         for boxes, style in layers:
-            for scan in range(0, len(boxes), 3):
+            for scan in range(0, len(boxes), step):
                 corners = outline(boxes[scan, :2], boxes[scan, 2], boxes[scan, 3:])
                 panel.fill(*corners.T, **style | ({"label": None} if scan else {}))
         panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    turn = truth[27:37, :2] if case.networked else truth[42:55, :2]
+    turn = truth[30:36, :2] if case.networked else truth[45:52, :2]
     low, high = turn.min(axis=0) - 0.7 * truth[0, 3], turn.max(axis=0) + 0.7 * truth[0, 3]
     near.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     near.set_title("The second turn", fontsize="medium")

@@ -79,7 +79,7 @@ def write_report(results: Results, folder: Path) -> None:
         body += [f'<h2 id="{case.name}">{case.title}</h2>', _case_table(results, case)]
         body += [_save(f, folder / f"{case.name}_{n}.png") for n, f in case_figures(results, case)]
     if pictures := [_save(f, folder / f"{name}.png") for name, f in network_figures(results)]:
-        body += ["<h2>S3's network</h2>", *pictures]
+        body += ["<h2>S3's network, and its cost</h2>", *pictures]
     head = f'<!doctype html><meta charset="utf-8"><title>CVM study</title><style>{_STYLE}</style>'
     with atomic(folder / PAGE) as stage:
         stage.write_text("\n".join([head, *body]), encoding="utf-8")
@@ -88,7 +88,7 @@ def write_report(results: Results, folder: Path) -> None:
 def summary(results: Results, key: Key) -> dict[str, Interval]:
     """Return every figure of one system in one case."""
     case, system, rounds = key
-    outcome, cost = results.outcomes[key], results.costs.get(key)
+    outcome, cost = results.outcomes[key], results.costs.get(results.cost_key(*key))
     settled = outcome.errors["gwd"][:, SETTLED:]
     untimed = np.array([np.nan])
     samples = {

@@ -1,6 +1,7 @@
 """What a study measured, and the statistics over its runs."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ SETTLED = 10
 
 Key = tuple[Case, System, int | None]
 """The last part is L, for the systems that have one."""
+CostKey = tuple[str, System, int | None]
+"""The first part is a scenario: its cases all cost the same."""
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,30 @@ class Results:
     noise: dict[tuple[Case, System], ProcessNoise] = field(default_factory=dict)
     """What the tuning chose."""
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
-    costs: dict[Key, Cost] = field(default_factory=dict)
+    costs: dict[CostKey, Cost] = field(default_factory=dict)
 
     @property
     def rounds(self) -> int:
         """The L of every comparison that does not sweep it."""
         return min(PAPER_ROUNDS, self.max_rounds)
 
+    @property
+    def timed_rounds(self) -> list[int]:
+        """The values of L at which the cost is measured."""
+        return sorted({1, min(5, self.max_rounds), self.rounds, self.max_rounds})
+
+    @property
+    def first_cases(self) -> list[Case]:
+        """The first case of each scenario."""
+        return [next(group) for _, group in groupby(self.cases, lambda case: case.scenario)]
+
     def key(self, case: Case, system: System, rounds: int | None = None) -> Key:
         """Return where a system's results are, at the usual L unless another is given."""
         return case, system, (rounds or self.rounds) if system.has_rounds else None
+
+    def cost_key(self, case: Case, system: System, rounds: int | None = None) -> CostKey:
+        """Return where a system's cost is."""
+        return case.scenario, *self.key(case, system, rounds)[1:]
 
     def series(self, case: Case, system: System, metric: str, rounds: int | None = None) -> Array:
         """Return a metric by run and scan."""
