@@ -3,12 +3,17 @@
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
+from cvm_eot_ros.cli.init import init
+from cvm_eot_ros.cli.node import node
+from cvm_eot_ros.cli.run import run
+from cvm_eot_ros.cli.score import score
+from cvm_eot_ros.cli.simulate import simulate
+from cvm_eot_ros.cli.study import study
 from cvm_eot_ros.cli.terminal import plain_warnings, say
+from cvm_eot_ros.cli.track import track
 from cvm_eot_ros.errors import InputError
 
 _INTERRUPTED = 130
@@ -20,9 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for name in ("run", "node", "track", "simulate", "init", "score", "study"):
-    if find_spec(f"cvm_eot_ros.cli.{name}"):
-        app.command()(getattr(import_module(f"cvm_eot_ros.cli.{name}"), name))
+for command in (run, node, track, simulate, init, score, study):
+    app.command()(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

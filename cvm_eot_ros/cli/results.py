@@ -77,7 +77,7 @@ class Results(ExitStack):
         self._reports_by_node[report.node] += 1
         self._totals["estimates"] += len(report.tracks)
         self._ids.update(track.id for track in report.tracks)
-        if self._truth or self._network.scene:
+        if self._truth:
             self._reports.append(report)
 
     def finish(self, health: Mapping[str, Health], interrupted: bool = False, **more: Any) -> None:

@@ -3,8 +3,9 @@
 import typer
 
 from cvm_eot_ros.cli import options
-from cvm_eot_ros.cli.terminal import progress_bar, stop_request
+from cvm_eot_ros.cli.terminal import progress_bar
 from cvm_eot_ros.settings.load import load_network
+from cvm_eot_ros.stopping import stop_request
 
 
 def simulate(

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 from cvm_eot_ros.cli import options
-from cvm_eot_ros.cli.terminal import stop_request
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.settings.load import load_network, override
+from cvm_eot_ros.stopping import stop_request
 
 
 def _outage(text: str) -> Outage:

@@ -6,6 +6,8 @@ from datetime import timezone
 
 from dateutil.parser import isoparse
 
+from cvm_eot_ros.settings.text import from_code_page
+
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 _UNKNOWN = ("", "na", "n/a", "#n/a", "null", "none")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?")
@@ -13,21 +15,24 @@ _FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)")
 
 
 def as_text(name: str) -> str:
-    """Return a name that no spreadsheet takes for a formula. `as_name` undoes it."""
+    """Return a name that no spreadsheet takes for a formula."""
     return f"'{name}" if name.startswith(_FORMULA) else name
 
 
-def as_name(cell: str) -> str:
-    """Return the name in a cell."""
-    return cell.strip().removeprefix("'")
-
-
-class Numbers:
-    """Reads the numbers of one file, which must keep to one decimal mark and one kind of time."""
+class Cells:
+    """Reads the cells of one file, which must keep to one decimal mark and one kind of time."""
 
     def __init__(self) -> None:
         self._mark = ""
         self._dates: bool | None = None
+        self.guessed = ""
+        """The last name that was in a code page, which a file does not declare."""
+
+    def name(self, cell: str) -> str:
+        """Return the name, without the mark that kept it from being a formula."""
+        if not cell.isascii() and (decoded := from_code_page(cell)) != cell:
+            self.guessed = cell = decoded
+        return cell.strip().removeprefix("'")
 
     def number(self, cell: str) -> float:
         """Return the number, or NaN for an unknown one. A `ValueError` says what else it is."""
@@ -35,7 +40,7 @@ class Numbers:
         try:
             value = float(cell.replace(",", "."))
         except ValueError:
-            cleaned = as_name(cell).replace("\N{MINUS SIGN}", "-")
+            cleaned = self.name(cell).replace("\N{MINUS SIGN}", "-")
             if cleaned.lower() in _UNKNOWN:
                 return math.nan
             if cleaned != cell:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -9,15 +10,16 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, TextIO
 
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.recordings.atomic import atomic
-from cvm_eot_ros.recordings.cells import Numbers, as_name, as_text
+from cvm_eot_ros.recordings.cells import Cells, as_text
 from cvm_eot_ros.settings.text import open_text
 
 MAX_MEGABYTES = 1000
 _TITLE_LINES = 100
 _DELIMITERS = ",;\t| "
-_SI_UNIT = re.compile(r"\s*[(\[](s|m|rad|m/s|rad/s)[)\]]$")
+_UNITS = ("s", "m", "rad", "m/s", "rad/s")
+_SI_UNIT = re.compile(rf"\s*[(\[]({'|'.join(_UNITS)})[)\]]$")
 
 Columns = Mapping[str, Literal["time", "name", "number"]]
 
@@ -31,7 +33,10 @@ def _find_header(file: TextIO, path: Path, required: Columns) -> tuple[int, str,
     best: tuple[int, list[str]] = (0, [])
     for line, text in enumerate(islice(iter(lambda: file.readline(65_536), ""), _TITLE_LINES), 1):
         for delimiter in _DELIMITERS:
-            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+            # Python 3.10's reader refuses a NUL.
+            cells = next(
+                csv.reader([text.replace("\0", "")], delimiter=delimiter, skipinitialspace=True), []
+            )
             names = [_column(cell) for cell in cells]
             found = [name for name in required if name in names]
             # Words between spaces may be a title that lists the columns.
@@ -46,52 +51,64 @@ def _find_header(file: TextIO, path: Path, required: Columns) -> tuple[int, str,
     raise InputError(f"{path}:{best[0]}: no column {missing}; {needed}")
 
 
+def _rows(file: TextIO, path: Path, delimiter: str, line: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line and cells of each row after the header's `line`, but no blank or comment."""
+    start, rows = line, csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in rows:
+            first, line = line + 1, start + rows.line_num
+            if line > first and any(cell.count(delimiter) > 2 for cell in cells):
+                raise InputError(f"{path}:{first}: a quotation mark is never closed")
+            if "".join(cells).strip(" \t\xa0\x1a") and not cells[0].startswith("# "):
+                yield first, cells
+    except csv.Error as error:
+        raise InputError(f"{path}:{line + 1}: not valid CSV: {error}") from None
+
+
+def _is_heading(cells: list[str], header: list[str]) -> bool:
+    """Tell a row of units, or the header of a second file joined to the first."""
+    names = [_column(cell) for cell in cells]
+    units = {name.strip("()[]") for name in names}
+    return names == header or ("m" in units and units <= {*_UNITS, "", "-"})
+
+
 def read_table(path: Path, required: Columns, optional: Columns) -> Iterator[tuple[int, list[Any]]]:
     """Yield each row's line and values, in the order asked for.
 
     An empty number is NaN. An optional column that the file lacks gives None.
     """
+    reader = Cells()
+    readers: dict[str, Callable[[str], Any]] = {
+        "time": lru_cache(1)(reader.time),  # A scan's rows repeat its time.
+        "name": reader.name,
+        "number": reader.number,
+    }
+    columns = {**required, **optional}
     with open_text(path, MAX_MEGABYTES) as file:
-        numbers = Numbers()
-        readers: dict[str, Callable[[str], Any]] = {
-            "time": lru_cache(1)(numbers.time),  # A scan's rows repeat its time.
-            "name": as_name,
-            "number": numbers.number,
-        }
-        start = line = 0
-        try:
-            start, delimiter, header = _find_header(file, path, required)
-            plan = []
-            for name, kind in {**required, **optional}.items():
-                if header.count(name) > 1:
-                    raise InputError(f"{path}:{start}: the column {name} stands twice")
-                plan.append((name, header.index(name) if name in header else None, readers[kind]))
-            width = 1 + max(header.index(name) for name in required)
-            rows = csv.reader(file, delimiter=delimiter, skipinitialspace=True, strict=False)
-            for cells in rows:
-                previous, line = line or start, start + rows.line_num
-                if not "".join(cells).strip(" \t\xa0\x1a") or cells[0].startswith("# "):
+        start, delimiter, header = _find_header(file, path, required)
+        if twice := [name for name in columns if header.count(name) > 1]:
+            raise InputError(f"{path}:{start}: the column {twice[0]} stands twice")
+        indices = {name: index for index, name in enumerate(header)}
+        plan = [(indices.get(name), readers[kind]) for name, kind in columns.items()]
+        width = 1 + max(indices[name] for name in required)
+        for line, cells in _rows(file, path, delimiter, start):
+            if (excess := any(map(str.strip, cells[len(header) :]))) or len(cells) < width:
+                hint = "; decimal commas need `;` between cells" * (excess and delimiter == ",")
+                counts = f"the header has {len(header)} cells, but this row {len(cells)}"
+                raise InputError(f"{path}:{line}: {counts}{hint}")
+            cells += [""] * (len(header) - len(cells))
+            values = []
+            try:
+                for index, read in plan:
+                    values.append(None if index is None else read(cells[index]))
+            except ValueError as error:
+                if _is_heading(cells, header):
                     continue
-                if line > previous + 1 and any(cell.count(delimiter) >= width for cell in cells):
-                    raise InputError(f"{path}:{previous + 1}: a quotation mark is never closed")
-                if len(cells) < width or any(map(str.strip, cells[len(header) :])):
-                    hint = "; decimal commas need `;` between cells" if delimiter == "," else ""
-                    raise InputError(
-                        f"{path}:{line}: {len(cells)} cells under a header of {len(header)}"
-                        + (hint if len(cells) > len(header) else "")
-                    )
-                cells += [""] * (len(header) - len(cells))
-                values = []
-                try:
-                    for name, index, read in plan:  # noqa: B007 (the error below names it)
-                        values.append(None if index is None else read(cells[index]))
-                except ValueError as error:
-                    if [_column(cell) for cell in cells] == header:  # Two files were joined.
-                        continue
-                    raise InputError(f"{path}:{line}: {name}: {error}") from None
-                yield line, values
-        except csv.Error as error:
-            raise InputError(f"{path}:{(line or start) + 1}: not valid CSV: {error}") from None
+                raise InputError(f"{path}:{line}: {list(columns)[len(values)]}: {error}") from None
+            yield line, values
+    if reader.guessed:
+        text = f"{path}: not Unicode, so a name was read as Windows-1252: {reader.guessed!r}"
+        warnings.warn(f"{text}. If that is wrong, save it as UTF-8", InputWarning, stacklevel=2)
 
 
 def _cell(value: object) -> object:

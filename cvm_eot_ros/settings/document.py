@@ -10,7 +10,7 @@ import yaml
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import KeyPath
-from cvm_eot_ros.settings.text import open_text
+from cvm_eot_ros.settings.text import from_code_page, open_text
 
 MAX_MEGABYTES = 1
 MAX_VALUES = 500_000
@@ -58,7 +58,7 @@ def read_document(path: Path) -> tuple[Any, dict[KeyPath, int]]:
     """Return the content of a YAML file, and the line on which each key and item stands."""
     with open_text(path, MAX_MEGABYTES) as file:
         # No-break spaces come with text copied from a page, and Ctrl-Z from DOS editors.
-        text = file.read().replace("\xa0", " ").rstrip("\x1a")
+        text = from_code_page(file.read()).replace("\xa0", " ").rstrip("\x1a")
     text = re.sub(r"(?<![ \t])[ \t]+$", "", text, flags=re.MULTILINE)
     try:
         loader = _Loader(text)

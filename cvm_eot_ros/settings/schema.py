@@ -24,6 +24,7 @@ _SCALARS: dict[Any, tuple[list[str], str]] = {
     NoneType: (["null"], ""),
 }
 BOUNDS = {"exclusiveMinimum": "above", "minimum": "at least", "maximum": "at most"}
+_HINTS = {r"'[-+]?\d+,\d+'": "; write a decimal point", r"'[-+]?[\d.]+'": "; drop the quotes"}
 
 
 def _is_finite(_: object, value: Any) -> bool:
@@ -126,7 +127,7 @@ def _explain(error: ValidationError) -> SettingError:
         hint = nearest(str(value), filter(None, schema["enum"]))
         return SettingError(path, f"unknown value {reprlib.repr(value)}; {hint}")
     found = "nothing" if value is None else reprlib.repr(value)
-    hint = "; write a decimal point" if re.fullmatch(r"'[-+]?\d+,\d+'", found) else ""
+    hint = next((text for pattern, text in _HINTS.items() if re.fullmatch(pattern, found)), "")
     return SettingError(path, f"expected {schema['title']}, found {found}{hint}")
 
 

@@ -1,6 +1,7 @@
 """Opening a text file in whichever encoding an editor or a spreadsheet gave it."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -13,16 +14,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_FALLBACK = "cvm_eot_ros.cp1252"
 
 
-def _as_code_page(error: UnicodeError) -> tuple[str, int]:
-    # Keys, columns, numbers and sensor names are ASCII, so the wrong code page changes no result.
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_FALLBACK, _as_code_page)
+def from_code_page(text: str) -> str:
+    """Return text from `open_text` with any bytes that were not UTF-8 read as Windows-1252."""
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
+        text,
+    )
 
 
 def _encoding(head: bytes) -> str | None:
@@ -38,7 +38,10 @@ def _encoding(head: bytes) -> str | None:
 
 
 def open_text(path: Path, max_megabytes: int) -> TextIO:
-    """Open UTF-8, UTF-16, UTF-32 or a Windows code page, with or without a byte-order mark."""
+    """Open UTF-8, UTF-16, UTF-32 or a Windows code page, with or without a byte-order mark.
+
+    Keys, columns and numbers are ASCII in all of them. Other text needs `from_code_page`.
+    """
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file")
@@ -48,6 +51,7 @@ def open_text(path: Path, max_megabytes: int) -> TextIO:
             encoding = _encoding(file.read(512))
         if encoding is None:
             raise InputError(f"{path}: not a text file")
-        return path.open(encoding=encoding, errors=_FALLBACK)
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+        return path.open(encoding=encoding, errors=errors)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

@@ -44,10 +44,12 @@ class SqliteFile:
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """Yield these topics' messages."""
         wanted = ", ".join(str(int(n)) for n, name in self._names.items() if name in topics)
-        order = "timestamp, id" if self.whole else "id"
+        chosen = f"topic_id IN ({wanted})"
+        # sqlite3 reads a row ahead, and loses the row in hand at the cut. Going through every
+        # row makes that the file's last, and not the only one of /tf_static.
+        rest = f"WHERE {chosen} ORDER BY timestamp, id" if self.whole else "ORDER BY id"
         for number, time, data in self._query(
-            f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({wanted}) "
-            f"ORDER BY {order}"
+            f"SELECT topic_id, timestamp, CASE WHEN {chosen} THEN data END FROM messages {rest}"
         ):
-            if data:  # The missing end of a last page reads as zeros.
+            if data:
                 yield self._names[number], time, data

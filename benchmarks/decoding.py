@@ -1,0 +1,49 @@
+"""From the bytes of a real 131,072-point cloud to points in the world frame.
+
+python benchmarks/decoding.py ../shared/data/bags/ouster/test.mcap
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from cvm_eot_ros.recordings.bags.mcap_file import McapFile
+from cvm_eot_ros.recordings.clouds import decode
+from cvm_eot_ros.recordings.locate import Locator
+from cvm_eot_ros.recordings.message_types import CLOUD, ros1_types
+from cvm_eot_ros.settings.load import build_network
+
+
+def milliseconds(job, repeats=300):
+    spans = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        spans.append(time.perf_counter() - start)
+    return 1000 * np.median(spans)
+
+
+def main(path):
+    _, _, data = next(McapFile(Path(path)).records(["/os1_cloud_node/points"]))
+    network = build_network({"sensors": {"lidar": {"position": [3, 4, 2], "yaw": 1, "pitch": 0.1}}})
+    locator, buffer = Locator(network, "lidar"), np.empty(len(data), np.uint8)
+
+    def message():
+        return ros1_types().deserialize_ros1(data, CLOUD)
+
+    print(
+        f"{message().height * message().width:,} points, {len(decode(message())):,} with a return"
+    )
+    copy = milliseconds(lambda: np.copyto(buffer, np.frombuffer(data, np.uint8)))
+    for name, job in {
+        "decode": lambda: decode(message()),
+        "decode and transform": lambda: locator.add_scan(message(), 0.0),
+    }.items():
+        cost = milliseconds(job)
+        print(f"{name:22}{cost:5.2f} ms, {cost / copy:.1f} times a copy of its bytes")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from cvm_eot_ros.data import Report, Scan, Track, TrueObject
+from cvm_eot_ros.evaluation.pictures import sketch
+from cvm_eot_ros.evaluation.pictures.animation import write_animation
+from cvm_eot_ros.evaluation.pictures.overview import write_overview
+from cvm_eot_ros.settings.load import build_network
+
+NETWORK = build_network({"frame": "$odd_{", "sensors": {"a": {}, "b": {}}})
+RANDOM = np.random.default_rng(0)
+
+
+def sketched(steps, speed=1.0, origin=(0.0, 0.0)):
+    """A 4 m car, seen by two sensors in turn."""
+    run = sketch.Sketch(NETWORK)
+    for step in range(steps):
+        time, centre = 1.7e9 + step / 10, np.array([speed * step, 0]) + origin
+        run.add_scan(Scan(time, "ab"[step % 2], centre + RANDOM.uniform(-1, 1, (30, 2))))
+        track = Track(7, np.array([*centre, speed, 0, 0, 4, 2]), np.eye(7), 1.0, shape="rectangle")
+        for node in "ab":
+            run.add_report(Report(time, node, (track,)))
+    return run
+
+
+def blue_pixels(picture):
+    red, _, blue = np.asarray(picture.convert("RGB"), dtype=int).T
+    return blue - red > 150
+
+
+def test_a_long_run_is_thinned_evenly_and_keeps_every_sensor(monkeypatch):
+    monkeypatch.setattr(sketch, "_MAX_MOMENTS", 50)
+    monkeypatch.setattr(sketch, "_MAX_POINTS", 1000)
+    story = sketched(1000).story()
+    gaps = np.diff([moment.time for moment in story.moments])
+    assert 25 <= len(story.moments) <= 50 and np.ptp(gaps) < 1e-3 and gaps.sum() > 95
+    assert 300 < sum(len(scan.points) for scan in story.scans) <= 1000
+    assert all(len(moment.scans) == 2 and len(moment.bodies) == 1 for moment in story.moments)
+
+
+@pytest.mark.parametrize(("speed", "origin"), [(0.0, (0, 0)), (500.0, (500_000, 4_400_000))])
+def test_an_extent_is_readable_at_any_scale(tmp_path, speed, origin):
+    truth = [TrueObject(1.7e9 + time, "car", *origin, np.nan, np.nan, np.nan) for time in (0, 1)]
+    story = sketched(5, speed, origin).story(truth)
+    write_overview(story, tmp_path / "tracks.png")
+    write_animation(story, tmp_path / "tracks.gif")
+    for name in ("tracks.png", "tracks.gif"):
+        with Image.open(tmp_path / name) as picture:
+            assert blue_pixels(picture).sum(axis=1).max() > 30  # The height of the box's end.
+
+
+def test_a_run_with_nothing_in_it_still_has_pictures(tmp_path):
+    story = sketched(0).story()
+    for write, name in ((write_overview, "tracks.png"), (write_animation, "tracks.gif")):
+        write(story, tmp_path / name)
+        with Image.open(tmp_path / name) as picture:
+            assert picture.width > 500 and not blue_pixels(picture).any()
