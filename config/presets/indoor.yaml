@@ -11,4 +11,4 @@ joint:
   usual_size: [0.5, 0.3]
   height: 1.5
   gap: 0.12
-  coast: 1
+  coast: 0.5

@@ -29,6 +29,18 @@ _FORGETTING = 0.004  # of a size, per update: views differ in ways that the nois
 _OUTLIER = 2.5  # standard deviations
 
 
+def edge_rows(mean: Array, origin: Array, edges: Edges) -> tuple[Array, Array]:
+    """Return the edges' Jacobians (n, 4, 8), and how far they lie outside the boxes `mean`."""
+    normals = np.exp(1j * edges.yaw)[:, None] * QUARTERS
+    centre = (mean[:, X] - origin[0] + 1j * (mean[:, Y] - origin[1]))[:, None] * normals.conj()
+    lever = edges.along - centre.imag
+    jacobian = np.zeros((len(mean), 4, STATE))
+    jacobian[..., X], jacobian[..., Y], jacobian[..., YAW] = normals.real, normals.imag, -lever
+    jacobian[:, range(4), _SIZE_OF_EDGE] = 0.5
+    turn = (mean[:, YAW] - edges.yaw)[:, None]
+    return jacobian, edges.position - (centre.real + mean[:, _SIZE_OF_EDGE] / 2 - lever * turn)
+
+
 def update_boxes(
     beliefs: Array,
     tracks: Indices,
@@ -41,16 +53,9 @@ def update_boxes(
     """Update `tracks` in place with their edges, seen from `origin`, and their measured yaws."""
     noise = _allow_new_sizes(beliefs, tracks, edges)
     mean = mean_of(beliefs)[tracks]
-    normals = np.exp(1j * edges.yaw)[:, None] * QUARTERS
-    centre = (mean[:, X] - origin[0] + 1j * (mean[:, Y] - origin[1]))[:, None] * normals.conj()
     rows = np.zeros((len(tracks), 5, STATE + 1))
-    lever = edges.along - centre.imag
-    predicted = (
-        centre.real + mean[:, _SIZE_OF_EDGE] / 2 - lever * (mean[:, YAW] - edges.yaw)[:, None]
-    )
-    rows[:, :4, X], rows[:, :4, Y], rows[:, :4, YAW] = normals.real, normals.imag, -lever
-    rows[:, range(4), _SIZE_OF_EDGE] = 0.5
-    rows[:, :4, STATE] = excess = edges.position - predicted
+    rows[:, :4, :STATE], excess = edge_rows(mean, origin, edges)
+    rows[:, :4, STATE] = excess
     # Points beyond an edge that was not measured still pull the box over them.
     pulled = (excess > 0) & ~np.roll(edges.measured, 2, axis=1)
     rows[:, :4] *= np.where(edges.measured, 1 / noise, pulled / (3 * noise))[..., None]
@@ -84,10 +89,10 @@ def _allow_new_sizes(beliefs: Array, tracks: Indices, edges: Edges) -> Array:
         direction[:, X], direction[:, Y], direction[:, LENGTH + axis] = normal.real, normal.imag, 1
 
         growth = np.where(both, 0, 0.8 * np.maximum(excess, 0))
-        change = np.hypot(surprising * np.where(excess > 0, 0.5, 0.1) * excess, growth)
+        change = np.hypot(surprising * np.where(excess > 0, 0.5, 0.03) * excess, growth)
         shift(beliefs, tracks, direction * growth[:, None])
         widen(beliefs, tracks, direction * np.hypot(change, _FORGETTING * sizes[:, axis])[:, None])
-        noise[rows, loose] += surprising * np.where(excess > 0, 0.25 * excess, -excess)
+        noise[rows, loose] += surprising * np.where(excess > 0, 0.25 * excess, -2 * excess)
     return noise
 
 
@@ -96,8 +101,9 @@ def width_is_length(edges: Edges, joint: Joint) -> Mask:
     length, width = edges.spans.T
     rows, longer = np.arange(len(length)), (width > length).astype(np.intp)
     depth_known = edges.measured[rows, 1 - longer] & edges.measured[rows, 3 - longer]
-    # A lone face is an end or a side, whichever is nearer to the usual object's.
-    side = np.maximum(length, width) ** 2 > joint.usual_size[0] * joint.usual_size[1]
+    # A lone face is an end or a side, whichever is nearer to the usual object's. Sides, being
+    # longer, are seen more often.
+    side = np.maximum(length, width) ** 2 > 0.7 * joint.usual_size[0] * joint.usual_size[1]
     swapped: Mask = (longer == 1) == (side | depth_known)
     return swapped
 

@@ -16,6 +16,7 @@ QUARTERS = np.array([1, 1j, -1, -1j])
 
 _TRIALS = np.radians(np.arange(-45, 45, 3))
 _LEAST_YAW_NOISE = 0.015  # rad: no vehicle is a perfect box
+_BLOB_YAW_NOISE = 200  # rad, per squared depth of the outline in its box, over the diagonal
 _GRAZING = 0.15  # the sine of the flattest angle at which a face still returns its rays
 
 
@@ -59,6 +60,8 @@ class Edges(NamedTuple):
     measured: Mask
     facing: Mask
     """Whether the edge is turned to the sensor."""
+    face: Mask
+    """Whether it was measured by a row of points on it, and not by the end of another face."""
     along: Array
     """Where along the edge it was seen, counter-clockwise round the box."""
 
@@ -113,6 +116,11 @@ def fit_yaw(outlines: Outlines, expected: Array, variance: Array) -> tuple[Array
     # The bulges of a real body are the same in every scan, so more points do not average them out.
     bulge = np.maximum(roughness**2 - outlines.noise**2, 0) * support
     fitted = (outlines.noise**2 * (1 + 8 / support) + bulge / 2) / lever * (counts / support) ** 2
+    # A cyclist or a bush is no box at all, and its best box points anywhere.
+    high, low = outlines.highest(body), -outlines.highest(-body)
+    inside = np.minimum(high[owner] - body, body - low[owner]).min(axis=1)
+    blobness = np.maximum(outlines.total(inside) / counts - 1.5 * outlines.noise, 0)
+    fitted += (_BLOB_YAW_NOISE * (blobness / (np.hypot(*(high - low).T) + 1e-9)) ** 2) ** 2
     yaw = expected + _TRIALS[best] + np.clip(turn, -0.1, 0.1)
     return yaw, np.minimum(fitted, 1e3) + _LEAST_YAW_NOISE**2, roughness
 
@@ -130,7 +138,7 @@ def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Arra
     count = outlines.total(close)
     along = outlines.total(close * local.imag) / count
     breadth = np.sqrt(outlines.total(close * (local.imag - along[owner]) ** 2) / count)
-    face = facing & (breadth > tolerance)
+    broad = facing & (breadth > tolerance)
 
     # The tip that bounds an edge is the one whose free side lies towards the edge's normal.
     rows = np.arange(len(yaw))[:, None]
@@ -140,7 +148,7 @@ def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Arra
     sine = np.maximum((1 - 2 * end) * tip.imag / distance, 1e-3)
     spacing = outlines.step[rows, end] * distance / sine
     span = reach + np.roll(reach, 2, axis=1)
-    face |= facing & open_ended & (sine < 0.5)
+    face = broad | (facing & open_ended & (sine < 0.5))
     # With no points along the side that leads to it, an edge was not seen, whatever the angle.
     tipped = (
         open_ended & (sine > _GRAZING) & (span > np.maximum(spacing, 2 * tolerance * (1 - sine)))
@@ -158,5 +166,6 @@ def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Arra
         ),
         measured=face | tipped,
         facing=facing,
+        face=broad & (count >= 4),
         along=along,
     )

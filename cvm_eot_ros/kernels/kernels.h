@@ -37,7 +37,7 @@ typedef struct {
 
 typedef struct {
   Moments moments;
-  double attached, step, cut[2], kept, outline[OUTLINE][2];
+  double attached, familiar, step, cut[2], kept, outline[OUTLINE][2];
 } Cluster;
 
 /* belief.c */

@@ -43,7 +43,13 @@ class Joint:
         "m",
         above=0,
     )
-    coast: float = key("How long a track lasts without a detection.", 1.0, "s", above=0)
+    coast: float = key(
+        "How long a track is published without a detection. One that a lidar saw may just be "
+        "hidden, and keeps its id for 4 times as long, or 20 times if it stands.",
+        0.5,
+        "s",
+        above=0,
+    )
     max_clusters: int = key("The most clusters kept from one scan.", 1000, least=1, most=10_000)
     max_tracks: int = key("The most tracks held, tentative ones too.", 2000, least=1, most=10_000)
 

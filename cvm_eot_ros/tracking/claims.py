@@ -46,7 +46,10 @@ def claim_points(
     main_low[bidder[main]], main_high[bidder[main]] = low[main], high[main]
     together = np.maximum(high, main_high[bidder]) - np.minimum(low, main_low[bidder])
     deviations = np.sqrt(covariance_of(table.beliefs).diagonal(0, 1, 2)[:, SIZES])
-    room = np.maximum(mean_of(table.beliefs)[:, SIZES] + 2 * deviations, main_high - main_low)
+    # Scattered pieces may fill a box out to a common size, but only a whole cluster beyond that.
+    sizes = mean_of(table.beliefs)[:, SIZES]
+    room = np.minimum(sizes + 2 * deviations, 1.2 * np.array(joint.usual_size))
+    room = np.maximum(np.maximum(room, sizes - joint.cluster_gap), main_high - main_low)
     room = np.where(np.isfinite(room), room, 0) + joint.cluster_gap
     pieces = ((fit > 0.4) & (together <= room[bidder]).all(axis=1)).nonzero()[0]
     pieces = pieces[least_of(cluster[pieces], -merit[pieces])]

@@ -28,7 +28,7 @@ def above_ground(points: Array, origin: Array, joint: Joint) -> Array:
         for axis in (0, 1)
     )
     cell = x.astype(np.intp) * _SIDE + y.astype(np.intp)
-    low, high = np.full(_SIDE**2, np.inf), np.full(_SIDE**2, -np.inf)
+    low = np.full(_SIDE**2, np.inf)
     np.minimum.at(low, cell, z)
     plane = _ground_plane(low, cell, z, size, clearance, joint.height)
     if plane is None:

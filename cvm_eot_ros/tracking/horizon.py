@@ -12,6 +12,7 @@ from cvm_eot_ros.tracking.summary import MEAN, STEP, outline_points
 _SECTORS = 2880
 _SECTOR = 2 * np.pi / _SECTORS
 _COARSEST = 12  # sectors between the rays of the coarsest lidar: 1.5 degrees
+_NO_RETURN = 0.4  # a ray that never came back may have met something dark
 
 
 class Horizon:
@@ -23,6 +24,7 @@ class Horizon:
         sectors, ranges = self._polar(points)
         self._nearest = np.full(_SECTORS, np.inf)
         np.minimum.at(self._nearest, sectors, ranges)
+        self._reach = sensor.range or ranges.max(initial=0)
         bearings = (np.arange(_SECTORS) + 0.5 - OFF_GRID) * _SECTOR
         self._nearest[np.abs(wrap(bearings - yaw)) > sensor.field_of_view / 2] = 0
         self._clear = ndimage.minimum_filter1d(self._nearest, _COARSEST + 1, mode="wrap")
@@ -32,12 +34,13 @@ class Horizon:
         sectors = (np.arctan2(y, x) / _SECTOR + (_SECTORS + OFF_GRID)).astype(np.intp) % _SECTORS
         return sectors, np.sqrt(x * x + y * y)
 
-    def sees_through(self, points: Array, margin: float) -> Mask:
-        """Return which of some places were in free space: short of a return that lay behind."""
+    def sees_through(self, points: Array, margin: float) -> Array:
+        """Return the evidence that places were free: 1 short of a return, less short of none."""
         sectors, ranges = self._polar(points)
         clear = self._clear[sectors]
-        free: Mask = ranges + margin < np.minimum(clear, self._sensor.max_range or np.inf)
-        return free
+        free = ranges + margin < np.minimum(clear, self._reach)
+        evidence: Array = free * np.where(np.isfinite(clear), 1, _NO_RETURN)
+        return evidence
 
     def cut_ends(self, clusters: Array, gap: float) -> Mask:
         """Return whether each cluster may go on, unseen, clockwise and counter-clockwise (n, 2)."""

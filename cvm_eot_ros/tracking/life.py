@@ -1,5 +1,6 @@
 """A track's life: its birth, its confirmation, which end is its front, and its end."""
 
+import math
 import zlib
 
 import numpy as np
@@ -39,8 +40,9 @@ from cvm_eot_ros.tracking.table import (
 _MOST_PER_SCAN = 5.0
 _MISS = 3.0
 _CONFIRMING_SCORE = 12.0
+_HIGHEST_SCORE = 60.0  # of a track that has moved, which may then misbehave for a while
 _CONFIRMING_HITS = 3
-_HIDDEN_COASTS = 10  # how long a standing object that a lidar lost keeps its id, in coast times
+_HIDDEN_MOVING, _HIDDEN_STANDING = 4, 20  # how long a track that a lidar lost is kept, in coasts
 _ASTERN = 0.2  # what going astern counts against the front, relative to going ahead
 
 
@@ -55,19 +57,41 @@ def begin(births: Births, summary: ScanSummary, source: int) -> Array:
     return life
 
 
-def record(life: Array, sightings: Sightings, summary: ScanSummary, source: int) -> None:
+def record(
+    table: TrackTable, sightings: Sightings, summary: ScanSummary, source: int, joint: Joint
+) -> None:
     """Note in place which tracks a scan showed, and which it should have shown."""
+    life = table.life
     rows = life[sightings.tracks]
-    rows[:, HITS] += rows[:, SEEN] < summary.time
+    interval = summary.time - rows[:, SEEN]
+    rows[:, HITS] += interval > 0
     rows[:, SEEN], rows[:, SOURCE] = summary.time, source
     rows[:, RATE] += (sightings.counts - rows[:, RATE]) / np.minimum(rows[:, HITS] + 1, 8)
     if summary.surface:
         rows[:, SURFACE] = 1
-    if not life[:, CONFIRMED].all():
-        life[:, SCORE] -= _MISS * ((life[:, SOURCE] == source) & (life[:, CONFIRMED] == 0))
+    if summary.surface or not life[:, MOVED].all():
+        # A parked car may be hidden. A track that flies off unseen, never having moved, is junk.
+        drifting = (life[:, SURFACE] > life[:, MOVED]) & ~standing(table, joint)
+        life[:, SCORE] -= _MISS * (
+            (life[:, SOURCE] == source) & (drifting | (life[:, CONFIRMED] == 0))
+        )
         score = rows[:, SCORE] + np.minimum(sightings.evidence, _MOST_PER_SCAN)
-        rows[:, SCORE] = np.minimum(score, _CONFIRMING_SCORE)
-        rows[(score >= _CONFIRMING_SCORE) & (rows[:, HITS] >= _CONFIRMING_HITS), CONFIRMED] = 1
+        sound = (score >= _CONFIRMING_SCORE) & (rows[:, HITS] >= _CONFIRMING_HITS)
+        rows[:, SCORE] = np.minimum(
+            score, np.where(rows[:, MOVED], _HIGHEST_SCORE, _CONFIRMING_SCORE + 5)
+        )
+        rows[sound, CONFIRMED] = 1
+
+        beliefs = table.beliefs[sightings.tracks]
+        velocity, covariance = mean_of(beliefs)[:, VELOCITY], covariance_of(beliefs)
+        rows[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)[:, None]
+        rows[:, TRAVEL] += velocity * (interval * sightings.borne_out)[:, None]
+        rows[sightings.evidence < 0, TRAVEL] /= 2
+        far = np.hypot(*rows[:, TRAVEL].T) > np.maximum(
+            mean_of(beliefs)[:, WIDTH] / 2, 2 * joint.cluster_gap
+        )
+        fast = np.square(velocity).sum(axis=1) > 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
+        rows[sound & far & fast & sightings.borne_out, MOVED] = 1
     life[sightings.tracks] = rows
 
 
@@ -81,11 +105,19 @@ def follow_motion(table: TrackTable, interval: float, joint: Joint) -> None:
     evidence[evidence * life[:, FORWARD] < 0] *= _ASTERN
     bound = joint.max_speed**2 / joint.max_turn_rate / 2
     life[:, FORWARD] = np.maximum(np.minimum(life[:, FORWARD] + evidence, bound), -bound)
-    if not life[:, MOVED].all():
-        life[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)
-        life[:, TRAVEL] += mean[:, VELOCITY] * interval
-        far = np.hypot(*life[:, TRAVEL].T) > np.maximum(mean[:, WIDTH] / 2, joint.cluster_gap)
-        life[far & (np.square(mean[:, VELOCITY]).sum(axis=1) > doubt), MOVED] = 1
+
+
+def standing(table: TrackTable, joint: Joint) -> Mask:
+    """Return which tracks are too slow to get anywhere while they coast."""
+    speed = np.hypot(*mean_of(table.beliefs)[:, VELOCITY].T)
+    slow: Mask = speed * joint.coast < joint.cluster_gap / 2
+    return slow
+
+
+def velocity_in_doubt(row: list[float], joint: Joint) -> bool:
+    """Tell whether a track's velocity may be a mere change in what a lidar sees of it."""
+    setting_off = row[SCORE] >= _CONFIRMING_SCORE and math.hypot(*row[TRAVEL]) > joint.cluster_gap
+    return row[SURFACE] > row[MOVED] and not setting_off
 
 
 def in_view(life: Array, time: float, joint: Joint) -> Mask:
@@ -95,13 +127,11 @@ def in_view(life: Array, time: float, joint: Joint) -> Mask:
 
 
 def alive(table: TrackTable, time: float, joint: Joint) -> Mask:
-    """Return which tracks go on. One that stands out of a lidar's sight is probably just hidden."""
+    """Return which tracks go on. One out of a lidar's sight is probably just hidden."""
     life = table.life
     going = in_view(life, time, joint)
     if not going.all():
-        speed = np.hypot(*mean_of(table.beliefs)[:, VELOCITY].T)
-        standing = (life[:, SURFACE] * life[:, CONFIRMED] > 0) & (
-            speed * joint.coast < joint.cluster_gap
-        )
-        going |= standing & (time - life[:, SEEN] <= _HIDDEN_COASTS * joint.coast)
+        coasts = np.where(standing(table, joint), _HIDDEN_STANDING, _HIDDEN_MOVING * life[:, MOVED])
+        coasts *= life[:, SURFACE] * life[:, CONFIRMED]
+        going |= time - life[:, SEEN] <= coasts * joint.coast * (1 + 1e-6)
     return going

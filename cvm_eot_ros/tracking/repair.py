@@ -87,7 +87,7 @@ def check_digest(tracker: JointTracker, rows: Array) -> None:
         raise InputError("a track's id is impossible, or repeated")
     if not np.isin(life[:, SOURCE], range(len(tracker.sources))).all():
         raise InputError("a track was seen by an unknown sensor")
-    if (life[:, [HITS, RATE, SCORE]] <= 0).any() or (life[:, BORN] > life[:, SEEN]).any():
+    if (life[:, [HITS, RATE, CONFIRMED]] <= 0).any() or (life[:, BORN] > life[:, SEEN]).any():
         raise InputError("a track's history is impossible")
     if (weights < 0).any() or (np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
         raise InputError("a track's weights do not sum to one")

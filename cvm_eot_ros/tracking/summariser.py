@@ -16,13 +16,14 @@ from cvm_eot_ros.tracking.summary import (
     CLUSTER_WIDTH,
     COUNT,
     CUT,
+    FAMILIAR,
     MEAN,
     NOISE,
     SCATTER,
     ScanSummary,
 )
 
-_GAP_PER_RANGE = 0.015  # a little over the angle between the rays of most lidars
+_GAP_PER_RANGE = 0.02  # a little over the angle between the rays of most lidars
 _OVERSIZE = 1.25
 
 
@@ -81,11 +82,11 @@ class Summariser:
         assert self._background
         gap = self._joint.cluster_gap
         horizon = Horizon(points, origin, yaw, self._sensor)
-        cells, cell_of = bin_points(points, origin, gap / 3)
-        gaps = gap + _GAP_PER_RANGE * np.hypot(*(cells - origin).T)
+        cells, cell_of = bin_points(points, origin, gap / 4)
+        gaps = 0.6 * gap + _GAP_PER_RANGE * np.hypot(*(cells - origin).T)
         labels, count = link(cells, gaps)
         oversized = self._oversized(cells, labels, count)[labels]
-        walls = self._background.update(time, horizon, cells, oversized)
+        walls, familiar = self._background.update(time, horizon, cells, oversized)
 
         # What is left of a cluster that touches a wall is clustered again, without it.
         touching = (np.bincount(labels, walls, count) > 0)[labels]
@@ -94,6 +95,9 @@ class Summariser:
         labels[rest], count = link(cells[rest], gaps[rest])
         clusters = describe(points, labels.take(cell_of), count, origin, surface=True)
         clusters[labels[rest], ATTACHED] = touching[rest] | oversized[rest]
+        clusters[:, FAMILIAR] = np.bincount(labels[rest], familiar[rest]) / np.bincount(
+            labels[rest]
+        )
         clusters[:, CUT] = horizon.cut_ends(clusters, gap)
         return clusters
 

@@ -14,12 +14,13 @@ SCATTER = slice(3, 6)  # the sum of the squared offsets from the mean
 NOISE = slice(6, 9)  # of one point
 MOMENTS = slice(0, 9)
 ATTACHED = 9  # 1 where it touches a wall: it may continue a track, but not begin one
-STEP = 10  # the angle between neighbouring rays
-CUT = slice(11, 13)  # 1 where the clockwise, or counter-clockwise, end may be hidden
-KEPT = 13  # how many points of the outline are in use
-OUTLINE = slice(14, None)  # offsets from the mean: the visible contour, or a sample of a volume
+FAMILIAR = 10  # the share of it that lies where there have been returns for some time
+STEP = 11  # the angle between neighbouring rays
+CUT = slice(12, 14)  # 1 where the clockwise, or counter-clockwise, end may be hidden
+KEPT = 14  # how many points of the outline are in use
+OUTLINE = slice(15, None)  # offsets from the mean: the visible contour, or a sample of a volume
 OUTLINE_POINTS = 24
-CLUSTER_WIDTH = 14 + 2 * OUTLINE_POINTS
+CLUSTER_WIDTH = 15 + 2 * OUTLINE_POINTS
 
 FARTHEST = 1e9
 """No coordinate on Earth is larger, in metres."""

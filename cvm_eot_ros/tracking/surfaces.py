@@ -20,10 +20,12 @@ from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.claims import claim_points
 from cvm_eot_ros.tracking.pairs import least_of, starts_of
+from cvm_eot_ros.tracking.rigidity import judge
 from cvm_eot_ros.tracking.summary import (
     ATTACHED,
     COUNT,
     CUT,
+    FAMILIAR,
     KEPT,
     MEAN,
     NOISE,
@@ -50,7 +52,7 @@ def observe_surfaces(
     held = np.where(fresh[owner], len(table) + owner, held)
     if held.max() < 0:
         return Sightings(held[:0], np.empty(0), np.empty(0)), None
-    objects, outlines, counts = _gather(summary, points, owner, held)
+    objects, outlines, counts, familiar = _gather(summary, points, owner, held)
     old = np.count_nonzero(objects < len(table))
     tracks = objects[:old]
 
@@ -67,8 +69,13 @@ def observe_surfaces(
         roughness,
     )
 
+    evidence, known = counts / 2, _some(edges, np.arange(old))
+    evidence[:old], borne_out = judge(
+        table.beliefs[tracks], origin, known, counts[:old], familiar[:old], joint
+    )
+
     turned = width_is_length(edges, joint)
-    turned[:old] = _lies_crosswise(table, tracks, _some(edges, np.arange(old)), joint)
+    turned[:old] = _lies_crosswise(table, tracks, known, joint)
     edges, yaw = _turn(edges, turned), yaw + turned * (np.pi / 2)
     anew = turned | (objects >= len(table))
     beliefs = np.empty((len(objects), *table.beliefs.shape[1:]))
@@ -89,16 +96,16 @@ def observe_surfaces(
     # A post is no object, unless it moves.
     plausible = edges.spans.max(axis=1) >= 0.75 * joint.width[0]
     plausible[:old] |= table.life[tracks, MOVED] > 0
-    evidence = plausible * (counts - 1)
+    evidence = np.where(plausible, evidence, np.minimum(evidence, 0))
     new = old + np.argsort(-counts[old:], kind="stable")
     births = Births(beliefs[new], counts[new], evidence[new]) if len(new) else None
-    return Sightings(tracks, counts[:old], evidence[:old]), births
+    return Sightings(tracks, counts[:old], evidence[:old], borne_out), births
 
 
 def _gather(
     summary: ScanSummary, points: Array, owner: Indices, held: Indices
-) -> tuple[Indices, Outlines, Array]:
-    """Return the objects that hold points, their outlines, and their numbers of returns."""
+) -> tuple[Indices, Outlines, Array, Mask]:
+    """Return the objects that hold points, their outlines, their returns, and if those are familiar."""
     clusters = summary.clusters
     rays = (points - summary.origin) @ np.array([1, 1j])
     middles = (clusters[:, MEAN] - summary.origin) @ np.array([1, 1j])
@@ -118,7 +125,10 @@ def _gather(
     noise = np.sqrt(source[starts, NOISE] @ (0.5, 0, 0.5))
     step = np.minimum.reduceat(steps, starts)[:, None].repeat(2, axis=1)
     outlines = Outlines(rays, starts, group, noise, rays[tips], cut[tips, (0, 1)], step)
-    return held[order[starts]], outlines, outlines.total(source[:, COUNT] / source[:, KEPT])
+    returns = source[:, COUNT] / source[:, KEPT]
+    counts = outlines.total(returns)
+    familiar = outlines.total(returns * source[:, FAMILIAR]) > 0.4 * counts
+    return held[order[starts]], outlines, counts, familiar
 
 
 def _some(edges: Edges, rows: Indices) -> Edges:

@@ -19,7 +19,7 @@ RATE = 7  # its usual number of points in a scan
 FORWARD = 8  # the evidence that the belief's yaw is the front; below zero it is the back
 SURFACE = 9  # 1 once a `surface` sensor has seen it
 MOVED = 10
-TRAVEL = slice(11, 13)  # its recent movement. Unlike its centre, that ignores changes of size.
+TRAVEL = slice(11, 13)  # its recent movement, as far as the scans bore it out
 LIFE_WIDTH = 13
 
 
@@ -62,6 +62,8 @@ class Sightings(NamedTuple):
     """The number of points on each."""
     evidence: Array
     """What that adds to each one's score."""
+    borne_out: Mask | bool = True
+    """Whether the scan bears out each one's velocity."""
 
 
 class Births(NamedTuple):

@@ -76,6 +76,7 @@ class JointTracker:
         beliefs = modes.predict(table.beliefs, time - table.time, self.joint)
         hidden = ~life.in_view(table.life, time, self.joint)
         if hidden.any():
+            hidden &= life.standing(table, self.joint)
             beliefs[hidden] = table.beliefs[hidden]
         return TrackTable(time, beliefs, table.life.copy(), table.refused)
 
@@ -92,7 +93,7 @@ class JointTracker:
         source = self.sources[summary.sensor]
         observe = observe_surfaces if summary.surface else observe_volumes
         sightings, births = observe(table, summary, self.joint)
-        life.record(table.life, sightings, summary, source)
+        life.record(table, sightings, summary, source, self.joint)
         mean = mean_of(table.beliefs)
         wide = (
             (mean[:, WIDTH] > 1.15 * mean[:, LENGTH]) & (table.life[:, SURFACE] == 0)
@@ -109,6 +110,8 @@ class JointTracker:
 
     def _track(self, row: list[float], state: list[float], covariance: Array) -> Track:
         x, y, vx, vy, yaw, length, width, turn_rate = state
+        if life.velocity_in_doubt(row, self.joint):
+            vx = vy = turn_rate = 0.0
         yaw = math.remainder(yaw + math.pi * (row[FORWARD] < 0), math.tau)
         speed_squared = vx * vx + vy * vy + 1e-12
         by_state = np.array([-vy / speed_squared, vx / speed_squared, -1])
