@@ -26,11 +26,23 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
 # Not ament_python_install_package(): rosidl has already called it for this name.
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_dir}/${PROJECT_NAME}"
-  FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+  FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
+  PATTERN "msg" EXCLUDE PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 install(PROGRAMS scripts/centre_node scripts/replay_node scripts/sensor_node scripts/simulator_node
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/cvm-eot DESTINATION bin)
+
+option(BUILD_KERNELS "Off under pip, where setup.py builds them on every platform" ON)
+if(BUILD_KERNELS)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
+  file(GLOB kernels CONFIGURE_DEPENDS ${PROJECT_NAME}/kernels/*.c)
+  Python3_add_library(_kernels MODULE WITH_SOABI ${kernels})
+  # Fused multiply-adds would make nodes on different processors round differently.
+  target_compile_options(_kernels PRIVATE -O3 -ffp-contract=off)
+  target_link_libraries(_kernels PRIVATE m)
+  install(TARGETS _kernels DESTINATION "${python_dir}/${PROJECT_NAME}/kernels")
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

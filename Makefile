@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BUILD_INPUTS := CMakeLists.txt package.xml setup.cfg setup.py \
+	$(wildcard cvm_eot_ros/kernels/*.[ch] launch/*.py msg/*)
 
 # A sourced ROS, or another environment's wheels, would lend this one the wrong libraries.
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
@@ -23,10 +25,10 @@ lint: $(VENV)/.tools
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py $(wildcard msg/* launch/*.py)
+$(VENV)/.installed: $(BUILD_INPUTS)
 	@sh scripts/check-platform "$(PYTHON)"
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@echo "Installing ROS's wheels and building the messages. This takes a few minutes."
+	@echo "Installing ROS's wheels and compiling. This takes a few minutes."
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
