@@ -196,8 +196,6 @@ class BaseAgent(ABC):
         timed = message.kind not in _UNTIMED
         if message.epoch > links.epoch or (timed and not self._horizon.covers(message.time, now)):
             self._held.append((since, message))
-            links.left_out.add(message.sender)
-            self._work_soon()
             if len(self._held) > _MOST_HELD:
                 self._refuse_held(self._held.pop()[1])
             return
@@ -210,7 +208,6 @@ class BaseAgent(ABC):
                 self._horizon.add_heard(message.time, now)
 
     def _offer_held(self) -> None:
-        self._links.left_out -= {message.sender for _, message in self._held}
         for _ in range(len(self._held)):
             since, message = self._held.popleft()
             self._offer(message, since)

@@ -56,15 +56,12 @@ class ConsensusAgent(BaseAgent):
             self._note_overload(1)
 
     def _take_message(self, message: Message) -> None:
-        if message.kind in (Kind.HELLO, Kind.ALIVE):
-            return
-        if message.kind != Kind.PASS:
+        if message.kind not in (Kind.HELLO, Kind.ALIVE, Kind.PASS):
             self._layout.check(message)
-        if message.kind != Kind.PASS and (lag := self._lag(message)):
-            self._links.refuse(message, "stamp", f"its stamp is {lag:.3g} s behind")
-            self._links.left_out.add(message.sender)
-        else:
-            self._rounds.receive(message)
+            if lag := self._lag(message):
+                self._links.refuse(message, "stamp", f"its stamp is {lag:.3g} s behind")
+                return
+        self._rounds.receive(message)
         self._work()
 
     def _lag(self, message: Message) -> float:
@@ -146,6 +143,8 @@ class ConsensusAgent(BaseAgent):
         for _ in range(self._opening_rounds):
             own = Opening(count, self._born, belief.time, belief.estimate)
             for message in (yield Kind.COUNT, self._layout.pack_opening(own)):
+                if self._lag(message):  # It came before the own scan that shows it up.
+                    continue
                 self._time = min(self._time, message.time)
                 count = max(count, int(message.values[0]))
                 if message.kind == Kind.COUNT:

@@ -29,8 +29,7 @@ class Pace:
 
     timing: Timing
     last: float = -math.inf
-    period: float = 0.0
-    """Zero while unknown."""
+    intervals: tuple[float, ...] = ()
     silent: bool = False
     """It has missed a deadline, and is not awaited until it delivers in time again."""
 
@@ -38,11 +37,15 @@ class Pace:
         """Take the stamp of a scan that came when the times up to `closed` had been fused."""
         if time > self.last:
             if self.last > -math.inf:
-                # A gap must not pass for the period: too short a guess only costs a wait.
-                self.period = min(time - self.last, 1.5 * self.period or math.inf)
+                self.intervals = (*self.intervals[-3:], time - self.last)
             self.last = time
         if closed - time <= self.timing.deadline:
             self.silent = False
+
+    @property
+    def period(self) -> float:
+        """Zero while unknown. A gap must not pass for it; too short a guess only costs a wait."""
+        return min(self.intervals, default=0.0)
 
     @property
     def window(self) -> float:
@@ -53,8 +56,10 @@ class Pace:
         """Tell whether a scan that belongs to `time`, or an earlier one, is still to come."""
         if self.silent or self.last >= time:
             return False
+        if self.timing.lockstep:
+            return True
         jitter = min(0.2 * self.period, 0.05)
-        return self.timing.lockstep or self.last + self.period - jitter <= time + self.window
+        return self.last + self.period - jitter <= time + self.window
 
 
 class Gatherer(Generic[Item]):
@@ -66,6 +71,8 @@ class Gatherer(Generic[Item]):
         """The last scan time given out."""
         self.missing: list[str] = []
         """The sensors for which the next scan time was waiting when `close` last ended."""
+        self.waited = 0.0
+        """How long the last scan time was open."""
         self._timing = timing
         self._ledger = ledger
         self._queues: dict[str, list[tuple[float, float, Item]]] = {n: [] for n in self.paces}
@@ -129,7 +136,7 @@ class Gatherer(Generic[Item]):
                 for name, queue in self._queues.items()
                 if queue and queue[0][0] <= time + self.paces[name].window
             }
-            del self._opened[time]
+            self.waited = self._ledger.now - self._opened.pop(time)
             if self._timing.window:
                 self._forget_empty_times()
             self.closed, self._closed_at = time, self._ledger.now

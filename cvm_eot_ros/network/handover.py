@@ -40,7 +40,8 @@ class Handover:
         self._last_period: float | None = None
         self._burst = 0
         self._owed = False
-        self._received = False
+        self._received = -math.inf
+        """The latest time of the digests that have not been looked at."""
         self._ids: frozenset[int] | None = None
 
     def hurry(self) -> None:
@@ -61,7 +62,7 @@ class Handover:
         if message.time <= self._timeline.floor:
             return False
         self._timeline.add_digest(message.time, message.sender, rows)
-        self._received = True
+        self._received = max(self._received, message.time)
         return True
 
     def after_scan(self, time: float, table: TrackTable) -> None:
@@ -74,7 +75,8 @@ class Handover:
 
     def catch_up(self, time: float) -> None:
         """Send what is owed, and pass on at once tracks or ids that the neighbours brought."""
-        if time == -math.inf or not (self._owed or self._received):
+        # An older digest waits for the next scan, lest each one cost a replay.
+        if time == -math.inf or not (self._owed or self._received >= time):
             return
         fused, repaired = self._timeline.fused(time), self._timeline.repaired(time)
         news = False
@@ -84,7 +86,7 @@ class Handover:
             news = self._ids != known
         if self._owed or news:
             self._send(time, repaired)
-        self._owed = self._received = False
+        self._owed, self._received = False, -math.inf
 
     def _ids_of(self, table: TrackTable, time: float) -> frozenset[int]:
         return frozenset(track.id for track in self._tracker.tracks(table, time))

@@ -40,6 +40,7 @@ class InProcessNetwork:
         self._random = random.Random(self._faults.seed)
         self._agents = {node: self._make_agent(node) for node in network.nodes}
         self._down: set[str] = set()
+        self._restarts: dict[str, float] = {}
         self._earlier_lives: dict[str, Counter[str]] = {node: Counter() for node in network.nodes}
         self._events: list[tuple[float, int, str, _Event]] = []
         self._switches: list[tuple[float, str]] = []
@@ -59,6 +60,7 @@ class InProcessNetwork:
                 self._start(time)
             elif time < self._last_scan or time + self._rewound < self._now:
                 yield from self._run_until(math.inf)
+                self._restarts.clear()
                 self._rewound = self._now + self._network.exchange.deadline - time
             self._last_scan = time
             yield from self._run_until(time + self._rewound)
@@ -140,11 +142,15 @@ class InProcessNetwork:
             output = self._deliver(node, event, time)
             if output is not None:
                 self._carry_out(node, output)
-                offset = self._faults.clock_offsets.get(node, 0.0)
                 for report in output.reports:
-                    # A restarted node may join a scan from its outage that is still being fused.
-                    if not self._faults.is_down(node, report.time - offset):
+                    if self._publishes(node, report.time):
                         yield report
+
+    def _publishes(self, node: str, time: float) -> bool:
+        """A restarted node may join a scan from before its time that is still being fused."""
+        time -= self._faults.clock_offsets.get(node, 0.0)
+        back = self._restarts.get(node, -math.inf)
+        return time >= back and not self._faults.is_down(node, time)
 
     def _deliver(self, node: str, event: _Event, time: float) -> Output | None:
         agent, now = self._agents[node], self._host_time(node)
@@ -162,6 +168,7 @@ class InProcessNetwork:
             self._down.add(node)
         elif node in self._down:
             self._down.remove(node)
+            self._restarts[node] = time
             self._earlier_lives[node].update(
                 self._agents[node].health(self._host_time(node)).counts
             )

@@ -113,6 +113,7 @@ class JointAgent(BaseAgent):
             self._refused_births = table.refused
         # A neighbour may lag by a deadline or two, and still ask.
         self._relay.forget(self._timeline.floor - 2 * self._timing.deadline)
+        self._links.note_wait(self._gatherer.waited)
         self._next_request, self._requests = None, 0
         self._keep_in_touch()
 

@@ -40,13 +40,14 @@ class Links:
         self.heard: dict[str, float] = {}
         """When each neighbour's last message came."""
         self.left_out: set[str] = set()
-        """The neighbours whose last message showed another clock or other settings."""
+        """The neighbours whose last message showed a skewed clock."""
         self.sent_at = -math.inf
         self.next_hello: float | None = None
         self._ledger = ledger
         self._exchange = network.exchange
         self._digest = _settings_digest(network, layout)
         self._ahead: tuple[int, ...] = ()
+        self._usual_wait = 0.0
         self._greet_until = self._lossy_until = -math.inf
 
     @property
@@ -101,7 +102,6 @@ class Links:
             self._ledger.note("refused_sender", "", text)
             return False
         if message.settings != self._digest:
-            self.left_out.add(sender)
             self.refuse(message, "settings", "it runs another network file, filter or release")
             return False
         if not (
@@ -129,10 +129,16 @@ class Links:
         self._ledger.counts["recovered_messages"] += 1
         self._lossy_until = self._ledger.now + _LOSS_MEMORY * self._exchange.deadline
 
+    def note_wait(self, seconds: float) -> None:
+        """Take note of how long the neighbours took to answer."""
+        self._usual_wait += (min(seconds, self._exchange.deadline) - self._usual_wait) / 4
+
     def repeat_interval(self, repeats: int) -> float:
         """Return how long to wait before asking again: briefly only where loss has been seen."""
-        share = 1 / 128 if self._ledger.now < self._lossy_until else 1 / 8
-        return self._exchange.deadline * min(share * 1.2 ** min(repeats, 20), 1 / 4)
+        deadline = self._exchange.deadline
+        first = deadline / (128 if self._ledger.now < self._lossy_until else 8)
+        # On slow links, repeats must not pile up behind an answer that is on its way.
+        return min(max(first * 1.2 ** min(repeats, 20), self._usual_wait / 3), deadline / 4)
 
     def _clocks_agree(self, message: Message) -> bool:
         """Compare clocks. Only a message from the future proves skew: an old one may be delayed.

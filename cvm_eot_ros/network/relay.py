@@ -19,7 +19,7 @@ from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH, ScanSummary, check_clust
 _HEAD = 7  # sensor, time, previous time, x, y, surface, clusters
 _BUNDLE = 7500  # values: a message of several scans fits one UDP datagram
 _MOST_STORED = 2048  # scans of each sensor
-_MOST_RESENT = 8  # scans of each sensor
+_MOST_RESENT = 2  # scans of each sensor
 _DETOUR = 30  # deadlines for which scans that a neighbour asked for are relayed off the short path
 
 

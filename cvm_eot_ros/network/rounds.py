@@ -25,6 +25,7 @@ class _Peer:
     furthest: Position = (-1, 0)
     time: float = -math.inf
     """Its scan time at `furthest`."""
+    heard: float = -math.inf
     silent: bool = False
     back: bool = False
     """It was silent, but has been heard in the current scan."""
@@ -47,7 +48,6 @@ class Rounds:
         self._ended: Position | None = None
         self._began = self._next_repeat = 0.0
         self._repeats = 0
-        self._usual_wait = 0.0
         self._answered: tuple[Position, float] = ((-1, 0), 0.0)
 
     @property
@@ -85,13 +85,16 @@ class Rounds:
         _keep(self._sent, self.position, self._own)
         self._links.send(self._own)
         self._began, self._repeats = self._ledger.now, 0
-        self._next_repeat = self._began + self._repeat_interval()
+        self._next_repeat = self._began + self._links.repeat_interval(self._repeats)
 
     def receive(self, message: Message) -> None:
         """File a neighbour's checked message, and give it what it lacks."""
         peer, at = self._peers[message.sender], (message.scan, message.step)
         if message.kind == Kind.PASS:
             peer.passed = at
+        if message.kind != Kind.HELLO:  # That says only that it cannot hear some neighbour.
+            peer.heard = self._ledger.now
+        if message.kind not in (Kind.COUNT, Kind.INFORMATION):
             return
         if at >= self.position:
             peer.silent = False
@@ -118,7 +121,7 @@ class Rounds:
         if awaited:
             self._repeat(awaited)
             return None
-        self._usual_wait += (now - self._began - self._usual_wait) / 4
+        self._links.note_wait(now - self._began)
         at = self.position
         self.position, self._own = (at[0], at[1] + 1), None
         return [peer.inbox.pop(at) for peer in self._peers.values() if at in peer.inbox]
@@ -140,13 +143,8 @@ class Rounds:
 
     def _given_up_at(self, name: str) -> float:
         # A neighbour that is heard is itself waiting for someone, and will soon go on.
-        since = max(self._began, self._links.heard.get(name, self._began))
+        since = max(self._began, self._peers[name].heard)
         return min(since + self._deadline, self._began + _LONGEST_WAIT * self._deadline)
-
-    def _repeat_interval(self) -> float:
-        # On slow links, repeats must not pile up behind an answer that is on its way.
-        slow = min(self._usual_wait, self._deadline) / 3
-        return max(self._links.repeat_interval(self._repeats), slow)
 
     def _repeat(self, awaited: list[str]) -> None:
         """Send this round's message again, which asks the awaited for theirs."""
@@ -156,7 +154,7 @@ class Rounds:
         if self._own is not None and (overtaken or self._ledger.now >= self._next_repeat):
             self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
             self._repeats += 1
-            self._next_repeat = self._ledger.now + self._repeat_interval()
+            self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
 
     def _answer(self, at: Position) -> None:
         scan, first = at

@@ -1,0 +1,119 @@
+"""A neighbour's message is input like any other."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from small_networks import DISTRIBUTED, assert_same, bench, error, network, scans, times
+
+from cvm_eot_ros.network.factory import make_agent
+from cvm_eot_ros.network.messages import Kind
+
+SCANS = scans(["n0", "n1"], 14)
+CARRIERS = [
+    ("dwlsf", Kind.COUNT),
+    ("dwlsf", Kind.INFORMATION),
+    ("joint", Kind.SUMMARIES),
+    ("joint", Kind.TRACKS),
+]
+
+
+@pytest.fixture(scope="module")
+def sound():
+    """For each filter, its network and a run with no faults."""
+    runs = {}
+    for filter in DISTRIBUTED:
+        settings = network(filter, 2, joint={"coast": 0.45})
+        runs[filter] = settings, bench(settings)
+        runs[filter][1].play(SCANS)
+    return runs
+
+
+def upcoming(sound, filter, kind):
+    """A real message of n1's that n0 would get, and use, after the first eight scans."""
+    sent = sound[filter][1].sent
+    message = next(m for m in sent if (m.sender, m.kind) == ("n1", kind) and m.time > 0.75)
+    return message._replace(sent=0.7)
+
+
+def run_with(sound, filter, message):
+    nodes = bench(sound[filter][0])
+    nodes.play(SCANS[:16])
+    nodes.inject("n0", message)
+    nodes.play(SCANS[16:])
+    nodes.settle(10)
+    return nodes
+
+
+def changed(message, index, value):
+    values = message.values.copy()
+    values[index] = value
+    return message._replace(values=values)
+
+
+def indefinite(message):
+    start = 7 if message.kind == Kind.SUMMARIES else 4
+    return changed(message, slice(start, None), -message.values[start:])
+
+
+DAMAGE = {
+    "short": ("malformed", lambda m: m._replace(values=m.values[:-1])),
+    "long": ("malformed", lambda m: m._replace(values=np.append(m.values, 1))),
+    "huge": ("malformed", lambda m: m._replace(values=np.tile(m.values, 50_000))),
+    "nan": ("malformed", lambda m: changed(m, 9, np.nan)),
+    "inf": ("malformed", lambda m: changed(m, 0, np.inf)),
+    "indefinite": ("malformed", indefinite),
+    "kind": ("malformed", lambda m: m._replace(kind=200)),
+    "nan stamp": ("malformed", lambda m: m._replace(time=np.nan)),
+    "future stamp": ("stamp", lambda m: m._replace(time=m.time + 3600)),
+    "sender": ("sender", lambda m: m._replace(sender="stranger")),
+    "own name": ("sender", lambda m: m._replace(sender="n0")),
+    "settings": ("settings", lambda m: m._replace(settings=m.settings ^ 1)),
+}
+
+
+@pytest.mark.parametrize(("filter", "kind"), CARRIERS)
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_bad_message_is_refused_and_counted_and_spoils_nothing(sound, filter, kind, damage):
+    reason, spoil = DAMAGE[damage]
+    nodes = run_with(sound, filter, spoil(upcoming(sound, filter, kind)))
+    refusals = {k: n for k, n in nodes.health("n0").counts.items() if k.startswith("refused")}
+    assert refusals == {f"refused_{reason}": 1}
+    assert len(nodes.warnings) == 1
+    for name in ("n0", "n1"):
+        assert_same(nodes.reports[name], sound[filter][1].reports[name], 0)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from(CARRIERS), st.integers(0, 10_000), st.floats())
+def test_no_single_value_can_crash_a_node_or_make_it_publish_nan(sound, carrier, index, value):
+    message = upcoming(sound, *carrier)
+    nodes = run_with(sound, carrier[0], changed(message, index % len(message.values), value))
+    for reports in nodes.reports.values():
+        assert set(times(reports)) >= set(times(SCANS))
+        for track in (track for report in reports for track in report.tracks):
+            assert np.isfinite(track.state).all()
+            assert np.isfinite(track.covariance).all()
+
+
+@pytest.mark.parametrize("filter", DISTRIBUTED)
+def test_a_node_with_other_settings_is_left_out(filter):
+    nodes = bench(network(filter, 2))
+    other = network(filter, 2, wls={"rounds": 3}, joint={"max_speed": 7})
+    nodes.agents["n1"] = make_agent(other, "n1", lockstep=False)
+    nodes.play(SCANS)
+    assert times(nodes.reports["n0"]) == times(SCANS[::2])
+    assert any("n1" in text and "another network" in text for text in nodes.health("n0").problems)
+
+
+@pytest.mark.parametrize(("filter", "kind"), CARRIERS[::2])
+def test_a_node_whose_first_message_is_from_the_far_future_recovers(sound, filter, kind):
+    nodes, message = bench(sound[filter][0], lockstep=False), upcoming(sound, filter, kind)
+    if kind == Kind.SUMMARIES:
+        message = changed(message, 1, 1e9)
+    nodes.cut = {"n1"}
+    nodes.inject("n0", message._replace(time=1e9, sent=0))
+    nodes.settle(5)
+    nodes.play(scans(["n0"], 30), shift=5)
+    assert nodes.reports["n0"][-1].time == 2.9
+    assert error(nodes.reports["n0"][-1]) < 1
