@@ -35,31 +35,35 @@ class WatchedSubscription:
         self._node, self._topic, self._qos, self._callback = node, topic, qos, callback
         self._kinds = {type_name(kind): kind for kind in kinds}
         self._heard, self._last_heard, self._longest_gap = False, now, 0.0
-        self._subscription = self._subscribe(kinds[0])
+        self._kind = kinds[0]
+        self._subscription = self._subscribe()
+        self._resolved = self._subscription.topic_name
 
     def poll(self, now: float) -> str | None:
         """Follow the publishers' type. Return a warning, once each time that the input stops."""
+        if self._subscription is None:
+            self._subscription = self._subscribe()
         if self._heard:
             # A slow sensor is warned about once, not before each of its scans.
             self._longest_gap = min(max(self._longest_gap, now - self._last_heard), 6 * SILENCE)
             self._heard, self._last_heard, self.problem = False, now, None
             return None
         cause = None if self._subscription.get_publisher_count() else self._match_publishers()
-        if self.problem:
+        if self.problem or self._subscription is None:
             return None
         if not cause and now - self._last_heard > max(SILENCE, 2 * self._longest_gap):
             cause = self._explain_silence()
         if cause:
-            self.problem = f"no input on {self._subscription.topic_name}: {cause}"
+            self.problem = f"no input on {self._resolved}: {cause}"
         return self.problem
 
-    def _subscribe(self, kind: type) -> Any:
+    def _subscribe(self) -> Any:
         # rclpy's default warning about QoS would be a second one, without the remedy.
         events = SubscriptionEventCallbacks(
             message_lost=self._count_lost, use_default_callbacks=False
         )
         return self._node.create_subscription(
-            kind, self._topic, self._receive, self._qos, event_callbacks=events
+            self._kind, self._topic, self._receive, self._qos, event_callbacks=events
         )
 
     def _receive(self, msg: Any) -> None:
@@ -72,16 +76,17 @@ class WatchedSubscription:
 
     def _match_publishers(self) -> str | None:
         """Change to a type that is published, or return what rules the publishers out."""
-        publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        publishers = self._node.get_publishers_info_by_topic(self._resolved)
         usable = [item for item in publishers if item.topic_type in self._kinds]
         if not usable:
             wanted = " or ".join(self._kinds)
             return f"its type is {publishers[0].topic_type}, not {wanted}" if publishers else None
         kinds = [self._kinds[item.topic_type] for item in usable]
-        if self._subscription.msg_type not in kinds:
-            # DDS allows a process one type for each topic, so the old one must go first.
+        if self._kind not in kinds:
+            # DDS allows a process one type for each topic, and the executor lets go of the old
+            # subscription only when it next spins. So the new one is left to the next poll.
             self._node.destroy_subscription(self._subscription)
-            self._subscription = self._subscribe(kinds[0])
+            self._kind, self._subscription = kinds[0], None
         offered = {item.qos_profile.reliability for item in usable}
         if offered == {ReliabilityPolicy.BEST_EFFORT} != {self._qos.reliability}:
             return "incompatible QoS: its publisher is best-effort, so set `reliable: false`"

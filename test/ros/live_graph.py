@@ -1,0 +1,192 @@
+"""A test's own node in a real ROS graph, and the processes that it starts."""
+
+import csv
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import psutil
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2, PointField
+
+from cvm_eot_ros.msg import ExtendedTrackArray
+from cvm_eot_ros.recordings.clouds import cloud_fields
+from cvm_eot_ros.ros.conversion import health_from_ros, make_header
+from cvm_eot_ros.ros.plan import ENVIRONMENT, plan_tracker
+from cvm_eot_ros.ros.processes import command
+from cvm_eot_ros.settings.load import load_network
+
+CVM_EOT = [sys.executable, "-c", "from cvm_eot_ros.cli.main import main; main()"]
+LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class Process(psutil.Popen):
+    """A child in a process group of its own, as a shell would start it, with its output kept."""
+
+    def __init__(self, line, log, **environment):
+        self._log = log
+        with log.open("w") as file:
+            super().__init__(
+                [str(part) for part in line],
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                cwd=log.parent,
+                env=os.environ | ENVIRONMENT | {"COLUMNS": "500"} | environment,
+                start_new_session=True,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    @property
+    def warnings(self):
+        return [line for line in self.output.splitlines() if "[WARN]" in line]
+
+    def stop(self):
+        if self.poll() is None:
+            os.killpg(self.pid, 2)
+            try:
+                self.wait(10)
+            except psutil.TimeoutExpired:
+                os.killpg(self.pid, 9)
+                raise
+
+
+class Graph(ExitStack):
+    def __init__(self, domain, folder):
+        super().__init__()
+        self.domain, self.folder = domain, folder
+        context = rclpy.Context()
+        context.init(args=[], domain_id=domain)
+        self.callback(context.shutdown)
+        self.node = Node("test", context=context)
+        self.callback(self.node.destroy_node)
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self._processes = []
+        self.health = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 100)
+
+    def _on_diagnostics(self, msg):
+        self.health |= {status.hardware_id: health_from_ros(status) for status in msg.status}
+
+    def start(self, *line, **environment):
+        log = self.folder / f"process_{len(self._processes)}.log"
+        process = Process(line, log, ROS_DOMAIN_ID=str(self.domain), **environment)
+        self._processes.append(process)
+        self.callback(process.stop)
+        return process
+
+    def start_node(self, network, sensor, *ros_arguments):
+        return self.start(*command(plan_tracker(load_network(network), sensor), ros_arguments))
+
+    def collect(self, kind, topic, qos=LATCHED):
+        messages = []
+        self.node.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def tracks(self, node):
+        return self.collect(ExtendedTrackArray, f"/{node}/tracks")
+
+    def publisher(self, kind, topic, qos=100):
+        """Return a publisher once someone listens, and has had time to notice it."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(publisher.get_subscription_count)
+        self.spin(0.2)
+        return publisher
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_once(left)
+
+    def until(self, condition, timeout=40):
+        end = time.monotonic() + timeout
+        while not condition():
+            outputs = "\n".join(process.output[-2000:] for process in self._processes)
+            assert all((process.poll() or 0) <= 0 for process in self._processes), outputs
+            assert time.monotonic() < end, f"timed out\n{self.health}\n{outputs}"
+            self.spin(0.02)
+
+    def until_ready(self, nodes):
+        self.until(lambda: all(name in self.health and self.health[name].ready for name in nodes))
+
+    def count(self, node, key):
+        return self.health[node].counts.get(key, 0) if node in self.health else 0
+
+
+def cloud(time, points, frame="map"):
+    fields = cloud_fields(np.asarray(points, dtype=float), PointField)
+    return PointCloud2(header=make_header(time, frame), **fields)
+
+
+def write_network(folder, sensors, **keys):
+    """Write a network that follows a 4 x 2 m object from (10, 0) along x at 1 m/s."""
+    content = {
+        "frame": "map",
+        "filter": "dwlsf",
+        "sensors": sensors,
+        "wls": {
+            "rounds": 2,
+            "max_points": 4,
+            "prior": {"position": [10, 0], "velocity": [1, 0], "semi_lengths": [2, 1]},
+            "process_noise": {"acceleration": 0.5},
+        },
+        "scene": {
+            "period": 0.1,
+            "objects": [
+                {
+                    "name": "car",
+                    "size": [4, 2],
+                    "position": [10, 0],
+                    "speed": 1,
+                    "legs": [{"duration": 600}],
+                }
+            ],
+        },
+    }
+    path = folder / "network.yaml"
+    path.write_text(yaml.safe_dump(content | keys))
+    return path
+
+
+def write_chain(folder, names="abc", **keys):
+    sensors = {name: {"position": [10 * index, -10]} for index, name in enumerate(names)}
+    links = [list(names[index : index + 2]) for index in range(len(names) - 1)]
+    return write_network(folder, sensors, links=links, **keys)
+
+
+def cvm_eot(*arguments, status=0):
+    done = subprocess.run(
+        [*CVM_EOT, *map(str, arguments)], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def estimates(folder):
+    """Return x, y, vx, vy, yaw, length and width by time, node and track."""
+    columns = ["x", "y", "vx", "vy", "yaw", "length", "width"]
+    with (folder / "estimates.csv").open() as file:
+        return {
+            (float(row["time"]), row["node"], row["track"]): [float(row[c]) for c in columns]
+            for row in csv.DictReader(file)
+        }
+
+
+def assert_same_estimates(one, other):
+    one, other = estimates(one), estimates(other)
+    assert one
+    assert one.keys() == other.keys()
+    np.testing.assert_allclose([one[key] for key in one], [other[key] for key in one], atol=1e-6)

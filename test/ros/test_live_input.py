@@ -1,0 +1,258 @@
+"""One free-running node, fed as a driver or a bag player would."""
+
+import math
+import signal
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from live_graph import CVM_EOT, LATCHED, cloud, write_chain, write_network
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan, PointCloud2
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from cvm_eot_ros.ros.conversion import make_header, make_pose, report_from_ros
+
+BODY = np.array([[11.0, 0.5], [9.0, -0.5], [10.5, -0.5], [9.5, 0.5]])
+needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
+
+
+def lone_node(graph, *ros_arguments, **keys):
+    process = graph.start_node(write_network(graph.folder, {"a": keys}), "a", *ros_arguments)
+    return process, graph.tracks("a")
+
+
+def watch_points(graph):
+    """Return a function that gives the world points of the node's latest scan."""
+    drawn = graph.collect(MarkerArray, "/a/markers")
+
+    def latest():
+        graph.until(lambda: drawn)
+        (dots,) = (marker for marker in drawn.pop().markers if marker.ns == "a/points")
+        return [[point.x, point.y] for point in dots.points]
+
+    return latest
+
+
+def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_clouds(graph):
+    _, tracks = lone_node(graph, position=[0, 0])
+    odometry = graph.collect(Odometry, "/a/odometry")
+    publisher = graph.publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
+    publisher.publish(cloud(1.0, BODY))
+    graph.until(lambda: tracks and odometry)
+    assert odometry[0].pose.pose == tracks[0].tracks[0].pose
+    assert (tracks[0].header.frame_id, tracks[0].node) == ("map", "a")
+
+    publisher = graph.publisher(PointCloud2, "/a/detections")
+    for scan in range(100):
+        publisher.publish(cloud(2 + scan / 10, np.tile(BODY, (32_768, 1))))
+        graph.spin(0.01)
+    graph.until(lambda: len(tracks) > 1)
+
+
+def test_a_reliable_node_counts_all_of_100_large_clouds(graph):
+    _, tracks = lone_node(graph, position=[0, 0], reliable=True)
+    publisher = graph.publisher(PointCloud2, "/a/detections")
+    for scan in range(100):
+        message = cloud(1 + scan / 10, np.tile(BODY + np.array([scan / 10, 0]), (32_768, 1)))
+        publisher.publish(message)
+    assert len(message.data) > 2e6
+    graph.until(lambda: graph.count("a", "scans") == 100)
+    graph.until(lambda: tracks and report_from_ros(tracks[-1]).time == 10.9)
+
+
+def test_each_cause_of_silence_gets_one_warning_with_the_topic(graph):
+    sensors = {"absent": {}, "mute": {}, "text": {}, "lossy": {"reliable": True}}
+    graph.node.create_publisher(PointCloud2, "/mute/detections", 1)
+    graph.node.create_publisher(String, "/text/detections", 1)
+    graph.node.create_publisher(PointCloud2, "/lossy/detections", qos_profile_sensor_data)
+    centre = graph.start_node(write_network(graph.folder, sensors, filter="cwlsf"), "centre")
+    graph.until(lambda: "centre" in graph.health and len(graph.health["centre"].problems) >= 4)
+    graph.spin(0.5)
+    causes = ["nothing publishes it", "has sent nothing", "std_msgs/msg/String", "best-effort"]
+    assert len(centre.warnings) == 4
+    for name, cause in zip(sensors, causes, strict=True):
+        (warning,) = (line for line in centre.warnings if f"on /{name}/detections:" in line)
+        assert cause in warning
+
+
+def test_empty_and_short_clouds_stop_neither_the_node_nor_its_neighbour(graph):
+    network = write_chain(graph.folder, "ab")
+    blind, _ = (graph.start_node(network, name) for name in "ab")
+    tracks = {name: graph.tracks(name) for name in "ab"}
+    empty, full = (graph.publisher(PointCloud2, f"/{name}/detections") for name in "ab")
+    graph.until_ready("ab")
+    short = cloud(0.5, BODY)
+    short.data = short.data[:-1]
+    empty.publish(short)
+    for scan in range(50):
+        empty.publish(PointCloud2(header=make_header(1 + scan / 10, "")))
+        full.publish(cloud(1 + scan / 10, BODY + np.array([scan / 10, 1])))
+        graph.until(lambda: all(len(found) > scan for found in tracks.values()))  # noqa: B023
+    for found in tracks.values():
+        np.testing.assert_allclose(report_from_ros(found[-1]).tracks[0].position, [15, 1], atol=0.5)
+    graph.until(lambda: graph.count("a", "refused_scans") == 1)
+    assert any("refused_scans" in text for text in graph.health["a"].problems)
+    assert len(blind.warnings) == 1
+
+
+def test_a_laser_scan_waits_for_odometry_and_is_placed_at_its_own_stamp(graph):
+    lone_node(graph, topic="/scan", pose_topic="/odom", mount=[1, 0, 0, 0, 0, 0])
+    points = watch_points(graph)
+    scans, poses = graph.publisher(LaserScan, "/scan"), graph.publisher(Odometry, "/odom")
+
+    def drive(stamp, y):
+        message = Odometry(header=make_header(stamp, "/map"))
+        message.pose.pose = make_pose(10, y, math.pi / 2)
+        poses.publish(message)
+
+    drive(1.0, -6)
+    scan = LaserScan(header=make_header(1.5, "/laser"), angle_increment=-0.1, range_max=20.0)
+    scan.ranges = [4.0, 0.0, math.nan, math.inf]
+    scans.publish(scan)
+    graph.spin(0.1)
+    drive(2.0, -4)
+    np.testing.assert_allclose(points(), [[10, 0]], atol=1e-6)
+
+
+def test_poses_on_another_clock_get_one_message_with_both_times(graph):
+    process, tracks = lone_node(graph, pose_topic="pose")
+    scans = graph.publisher(PointCloud2, "/a/detections")
+    graph.publisher(PoseStamped, "/a/pose").publish(PoseStamped(header=make_header(3, "map")))
+    for scan in range(3):
+        scans.publish(cloud(1.57e9 + scan, BODY, "lidar"))
+    graph.until(lambda: graph.count("a", "dropped_without_pose") == 3)
+    (warning,) = (line for line in process.warnings if "dropped" in line)
+    assert all(part in warning for part in ("1570000000", "3.000", "use_sim_time"))
+    assert not tracks
+
+
+def test_an_unknown_frame_under_a_frozen_clock_is_named_and_never_the_identity(graph):
+    process, tracks = lone_node(graph, "-p", "use_sim_time:=true")
+    scans = graph.publisher(PointCloud2, "/a/detections")
+    scans.publish(cloud(1, BODY, "nowhere"))
+    graph.until(lambda: process.warnings)
+    assert "'nowhere'" in process.warnings[0]
+    assert "'map'" in process.warnings[0]
+    assert not tracks
+    scans.publish(cloud(2, BODY))
+    graph.until(lambda: tracks)
+
+
+@needs_tf2
+def test_static_transforms_from_before_the_start_and_late_moving_ones_apply(graph):
+    from tf2_msgs.msg import TFMessage
+
+    def transform(stamp, parent, child, x):
+        message = TransformStamped(header=make_header(stamp, parent), child_frame_id=child)
+        message.transform.translation.x = x
+        return TFMessage(transforms=[message])
+
+    static = graph.node.create_publisher(TFMessage, "/tf_static", LATCHED)
+    static.publish(transform(0, "base", "lidar", 1.0))
+    lone_node(graph)
+    points = watch_points(graph)
+    scans, moving = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(TFMessage, "/tf")
+    moving.publish(transform(100.0, "map", "base", 2.0))
+    scans.publish(cloud(100.5, [[5, 1]], "/lidar"))
+    graph.spin(0.1)
+    moving.publish(transform(101.0, "map", "base", 6.0))
+    np.testing.assert_allclose(points(), [[10, 1]])
+
+
+@pytest.mark.parametrize("name", ["dwlsf", "joint"])
+def test_a_looped_bag_resets_once_and_the_second_pass_equals_the_first(name, graph):
+    network = write_chain(graph.folder, "ab", filter=name)
+    processes = [graph.start_node(network, name, "-p", "use_sim_time:=true") for name in "ab"]
+    tracks = graph.tracks("a")
+    scans = [graph.publisher(PointCloud2, f"/{name}/detections") for name in "ab"]
+    clock = graph.publisher(Clock, "/clock")
+    graph.until_ready("ab")
+    for count in range(30):
+        stamp = 100 + count % 15 / 10
+        clock.publish(Clock(clock=make_header(stamp, "").stamp))
+        for side, publisher in enumerate(scans):
+            publisher.publish(cloud(stamp, BODY + np.array([stamp - 100, 0.2 * side])))
+        graph.spin(0.05)
+        graph.until(lambda: len(tracks) > count)  # noqa: B023
+    assert tracks[14].tracks
+    assert tracks[:15] == tracks[15:]
+    assert [sum("jumped back" in line for line in p.warnings) for p in processes] == [1, 1]
+
+
+def test_a_renamed_node_keeps_its_settings_and_they_are_read_only(graph):
+    remaps = ["-r", "__ns:=/site/left", "-r", "__node:=other", "-r", "detections:=/cloud"]
+    network = write_network(graph.folder, {"a": {}})
+    process = graph.start(
+        *CVM_EOT, "node", network, "a", "--rounds", 7, "--", "--ros-args", *remaps
+    )
+    tracks = graph.tracks("site/left")
+    graph.publisher(PointCloud2, "/cloud").publish(cloud(1, BODY))
+    graph.until(lambda: tracks)
+    assert "filter dwlsf, model cvm, rounds 7" in process.output
+    assert graph.node.count_publishers("/site/a/consensus") == 1
+
+    def call(service, name, **request):
+        client = graph.node.create_client(service, f"/site/left/other/{name}")
+        graph.until(client.service_is_ready)
+        future = client.call_async(service.Request(**request))
+        graph.until(future.done)
+        return future.result()
+
+    change = Parameter("rounds", value=3).to_parameter_msg()
+    (result,) = call(SetParameters, "set_parameters", parameters=[change]).results
+    assert not result.successful
+    assert "read-only" in result.reason
+    rounds, model = call(GetParameters, "get_parameters", names=["rounds", "model"]).values
+    assert (rounds.integer_value, model.string_value) == (7, "cvm")
+
+    for _ in range(2):
+        process.send_signal(signal.SIGINT)
+        time.sleep(0.02)
+    assert process.wait(10) == 0
+    assert "Traceback" not in process.output
+
+
+def test_a_node_stays_idle_and_prompt_under_a_fast_clock(graph):
+    process, tracks = lone_node(graph, "-p", "use_sim_time:=true", position=[0, 0])
+    scans, clock = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(Clock, "/clock")
+    before, memory = sum(process.cpu_times()[:2]), process.memory_info().rss
+    for tick in range(200):
+        clock.publish(Clock(clock=make_header(tick / 100, "").stamp))
+        time.sleep(0.01)
+    # Processor time, unlike wall time, does not depend on what else the machine is doing.
+    assert sum(process.cpu_times()[:2]) - before < 0.15 * 2
+    assert process.memory_info().rss - memory < 2e6
+    scans.publish(cloud(2, BODY))
+    graph.until(lambda: tracks)
+
+
+def test_an_overloaded_node_drops_its_oldest_scans_and_says_so(graph):
+    prior = {"position": [10, 0], "semi_lengths": [2, 1]}
+    wls = {"prior": prior, "max_points": 200, "rounds": 1}
+    network = write_network(graph.folder, {"a": {}}, wls=wls, exchange={"backlog": 3})
+    process, tracks = graph.start_node(network, "a"), graph.tracks("a")
+    scans = graph.publisher(PointCloud2, "/a/detections")
+    messages = [cloud(1 + scan, np.tile(BODY, (50, 1))) for scan in range(60)]
+    for message in messages:
+        scans.publish(message)
+    graph.until(lambda: tracks and tracks[-1].header == messages[-1].header)
+    graph.until(lambda: any("overloaded" in text for text in graph.health["a"].problems))
+    assert len(tracks) < 60
+    assert sum("overloaded" in line for line in process.warnings) == 1
+
+
+def test_a_node_needs_none_of_the_command_s_libraries():
+    code = "import sys, cvm_eot_ros.ros.sensor_node; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "rclpy" in loaded
+    assert not {"matplotlib", "rosbags", "mcap", "typer", "rich"} & set(loaded)
