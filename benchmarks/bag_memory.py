@@ -24,7 +24,8 @@ assert sum(1 for _ in open_recording(sys.argv[1], "road").scans()) == int(sys.ar
 """
 TRACK = """
 from cvm_eot_ros.cli.main import app
-app(["track", sys.argv[1], "--preset", "road", "--out", sys.argv[1] + "-out"], standalone_mode=False)
+bag = sys.argv[1]
+app(["track", bag, "--preset", "road", "--out", bag + "-out"], standalone_mode=False)
 """
 # Unlike getrusage, this does not inherit the peak of the process that wrote the bag.
 PEAK = """

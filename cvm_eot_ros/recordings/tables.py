@@ -68,7 +68,7 @@ def _rows(file: TextIO, path: Path, delimiter: str, line: int) -> Iterator[tuple
 def _is_heading(cells: list[str], header: list[str]) -> bool:
     """Tell a row of units, or the header of a second file joined to the first."""
     names = [_column(cell) for cell in cells]
-    units = {name.strip("()[]") for name in names}
+    units = {cell.strip(" ()[]") for cell in cells}
     return names == header or ("m" in units and units <= {*_UNITS, "", "-"})
 
 

@@ -114,7 +114,7 @@ def test_faults_reach_the_network_and_an_unused_option_gets_a_notice(
         ("--network s1", "the network has no sensor 'sensor_2'"),
         ("--network s3 --topic sensor_11", "no sensor 'sensor_11'"),
         ("--network s3 --loss 1.5", "--loss"),
-        ("--network s3 --delay nan", "delay must be finite"),
+        ("--network s3 --delay inf", "delay must be finite"),
         ("--network s3 --down sensor_1:5", "expected SENSOR:FROM:TO"),
         ("--network s3 --down sensor_0:5:9", "'sensor_0'"),
     ],

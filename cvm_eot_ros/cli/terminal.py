@@ -1,0 +1,49 @@
+"""What a command shows while it works: warnings and a progress bar."""
+
+import signal
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.text import Text
+
+from cvm_eot_ros.errors import InputWarning
+
+_errors = Console(stderr=True, soft_wrap=True)
+shown_warnings: list[str] = []
+"""The input warnings of this command, for its summary."""
+
+
+def say(label: str, style: str, text: object) -> None:
+    """Print a line to standard error, above any progress bar."""
+    printable = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
+    _errors.print(Text.assemble((f"{label}: ", style), printable))
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each input warning once, as a line without Python's file and source."""
+    show_other = warnings.showwarning
+    shown_warnings.clear()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *where)
+        elif str(message) not in shown_warnings:
+            shown_warnings.append(str(message))
+            say("warning", "bold yellow", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def progress_bar() -> Progress:
+    """Return a bar that shows on a terminal alone."""
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    return Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)
