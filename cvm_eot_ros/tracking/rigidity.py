@@ -6,7 +6,7 @@ track as readily as a car does, but it does not keep that track's predictions.
 
 import numpy as np
 
-from cvm_eot_ros.estimation.belief import LENGTH, SIZES, VX, VY, WIDTH, covariance_of, mean_of
+from cvm_eot_ros.estimation.belief import VX, VY, covariance_of, mean_of
 from cvm_eot_ros.estimation.boxes import edge_rows
 from cvm_eot_ros.estimation.faces import Edges
 from cvm_eot_ros.geometry import Array, Mask
@@ -31,10 +31,10 @@ def judge(
     sure = kept & (edges.face | (np.roll(kept, 2, axis=1) & ~familiar[:, None]))
     velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * edges.yaw)
     moves = (
-        np.abs([velocity.real, velocity.imag]).T
-        > np.maximum(np.abs(velocity) / 2, 0.1 * joint.max_acceleration / joint.max_turn_rate)[
+        np.maximum(np.abs(velocity) / 2, 0.1 * joint.max_acceleration / joint.max_turn_rate)[
             :, None
         ]
+        < np.abs([velocity.real, velocity.imag]).T
     )
     borne_out = (sure[:, :2] | sure[:, 2:] | ~moves).all(axis=1)
 
