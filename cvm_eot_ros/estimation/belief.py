@@ -39,6 +39,14 @@ def covariance_of(beliefs: Array) -> Array:
     return beliefs[:, MODES, _COVARIANCE].reshape(-1, STATE, STATE)
 
 
+def with_velocities(fresh: Array, known: Array) -> Array:
+    """Return new beliefs with the velocities, a little less sure, of others that they replace."""
+    mean, covariance = mean_of(fresh).copy(), covariance_of(fresh).copy()
+    mean[:, VELOCITY] = mean_of(known)[:, VELOCITY]
+    covariance[:, VELOCITY, VELOCITY] = 2 * covariance_of(known)[:, VELOCITY, VELOCITY]
+    return make_beliefs(mean, covariance, weights_of(fresh))
+
+
 def shift(beliefs: Array, tracks: Indices, offsets: Array) -> None:
     """Add offsets (n, 8) to the means of every mode of `tracks`."""
     beliefs[tracks, :, _MEAN] += offsets[:, None]

@@ -119,6 +119,19 @@ static PyObject *py_describe(PyObject *self, PyObject *args) {
   Py_RETURN_NONE;
 }
 
+static PyObject *py_pool(PyObject *self, PyObject *args) {
+  Items parts, shares, groups, wholes;
+  if (!PyArg_ParseTuple(args, "O&O&O&O&", numbers, &parts, numbers, &shares, indices, &groups,
+                        out_numbers, &wholes))
+    return NULL;
+  REQUIRE(HOLDS(parts, Moments) && HOLDS(wholes, Moments) && within(groups, wholes.count));
+  REQUIRE(shares.width == 1 && shares.count == parts.count && groups.count == parts.count);
+  for (Index i = 0; i < parts.count; i++)
+    pool((Moments *)parts.data + i, ((double *)shares.data)[i],
+         (Moments *)wholes.data + ((Index *)groups.data)[i]);
+  Py_RETURN_NONE;
+}
+
 static PyMethodDef methods[] = {
     {"predict", py_predict, METH_VARARGS, NULL},
     {"update_linear", py_update_linear, METH_VARARGS, NULL},
@@ -126,6 +139,7 @@ static PyMethodDef methods[] = {
     {"bin_points", py_bin_points, METH_VARARGS, NULL},
     {"link", py_link, METH_VARARGS, NULL},
     {"describe", py_describe, METH_VARARGS, NULL},
+    {"pool", py_pool, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

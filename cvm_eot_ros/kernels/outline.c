@@ -24,6 +24,20 @@ static void measure(const Point *points, Index count, Moments *out) {
   };
 }
 
+/* Add a share of one set of points to another. */
+void pool(const Moments *part, double share, Moments *whole) {
+  const double count = share * part->count;
+  if (!(count > 0)) return;
+  const double weight = count / (whole->count + count), apart = whole->count * weight;
+  const double d[2] = {part->mean[0] - whole->mean[0], part->mean[1] - whole->mean[1]};
+  for (int k = 0; k < 3; k++) {
+    whole->scatter[k] += share * part->scatter[k] + apart * d[k / 2] * d[(k + 1) / 2];
+    whole->noise[k] += weight * (part->noise[k] - whole->noise[k]);
+  }
+  for (int k = 0; k < 2; k++) whole->mean[k] += weight * d[k];
+  whole->count += count;
+}
+
 static void keep(Cluster *cluster, Point point) {
   double *next = cluster->outline[(int)cluster->kept++];
   next[0] = point.x - cluster->moments.mean[0];

@@ -4,7 +4,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH
+from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH, MOMENTS
 
 OFF_GRID = 0.3819660112501051
 """The share of a cell by which grids are moved off their anchor, so that coordinates rounded to
@@ -30,3 +30,10 @@ def describe(points: Array, labels: Indices, count: int, origin: Array, surface:
     clusters = np.empty((count, CLUSTER_WIDTH))
     _kernels.describe(points, labels, origin, surface, clusters)
     return clusters
+
+
+def pool(parts: Array, groups: Indices, count: int, shares: Array | None = None) -> Array:
+    """Return the moments of `count` groups, from their parts' (n, 9), or from shares of those."""
+    wholes = np.zeros((count, MOMENTS.stop))
+    _kernels.pool(parts, np.ones(len(parts)) if shares is None else shares, groups, wholes)
+    return wholes

@@ -17,11 +17,11 @@ from cvm_eot_ros.estimation.belief import (
     shift,
     widen,
 )
+from cvm_eot_ros.estimation.spreads import body_spread, mahalanobis
 from cvm_eot_ros.geometry import Array, Indices, rotation
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.pairs import near_pairs
 from cvm_eot_ros.tracking.table import CONFIRMED, HITS, RATE, SEEN, SURFACE, TrackTable
-from cvm_eot_ros.tracking.volumes import body_spread, mahalanobis
 
 _TOUCHING = 8.0  # the squared distance of two equal bodies end to end, under their summed spread
 _COINCIDING = 1.5

@@ -45,7 +45,7 @@ def above_ground(points: Array, origin: Array, joint: Joint) -> Array:
 def _ground_plane(
     low: Array, cell: Array, z: Array, size: float, clearance: float, ceiling: float
 ) -> Array | None:
-    """Return the plane (height, and rise per cell in x and y) of the bare cells, if it is ground."""
+    """Return the bare cells' plane (height, and rise per cell in x and y), if it is ground."""
     rise = z - low.take(cell)
     # A cell is bare if nothing stands in it; a roof or a tree far above does not count.
     standing = (rise > clearance + _STEEPEST * size / 2) & (rise < ceiling * 0.8)

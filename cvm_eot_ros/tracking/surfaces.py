@@ -2,23 +2,20 @@
 
 import numpy as np
 
-from cvm_eot_ros.estimation import modes
 from cvm_eot_ros.estimation.belief import (
     LENGTH,
-    VELOCITY,
     VX,
     VY,
     WIDTH,
     YAW,
     covariance_of,
-    make_beliefs,
     mean_of,
+    with_velocities,
 )
 from cvm_eot_ros.estimation.boxes import first_boxes, update_boxes, width_is_length
 from cvm_eot_ros.estimation.faces import Edges, Outlines, fit_yaw, read_edges
 from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.claims import claim_points
 from cvm_eot_ros.tracking.pairs import least_of, starts_of
 from cvm_eot_ros.tracking.rigidity import judge
 from cvm_eot_ros.tracking.summary import (
@@ -33,6 +30,7 @@ from cvm_eot_ros.tracking.summary import (
     ScanSummary,
     outline_points,
 )
+from cvm_eot_ros.tracking.surface_claims import claim_points
 from cvm_eot_ros.tracking.table import FORWARD, MOVED, Births, Sightings, TrackTable
 
 _LEAST_POINTS = 3  # to begin a track
@@ -81,15 +79,10 @@ def observe_surfaces(
     beliefs = np.empty((len(objects), *table.beliefs.shape[1:]))
     beliefs[:old] = table.beliefs[tracks]
     if anew.any():
-        guesses = first_boxes(origin, _some(edges, anew.nonzero()[0]), joint)
-        again = tracks[turned[:old]]
-        mean, covariance = mean_of(guesses), covariance_of(guesses)
-        mean[: len(again), VELOCITY] = mean_of(table.beliefs)[again, VELOCITY]
-        covariance[: len(again), VELOCITY, VELOCITY] = (
-            2 * covariance_of(table.beliefs)[again, VELOCITY, VELOCITY]
-        )
-        beliefs[anew] = make_beliefs(mean, covariance, modes.FIRST_WEIGHTS)
-        table.life[again, FORWARD] = 0
+        beliefs[anew] = first_boxes(origin, _some(edges, anew.nonzero()[0]), joint)
+        rows = turned[:old].nonzero()[0]
+        beliefs[rows] = with_velocities(beliefs[rows], table.beliefs[tracks[rows]])
+        table.life[tracks[rows], FORWARD] = 0
     update_boxes(beliefs, np.arange(len(objects)), origin, edges, yaw, variance, joint)
     table.beliefs[tracks] = beliefs[:old]
 
@@ -105,7 +98,7 @@ def observe_surfaces(
 def _gather(
     summary: ScanSummary, points: Array, owner: Indices, held: Indices
 ) -> tuple[Indices, Outlines, Array, Mask]:
-    """Return the objects that hold points, their outlines, their returns, and if those are familiar."""
+    """Return the objects that hold points, their outlines and counts, and which are familiar."""
     clusters = summary.clusters
     rays = (points - summary.origin) @ np.array([1, 1j])
     middles = (clusters[:, MEAN] - summary.origin) @ np.array([1, 1j])

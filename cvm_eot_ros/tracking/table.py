@@ -20,7 +20,8 @@ FORWARD = 8  # the evidence that the belief's yaw is the front; below zero it is
 SURFACE = 9  # 1 once a `surface` sensor has seen it
 MOVED = 10
 TRAVEL = slice(11, 13)  # its recent movement, as far as the scans bore it out
-LIFE_WIDTH = 13
+HOLLOW = 13  # the evidence that it spans two objects
+LIFE_WIDTH = 14
 
 
 @dataclass(frozen=True, eq=False)

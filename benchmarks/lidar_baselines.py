@@ -1,0 +1,95 @@
+"""Two baselines for lidar. Both are helped by the truth, which hands them each object's points."""
+
+from collections import defaultdict
+from itertools import groupby
+
+import numpy as np
+
+from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros.estimation.batch import centralised_update
+from cvm_eot_ros.estimation.wls import Points, WlsModel
+from cvm_eot_ros.geometry import rotation
+from cvm_eot_ros.settings.declare import as_matrix, diagonal
+from cvm_eot_ros.settings.wls import Prior, ProcessNoise, Wls
+
+MOST_POINTS = 20  # for the paper's model, which takes them one by one
+ANGLES = np.radians(np.arange(90))
+
+
+def points_by_object(network, scans, truth):
+    """Yield each time, with the true boxes that have points and those points."""
+    boxes = defaultdict(list)
+    for box in truth:
+        boxes[round(box.time, 6)].append(box)
+    margin = network.joint.cluster_gap / 2
+    for time, simultaneous in groupby(scans, lambda scan: scan.time):
+        points = np.vstack([scan.points[:, :2] for scan in simultaneous])
+        found = []
+        for box in boxes[round(time, 6)]:
+            offsets = np.abs((points - (box.x, box.y)) @ rotation(box.yaw))
+            inside = (offsets <= np.array([box.length, box.width]) / 2 + margin).all(axis=1)
+            if inside.sum() >= 3:
+                found.append((box, points[inside]))
+        yield time, found
+
+
+def as_track(box, ids, centre, yaw, size):
+    state = np.array([*centre, 0, 0, yaw, *size])
+    return Track(ids.setdefault(box.name, len(ids) + 1), state, np.eye(7), 1.0)
+
+
+def fit_boxes(network, scans, truth):
+    """Fit each scan alone: of the enclosing boxes, the one with the points nearest its edges."""
+    reports, ids = [], {}
+    for time, found in points_by_object(network, scans, truth):
+        tracks = []
+        for box, points in found:
+            turned = points @ rotation(ANGLES)
+            low, high = turned.min(axis=1, keepdims=True), turned.max(axis=1, keepdims=True)
+            best = np.minimum(turned - low, high - turned).min(axis=2).sum(axis=1).argmin()
+            centre = rotation(ANGLES[best]) @ (low + high)[best, 0] / 2
+            size = np.maximum((high - low)[best, 0], 0.01)
+            yaw = ANGLES[best] + np.pi / 2 * (size[1] > size[0])
+            tracks.append(as_track(box, ids, centre, yaw, np.sort(size)[::-1]))
+        reports.append(Report(time, "centre", tuple(tracks)))
+    return reports
+
+
+def paper_model(network, scans, truth):
+    """Run CWLSF-CVM on each object, from its true pose and size, and anew after a gap of 1 s."""
+    noise = as_matrix(next(iter(network.sensors.values())).noise, 2)
+    reports, ids, filters, random = [], {}, {}, np.random.default_rng(0)
+    for time, found in points_by_object(network, scans, truth):
+        tracks = []
+        for box, points in found:
+            model, estimate, before = filters.get(box.name, (None, None, -np.inf))
+            if time - before > 1:
+                model = WlsModel(settings_for(box, truth, network))
+                estimate = model.prior()
+            else:
+                estimate = model.predict(estimate, time - before)
+            points = random.permutation(points)[:MOST_POINTS]
+            scan = Points(points[None], np.array([len(points)]), noise[None])
+            estimate = centralised_update(model, estimate, scan)
+            filters[box.name] = model, estimate, time
+            state = model.track(estimate).state
+            tracks.append(as_track(box, ids, state[:2], state[4], state[5:]))
+        reports.append(Report(time, "centre", tuple(tracks)))
+    return reports
+
+
+def settings_for(box, truth, network):
+    later = [row for row in truth if row.name == box.name and row.time > box.time][:5]
+    step = np.subtract((later[-1].x, later[-1].y), (box.x, box.y)) if later else np.zeros(2)
+    prior = Prior(
+        position=(box.x, box.y),
+        velocity=tuple(step / (later[-1].time - box.time if later else 1)),
+        yaw=box.yaw,
+        semi_lengths=(box.length / 2, box.width / 2),
+        kinematic_covariance=diagonal((box.length / 10) ** 2),
+        extent_covariance=diagonal((box.length / 40) ** 2, (box.width / 40) ** 2, 0.01),
+    )
+    process = ProcessNoise(
+        acceleration=network.joint.max_acceleration / 2, cvm=diagonal(1e-6, 1e-6, 2e-3)
+    )
+    return Wls(prior=prior, process_noise=process, shape="rectangle")

@@ -1,0 +1,63 @@
+"""Sharing out `volume` returns among tracks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.estimation.belief import POSITION, covariance_of, mean_of
+from cvm_eot_ros.estimation.spreads import body_spread, mahalanobis
+from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.tracking.pairs import assign, near_pairs
+from cvm_eot_ros.tracking.summary import MEAN, NOISE
+from cvm_eot_ros.tracking.table import CONFIRMED, RATE, TrackTable
+
+_GATE = 12.0  # squared Mahalanobis distance
+_TENTATIVE = 0.2  # a tentative track's claim on a point, against a confirmed one's
+_ROW, _COLUMN = np.triu_indices(2)
+
+
+class Claims(NamedTuple):
+    """Pairs of a track and a point, sorted by track and then by point."""
+
+    track: Indices
+    point: Indices
+    share: Array
+    """The track's share of the point."""
+    odds: Array
+    """The log-odds that the point is the track's, and not clutter."""
+
+
+def share_points(table: TrackTable, points: Array, clutter: float, joint: Joint) -> Claims:
+    """Return the tracks' claims on points (n, 9), among `clutter` false ones per square metre."""
+    centres = mean_of(table.beliefs)[:, POSITION]
+    doubt = covariance_of(table.beliefs)[:, _ROW, _COLUMN]
+    body = body_spread(table.beliefs, joint)
+    total = body + doubt
+    reach = np.sqrt(_GATE * (total[:, 0] + total[:, 2] + points[:, NOISE].max() * 2))
+    track, point = near_pairs(centres, reach, points[:, MEAN])
+    candidates = points.take(point, axis=0)
+    offsets, noise = candidates[:, MEAN] - centres.take(track, axis=0), candidates[:, NOISE]
+    distance, area = mahalanobis(offsets, total.take(track, axis=0) + noise)
+    rate = np.maximum(table.life[:, RATE], 1).take(track)
+    odds = np.log(rate / (2 * np.pi * clutter * area)) - distance / 2
+    gated = ((distance < _GATE) & (odds > 0)).nonzero()[0]
+    track, point, odds = track[gated], point[gated], odds[gated]
+    lost = doubt[:, 0] + doubt[:, 2] > body[:, 0] + body[:, 2]
+    if not lost.any() and len(set(point.tolist())) == len(point):
+        return Claims(track, point, np.ones(len(point)), odds)
+
+    # First each track gets one point of its own, in the best matching over all tracks...
+    offsets, noise, rate = offsets[gated], noise[gated], rate[gated]
+    standing = np.where(table.life[track, CONFIRMED], 1, _TENTATIVE)
+    first = assign(track, point, np.maximum(odds + np.log(standing), 1e-3 * odds))
+    anchors = np.full((len(table), 2), np.inf)
+    anchors[track[first]] = offsets[first]
+    # ...and then a share of the others that can be on the same body.
+    found = np.isfinite(anchors[track, 0])
+    from_anchor = offsets - np.where(found[:, None], anchors[track], 0)
+    near = found & (mahalanobis(from_anchor, 2 * (body[track] + noise))[0] < _GATE)
+    claim = near * standing * np.exp(odds) * np.where(first, rate + 20, rate - 0.9) / rate
+    kept = claim > 0
+    track, point, claim = track[kept], point[kept], claim[kept]
+    return Claims(track, point, claim / np.bincount(point, claim)[point], odds[kept])
