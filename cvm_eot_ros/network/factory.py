@@ -1,17 +1,25 @@
 """The agent for a node of a network."""
 
+from typing import TYPE_CHECKING
+
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Agent
-from cvm_eot_ros.network.centre import CentreAgent
-from cvm_eot_ros.network.consensus import ConsensusAgent
+from cvm_eot_ros.network.one_object.centre import CentreAgent
+from cvm_eot_ros.network.one_object.consensus import ConsensusAgent
 from cvm_eot_ros.settings.network import Network
 
+if TYPE_CHECKING:
+    from cvm_eot_ros.tracking.tracker import JointTracker
 
-def make_agent(network: Network, node: str, *, lockstep: bool) -> Agent:
+
+def make_agent(
+    network: Network, node: str, *, lockstep: bool, tracker: "JointTracker | None" = None
+) -> Agent:
     """Return the agent of one of `network.nodes`.
 
     `lockstep` says that a feeder gives every sensor a scan, maybe empty, at every scan time.
-    Without it the sensors run freely, each at its own pace.
+    Without it the sensors run freely, each at its own pace. Agents of `joint` may be given one
+    `tracker` to share.
     """
     if node not in network.nodes:
         raise InputError(f"{node!r} is no node of this network: {', '.join(network.nodes)}.")
@@ -20,6 +28,6 @@ def make_agent(network: Network, node: str, *, lockstep: bool) -> Agent:
     if network.filter != "joint":
         return ConsensusAgent(network, node, lockstep)
     # Imported here, to spare the other filters' nodes its start-up time and memory.
-    from cvm_eot_ros.network.joint import JointAgent
+    from cvm_eot_ros.network.joint.agent import JointAgent
 
-    return JointAgent(network, node, lockstep)
+    return JointAgent(network, node, lockstep, tracker)

@@ -10,8 +10,6 @@ from cvm_eot_ros.network.ledger import Ledger
 
 Item = TypeVar("Item")
 
-_MOST_OPEN = 2000  # scan times
-
 
 class Timing(NamedTuple):
     """How one network's agents wait."""
@@ -21,6 +19,8 @@ class Timing(NamedTuple):
     deadline: float
     window: float
     """Scans this close in time are one."""
+    backlog: int
+    """The most scans of one sensor that may wait their turn."""
 
 
 @dataclass
@@ -62,6 +62,13 @@ class Pace:
         return self.last + self.period - jitter <= time + self.window
 
 
+@dataclass(frozen=True)
+class _Entry(Generic[Item]):
+    time: float
+    previous: float
+    item: Item
+
+
 class Gatherer(Generic[Item]):
     """Collects several sensors' scans, and gives them out by scan time, in order."""
 
@@ -75,9 +82,11 @@ class Gatherer(Generic[Item]):
         """How long the last scan time was open."""
         self._timing = timing
         self._ledger = ledger
-        self._queues: dict[str, list[tuple[float, float, Item]]] = {n: [] for n in self.paces}
+        self._queues: dict[str, list[_Entry[Item]]] = {name: [] for name in self.paces}
         self._opened: dict[float, float] = {}
+        """When the first scan of each open scan time came."""
         self._first = -math.inf
+        """Scans before this time are not awaited: they preceded this node, or it shed them."""
         self._closed_at = -math.inf
 
     @property
@@ -87,7 +96,7 @@ class Gatherer(Generic[Item]):
 
     @property
     def floor(self) -> float:
-        """Only scans after this time are awaited: a node does not ask for what preceded it."""
+        """Only scans after this time are awaited."""
         return max(self.closed, math.nextafter(self._first, -math.inf))
 
     def add(self, sensor: str, time: float, item: Item, previous: float = -math.inf) -> bool:
@@ -97,18 +106,21 @@ class Gatherer(Generic[Item]):
             return False
         if self._first == -math.inf:
             self._first = time
-        insort(self._queues[sensor], (time, previous, item), key=lambda entry: entry[0])
+        insort(self._queues[sensor], _Entry(time, previous, item), key=lambda entry: entry.time)
         self._opened.setdefault(time, self._ledger.now)
         return True
 
-    def shed(self, most: int) -> int:
-        """Drop each sensor's oldest scans but `most`, and return how many went."""
-        excess = sum(max(len(queue) - most, 0) for queue in self._queues.values())
-        if excess:
-            for queue in self._queues.values():
+    def shed(self) -> int:
+        """Drop each sensor's oldest scans beyond the backlog, and return how many went."""
+        most, dropped = self._timing.backlog, 0
+        for queue in self._queues.values():
+            if len(queue) > most:
+                dropped += len(queue) - most
                 del queue[:-most]
+                self._first = max(self._first, queue[0].time)
+        if dropped:
             self._forget_empty_times()
-        return excess
+        return dropped
 
     def deadline(self) -> float | None:
         """Return when the next scan time is closed whoever is missing."""
@@ -126,15 +138,15 @@ class Gatherer(Generic[Item]):
             time = min(self._opened)
             self.missing = [name for name in self.paces if self._lacks(name, time)]
             if self.missing and not force:
-                if self._ledger.now < deadline and len(self._opened) <= _MOST_OPEN:
+                if self._ledger.now < deadline and not self._crowded():
                     return
                 self._ledger.counts["missed_deadlines"] += 1
                 for name in self.missing:
                     self.paces[name].silent = True
             items = {
-                name: queue.pop(0)[2]
+                name: queue.pop(0).item
                 for name, queue in self._queues.items()
-                if queue and queue[0][0] <= time + self.paces[name].window
+                if queue and queue[0].time <= time + self.paces[name].window
             }
             self.waited = self._ledger.now - self._opened.pop(time)
             if self._timing.window:
@@ -148,8 +160,12 @@ class Gatherer(Generic[Item]):
         if not queue:
             return pace.awaited(time)
         # The scan before this one was lost on its way, and can still be used.
-        return not pace.silent and queue[0][1] > self.closed and queue[0][1] >= self._first
+        return not pace.silent and queue[0].previous > self.floor
+
+    def _crowded(self) -> bool:
+        """Tell whether to stop waiting: going on without a sensor beats shedding the others."""
+        return max(map(len, self._queues.values())) > (self._timing.backlog + 1) // 2
 
     def _forget_empty_times(self) -> None:
-        times = {entry[0] for queue in self._queues.values() for entry in queue}
+        times = {entry.time for queue in self._queues.values() for entry in queue}
         self._opened = {time: at for time, at in self._opened.items() if time in times}

@@ -16,6 +16,7 @@ from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.network.agent import Agent, Health, Output
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults
+from cvm_eot_ros.network.joint.shared import SharedTracker
 from cvm_eot_ros.network.messages import Message
 from cvm_eot_ros.settings.network import CENTRE, Network
 
@@ -28,16 +29,25 @@ class InProcessNetwork:
 
     With `lockstep`, a sensor that has no scan at a scan time is given an empty one, as a replay
     does. Without it, or with clock offsets, the sensors run freely, as in a deployment.
+
+    Nodes of `joint` that would compute the very same step share it. To time one node's own work,
+    switch `share_work` off.
     """
 
     def __init__(
-        self, network: Network, faults: Faults | None = None, *, lockstep: bool = True
+        self,
+        network: Network,
+        faults: Faults | None = None,
+        *,
+        lockstep: bool = True,
+        share_work: bool = True,
     ) -> None:
         self._network = network
         self._faults = faults or Faults()
         self._faults.check(network)
         self._lockstep = lockstep and not self._faults.clock_offsets
         self._random = random.Random(self._faults.seed)
+        self._tracker = SharedTracker(network) if share_work and network.filter == "joint" else None
         self._agents = {node: self._make_agent(node) for node in network.nodes}
         self._down: set[str] = set()
         self._restarts: dict[str, float] = {}
@@ -81,7 +91,7 @@ class InProcessNetwork:
         return healths
 
     def _make_agent(self, node: str) -> Agent:
-        return make_agent(self._network, node, lockstep=self._lockstep)
+        return make_agent(self._network, node, lockstep=self._lockstep, tracker=self._tracker)
 
     def _host_time(self, node: str) -> float:
         return self._now + self._faults.clock_offsets.get(node, 0.0)

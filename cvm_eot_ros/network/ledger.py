@@ -1,5 +1,6 @@
-"""What an agent has to say: its next output, its counts and its recent problems."""
+"""What the parts of one agent share: the time, its next output, its counts and its problems."""
 
+import math
 from collections import Counter
 
 from cvm_eot_ros.network.agent import Output
@@ -8,16 +9,29 @@ _REMEMBERED = 10.0  # seconds for which an incident stays among the problems
 
 
 class Ledger:
-    """Shared by the parts of one agent."""
+    """An agent's account of the driver's current call, and of its life so far."""
 
     def __init__(self) -> None:
-        self.now = 0.0
-        """The time of the driver's current call. Unlike a host's clock, it never runs back."""
-        self.host_time = 0.0
+        self.host_time = -math.inf
+        """The time of the driver's current call."""
+        self.now = -math.inf
+        """The same, but it never runs back: a clock that is set back puts off no deadline."""
+        self._set_back = 0.0
         self.output = Output()
         self.counts: Counter[str] = Counter(scans=0, messages_sent=0, bytes_sent=0)
         self._warned: set[str] = set()
         self._incidents: dict[tuple[str, str], tuple[float, str]] = {}
+
+    def set_clock(self, host_time: float) -> None:
+        """Begin a call of the driver's."""
+        if host_time < self.host_time:
+            self._set_back += self.host_time - host_time
+        self.host_time, self.now = host_time, host_time + self._set_back
+
+    def on_host_clock(self, time: float) -> float:
+        """Return what the host's clock will show when `now` has reached a time."""
+        # The microsecond keeps rounding from making the call come just too early, for ever.
+        return time - self._set_back + 1e-6 if self._set_back else time
 
     def warn(self, text: str) -> None:
         """Show a warning, unless it has been shown before."""
@@ -35,7 +49,7 @@ class Ledger:
     def settle(self, kind: str, subject: str) -> None:
         """Take an incident off the problems before its time."""
         if (kind, subject) in self._incidents:
-            self._incidents[kind, subject] = (-float("inf"), "")
+            self._incidents[kind, subject] = (-math.inf, "")
 
     def problems(self) -> list[str]:
         """Return the recent incidents."""

@@ -6,32 +6,28 @@ from collections.abc import Iterable
 
 from cvm_eot_ros.network.intake import MAX_TIME
 from cvm_eot_ros.network.ledger import Ledger
-from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.messages import EPOCHS, VERSION, Kind, Message
 from cvm_eot_ros.settings.network import Network
 
-PROTOCOL = 1
-"""To be raised with any change to what a message's `values` mean."""
 _GREETING = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
-_HELLO_INTERVAL = 0.25
-_LOSS_MEMORY = 20  # deadlines
+_HELLO_INTERVAL = 0.25  # seconds
+_LOSS_MEMORY = 20  # deadlines for which a link that has lost a message counts as lossy
 
 
-def _settings_digest(network: Network, layout: tuple[int, ...]) -> int:
+def _settings_hash(network: Network) -> int:
     """Return 64 bits that stand for the settings on which neighbours must agree."""
     if network.filter == "joint":
         shared: object = (network.joint, network.exchange.hops)
     else:
         shared = (network.wls, sorted(network.neighbours.items()))
-    text = repr((PROTOCOL, layout, network.filter, network.world, sorted(network.sensors), shared))
+    text = repr((network.filter, network.world, sorted(network.sensors), shared))
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "big")
 
 
 class Links:
     """Stamps the messages that go out, and checks the sender and clock of those that come in."""
 
-    def __init__(
-        self, network: Network, node: str, ledger: Ledger, layout: tuple[int, ...]
-    ) -> None:
+    def __init__(self, network: Network, node: str, ledger: Ledger) -> None:
         self.node = node
         self.neighbours = network.neighbours[node] if network.filter != "cwlsf" else ()
         self.names = sorted(network.sensors)
@@ -45,7 +41,7 @@ class Links:
         self.next_hello: float | None = None
         self._ledger = ledger
         self._exchange = network.exchange
-        self._digest = _settings_digest(network, layout)
+        self._settings = _settings_hash(network)
         self._ahead: tuple[int, ...] = ()
         self._usual_wait = 0.0
         self._greet_until = self._lossy_until = -math.inf
@@ -59,6 +55,10 @@ class Links:
         """Return sensors as a message lists them."""
         return tuple(self.numbers[name] for name in names)
 
+    def named(self, numbers: Iterable[int]) -> list[str]:
+        """Undo `numbered`, leaving out what is repeated or unknown."""
+        return [self.names[n] for n in sorted(set(numbers)) if 0 <= n < len(self.names)]
+
     def asks_me(self, message: Message) -> bool:
         """Tell whether the sender is waiting for this node."""
         return self.numbers[self.node] in message.missing
@@ -68,8 +68,13 @@ class Links:
         if not self.neighbours:
             return
         ledger = self._ledger
-        envelope = (message.kind, self.node, self._digest, self.epoch, ledger.host_time)
-        message = Message._make((*envelope, *message[5:10], self._ahead, message.resent))
+        message = message._replace(
+            sender=self.node,
+            settings=self._settings,
+            epoch=self.epoch,
+            sent=ledger.host_time,
+            ahead=self._ahead,
+        )
         ledger.output.messages.append(message)
         ledger.counts["messages_sent"] += 1
         ledger.counts["bytes_sent"] += message.size
@@ -79,6 +84,7 @@ class Links:
         """Begin to say hello."""
         self._greet_until = self._ledger.now + _GREETING
         self.next_hello = self._ledger.now
+        self.greet()
 
     def greet(self) -> None:
         """Say hello, if that is due."""
@@ -94,6 +100,11 @@ class Links:
         text = f"{self.node} refused a message from {message.sender}: {reason}."
         self._ledger.note(f"refused_{kind}", message.sender, text)
 
+    def refuse_stamp(self, message: Message, lead: float) -> None:
+        """Count a message as refused because its stamp leads this node's present by so much."""
+        side = "ahead" if lead > 0 else "behind"
+        self.refuse(message, "stamp", f"its stamp is {abs(lead):.3g} s {side}; check its clock")
+
     def admit(self, message: Message) -> bool:
         """Tell whether a message is from a neighbour that shares this node's settings and clock."""
         sender = message.sender
@@ -101,14 +112,19 @@ class Links:
             text = f"{self.node} refused a message from {sender[:64]!r}, which is no neighbour."
             self._ledger.note("refused_sender", "", text)
             return False
-        if message.settings != self._digest:
+        if message.version != VERSION:
+            reason = f"it speaks version {message.version} of the protocol, not {VERSION}"
+            self.refuse(message, "settings", reason)
+            return False
+        if message.settings != self._settings:
             self.refuse(message, "settings", "it runs another network file, filter or release")
             return False
         if not (
             abs(message.sent) <= MAX_TIME
             and abs(message.time) <= MAX_TIME
             and 0 <= message.scan < 2**62
-            and 0 <= message.epoch < 2**31
+            and 0 <= message.epoch < EPOCHS
+            and message.values.ndim == 1
             and len(message.missing) + len(message.ahead) <= 2 * len(self.names)
         ):
             self.refuse(message, "malformed", "a stamp, a counter or a list is out of range")

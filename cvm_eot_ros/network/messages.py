@@ -7,6 +7,10 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 
+VERSION = 1
+"""Of the protocol. To be raised with any change to what a message's `values` mean."""
+EPOCHS = 2**31
+
 
 class Kind(IntEnum):
     """What a message's `values` hold."""
@@ -26,6 +30,7 @@ class Message(NamedTuple):
 
     kind: int
     """A `Kind`, unless the sender is at fault."""
+    version: int = VERSION
     sender: str = ""
     settings: int = 0
     epoch: int = 0
@@ -42,4 +47,4 @@ class Message(NamedTuple):
     def size(self) -> int:
         """Its bytes as CDR, to within the padding."""
         numbers = len(self.missing) + len(self.ahead)
-        return 80 + len(self.sender) + 8 * self.values.size + 4 * numbers
+        return 84 + len(self.sender) + 8 * self.values.size + 4 * numbers

@@ -11,33 +11,40 @@ class OwnStamps:
     """Follows the stamps of an agent's own sensors, which may jump back, as in a looped bag."""
 
     def __init__(self) -> None:
-        self._spans: dict[str, tuple[float, float]] = {}
-        self._before_reset: dict[str, tuple[float, float]] = {}
+        self._first: dict[str, float] = {}
+        self._last: dict[str, float] = {}
+        self._last_before_reset: dict[str, float] = {}
         self._grace_until = -math.inf
 
-    def __bool__(self) -> bool:
-        return bool(self._spans)
+    @property
+    def empty(self) -> bool:
+        """Whether no own scan has come in this pass."""
+        return not self._last
 
     def judge(self, sensor: str, time: float, now: float) -> Literal["next", "late", "jump"]:
-        """Say what a scan is, and remember it if it is its sensor's next."""
-        if sensor not in self._spans:
-            # Another sensor has begun the next pass, while this one still ends the last.
-            _, old_last = self._before_reset.get(sensor, (0, math.inf))
-            if now < self._grace_until and time > old_last:
-                return "late"
-        first, last = self._spans.get(sensor, (time, -math.inf))
+        """Say what a scan is."""
+        if sensor not in self._last:
+            # Another sensor may have begun the next pass, while this one still ends the last.
+            straggler = time > self._last_before_reset.get(sensor, math.inf)
+            return "late" if straggler and now < self._grace_until else "next"
+        first, last = self._first[sensor], self._last[sensor]
         if time > last:
-            self._spans[sensor] = (first, time)
             return "next"
+        # A recording shorter than the least jump shows its loop by its first stamp.
         return "jump" if time < last - _LEAST_JUMP or time <= first < last else "late"
+
+    def add(self, sensor: str, time: float) -> None:
+        """Take the stamp of a sensor's next scan."""
+        self._first.setdefault(sensor, time)
+        self._last[sensor] = time
 
     def reset(self, grace_until: float) -> None:
         """Begin another pass."""
-        self._before_reset, self._spans = self._spans, {}
+        self._last_before_reset, self._first, self._last = self._last, {}, {}
         self._grace_until = grace_until
 
 
-class Horizon:
+class Present:
     """How far the scans' time can have come.
 
     A node goes by its own sensor while that delivers, and otherwise by its neighbours.
@@ -53,6 +60,11 @@ class Horizon:
     def margin(self) -> float:
         """By how much two working nodes' ideas of the present may differ."""
         return self._slack + 2 * (self._period or _UNKNOWN_PERIOD)
+
+    @property
+    def own_until(self) -> float:
+        """Until when the own sensor counts as delivering."""
+        return self._own_scan_at + self.margin
 
     def covers(self, time: float, now: float) -> bool:
         """Tell whether a stamp is not from the far future."""
@@ -71,7 +83,7 @@ class Horizon:
 
     def add_heard(self, time: float, now: float) -> None:
         """Take a neighbour's stamp that is covered."""
-        if now > self._own_scan_at + self.margin:
+        if now > self.own_until:
             self._advance(time, now)
 
     def doubt(self, time: float, now: float) -> None:
@@ -83,5 +95,6 @@ class Horizon:
     def _advance(self, time: float, now: float) -> None:
         if time > self.latest:
             if self.latest > -math.inf:
+                # The longest recent step, so that two sensors' close stamps do not pass for it.
                 self._period = max(min(time - self.latest, _UNKNOWN_PERIOD), 0.9 * self._period)
             self.latest, self._advanced_at = time, now

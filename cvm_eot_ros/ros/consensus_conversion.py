@@ -11,6 +11,7 @@ from cvm_eot_ros.network.messages import Message
 def to_ros(message: Message) -> Consensus:
     """Return the ROS form of a message."""
     return Consensus(
+        version=message.version,
         kind=int(message.kind),
         sender=message.sender,
         settings=message.settings,
@@ -30,16 +31,17 @@ def to_ros(message: Message) -> Consensus:
 def from_ros(msg: Consensus) -> Message:
     """Return the message as it came: checking it is the agent's job."""
     return Message(
-        msg.kind,
-        msg.sender,
-        msg.settings,
-        msg.epoch,
-        msg.sent,
-        msg.time,
-        msg.scan,
-        msg.step,
-        np.frombuffer(msg.values, dtype=np.float64),
-        tuple(msg.missing),
-        tuple(msg.ahead),
-        msg.resent,
+        version=msg.version,
+        kind=msg.kind,
+        sender=msg.sender,
+        settings=msg.settings,
+        epoch=msg.epoch,
+        sent=msg.sent,
+        time=msg.time,
+        scan=msg.scan,
+        step=msg.step,
+        values=np.frombuffer(msg.values, dtype=np.float64),
+        missing=tuple(msg.missing),
+        ahead=tuple(msg.ahead),
+        resent=msg.resent,
     )

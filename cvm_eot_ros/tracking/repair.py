@@ -1,21 +1,15 @@
 """Bringing a node's tracks into line with a neighbour's, without counting anything twice.
 
-A digest has one row a track: its life, its modes' weights, and its combined mean and covariance.
-Those travel as moments, because an information vector loses digits at UTM coordinates; they are
-fused as information pairs, with weights that sum to one.
+The two may have heard the same scans, or none in common. So their information pairs are averaged,
+with weights that sum to one (covariance intersection), and never added.
 """
-
-from collections.abc import Collection
 
 import numpy as np
 
-from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.belief import (
     LENGTH,
-    MODES,
     POSITION,
     SIZES,
-    STATE,
     WIDTH,
     YAW,
     covariance_of,
@@ -26,19 +20,18 @@ from cvm_eot_ros.estimation.belief import (
     weights_of,
 )
 from cvm_eot_ros.estimation.gaussian import apply, invert, positive_definite
-from cvm_eot_ros.geometry import Array, Indices, wrap
+from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
+from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.tracking.digest import LARGEST_ID, pack, unpack
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
-from cvm_eot_ros.tracking.summary import FARTHEST
 from cvm_eot_ros.tracking.table import (
     BORN,
     CONFIRMED,
     FORWARD,
     HITS,
     ID,
-    LIFE_WIDTH,
     MOVED,
-    RATE,
     SCORE,
     SEEN,
     SOURCE,
@@ -47,143 +40,142 @@ from cvm_eot_ros.tracking.table import (
 )
 from cvm_eot_ros.tracking.tracker import JointTracker
 
-_ROWS, _COLUMNS = np.triu_indices(STATE)
-_ENDS = np.cumsum([LIFE_WIDTH, MODES, STATE])
-DIGEST_WIDTH = int(_ENDS[-1]) + len(_ROWS)
-
-
-def _pack(table: TrackTable) -> Array:
-    triangles = covariance_of(table.beliefs)[:, _ROWS, _COLUMNS]
-    return np.hstack([table.life, weights_of(table.beliefs), mean_of(table.beliefs), triangles])
-
-
-def _unpack(rows: Array, time: float) -> TrackTable:
-    life, weights, mean, triangles = np.split(rows, _ENDS, axis=1)
-    covariance = np.empty((len(rows), STATE, STATE))
-    covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = triangles
-    return TrackTable(time, make_beliefs(mean, covariance, weights), life.copy())
-
-
-def digest(
-    tracker: JointTracker, table: TrackTable, time: float, sources: Collection[str] | None = None
-) -> Array:
-    """Return the rows of the confirmed tracks at `time`, or of those last seen by `sources`."""
-    chosen = table.life[:, CONFIRMED] > 0
-    if sources is not None:
-        chosen &= np.isin(table.life[:, SOURCE], [tracker.sources[name] for name in sources])
-    return _pack(tracker.predict(table.select(chosen), time))
-
-
-def check_digest(tracker: JointTracker, rows: Array) -> None:
-    """Refuse rows that no node of this network could have made."""
-    if rows.ndim != 2 or rows.shape[1] != DIGEST_WIDTH or len(rows) > tracker.joint.max_tracks:
-        raise InputError(f"tracks must have {DIGEST_WIDTH} numbers each, and fit joint.max_tracks")
-    if not (np.abs(rows) < 1e20).all():
-        raise InputError("a track holds NaN or an infinite number")
-    table = _unpack(rows, 0.0)
-    life, mean, weights = table.life, mean_of(table.beliefs), weights_of(table.beliefs)
-    ids = life[:, ID]
-    if ((ids < 1) | (ids >= 2**31) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
-        raise InputError("a track's id is impossible, or repeated")
-    if not np.isin(life[:, SOURCE], range(len(tracker.sources))).all():
-        raise InputError("a track was seen by an unknown sensor")
-    if (life[:, [HITS, RATE, CONFIRMED]] <= 0).any() or (life[:, BORN] > life[:, SEEN]).any():
-        raise InputError("a track's history is impossible")
-    if (weights < 0).any() or (np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
-        raise InputError("a track's weights do not sum to one")
-    largest = 10 * tracker.joint.length[1]
-    if (np.abs(mean) > FARTHEST).any() or (
-        (mean[:, SIZES] <= 0) | (mean[:, SIZES] > largest)
-    ).any():
-        raise InputError("a track's position or size is impossible")
-    if (np.linalg.eigvalsh(covariance_of(table.beliefs)) <= 0).any():
-        raise InputError("a track's covariance is not positive definite")
+_SAME = 1e-9  # Rows that differ by less are no news.
+_GATE = 4.0  # standard deviations, beyond a body's length, within which one id means one object
+_OUTWEIGHED = 0.9  # the weight of a neighbour's track from which it replaces our modes
+_GROWING = [HITS, SCORE, CONFIRMED, SURFACE, MOVED]
 
 
 def repair(tracker: JointTracker, table: TrackTable, time: float, rows: Array) -> TrackTable:
     """Return the table after a neighbour's digest of `time`: the same object if that is no news."""
-    ours = tracker.predict(table, time)
-    own_rows = dict(zip(ours.life[:, ID], _pack(ours), strict=True))
-    news = [
-        row[SEEN] <= time
-        and not (row[ID] in own_rows and np.allclose(row, own_rows[row[ID]], rtol=0, atol=1e-9))
-        for row in rows
-    ]
-    theirs = _unpack(rows[np.array(news, dtype=bool)], time)
-    theirs = theirs.select(alive(theirs, time, tracker.joint))
+    joint, ours = tracker.joint, tracker.predict(table, time)
+    agreed, known = _identical(pack(ours), rows)
+    theirs = unpack(rows[~known], time)
+    theirs = theirs.select(alive(theirs, time, joint))
     if not len(theirs):
         return table
 
-    both = ours.extend(theirs.beliefs, theirs.life, len(ours) + len(theirs))
-    mine, yours = _match(tracker, both, len(ours), set(rows[:, ID]))
-    _fuse(both, mine, yours)
-    unknown = np.setdiff1d(np.arange(len(ours), len(both)), yours)
-    repaired = both.select(np.arange(len(ours))).extend(
-        both.beliefs[unknown], both.life[unknown], tracker.joint.max_tracks
-    )
+    mine, yours = _match(ours, theirs, ~agreed, joint)
+    matched = theirs.select(yours)
+    _align(matched, mean_of(ours.beliefs)[mine])
+    ours.beliefs[mine] = _fuse_beliefs(ours.beliefs[mine], matched.beliefs)
+    ours.life[mine] = _fuse_lives(ours.life[mine], matched.life)
+
+    new = np.setdiff1d(np.arange(len(theirs)), yours)
+    repaired = ours.extend(theirs.beliefs[new], theirs.life[new], joint.max_tracks)
+    _separate_ids(repaired)
     return repaired.select(np.lexsort((repaired.life[:, ID], repaired.life[:, BORN])))
 
 
+def _identical(ours: Array, theirs: Array) -> tuple[Mask, Mask]:
+    """Return which of our rows the neighbour has too, and which of its rows we have."""
+    _, i, j = np.intersect1d(ours[:, ID], theirs[:, ID], return_indices=True)
+    same = (np.abs(ours[i] - theirs[j]) <= _SAME).all(axis=1)
+    agreed, known = np.zeros(len(ours), dtype=bool), np.zeros(len(theirs), dtype=bool)
+    agreed[i], known[j] = same, same
+    return agreed, known
+
+
 def _match(
-    tracker: JointTracker, both: TrackTable, count: int, their_ids: set[float]
+    ours: TrackTable, theirs: TrackTable, free: Mask, joint: Joint
 ) -> tuple[Indices, Indices]:
-    """Pair our `count` tracks with the neighbour's after them: by id, and the rest by place."""
-    ids = both.life[:, ID]
-    own = {number: row for row, number in enumerate(ids[:count])}
-    pairs = {own[ids[row]]: row for row in range(count, len(both)) if ids[row] in own}
-    i, j = same_object(both, tracker.joint)
-    mean = mean_of(both.beliefs)
-    nearest_first = np.argsort(np.hypot(*(mean[i, POSITION] - mean[j, POSITION]).T))
-    taken = set(pairs.values())
-    for mine, yours in zip(i[nearest_first], j[nearest_first], strict=True):
-        if (
-            mine < count <= yours
-            and mine not in pairs
-            and yours not in taken
-            and ids[mine] not in their_ids
-        ):
+    """Pair our `free` tracks one to one with those of the neighbour's that follow their objects."""
+    both = ours.extend(theirs.beliefs, theirs.life, len(ours) + len(theirs))
+    i, j = same_object(both, joint)
+    across = (i < len(ours)) & (j >= len(ours))
+    i, j = i[across], j[across] - len(ours)
+    by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
+
+    # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
+    _, i, j = np.intersect1d(ours.life[:, ID], theirs.life[:, ID], return_indices=True)
+    distances = _distances(ours, theirs, i, j)
+    near = distances < _reach(ours.beliefs[i]) + _reach(theirs.beliefs[j])
+    by_id = zip(distances[near] / 2, i[near], j[near], strict=True)  # It does settle a close call.
+
+    pairs: dict[int, int] = {}
+    taken = set()
+    for _, mine, yours in sorted([*by_id, *by_place]):
+        if free[mine] and mine not in pairs and yours not in taken:
             pairs[mine] = yours
             taken.add(yours)
     return np.array(list(pairs), dtype=np.intp), np.array(list(pairs.values()), dtype=np.intp)
 
 
-def _fuse(both: TrackTable, mine: Indices, yours: Indices) -> None:
-    """Fuse the tracks `yours` into `mine`, in place."""
-    beliefs, life = both.beliefs, both.life
-    a, b = mean_of(beliefs)[mine], mean_of(beliefs)[yours]
-    crosswise = np.abs(wrap(a[:, YAW] - b[:, YAW], np.pi)) > np.pi / 4
-    crosswise &= (a[:, LENGTH] - a[:, WIDTH]) * (b[:, LENGTH] - b[:, WIDTH]) < 0
-    swap_axes(beliefs, yours[crosswise])
-    difference = mean_of(beliefs)[yours] - a
-    facing = np.sign(np.cos(difference[:, YAW])) * ~crosswise
-    difference[:, YAW] = wrap(difference[:, YAW], np.pi)
+def _distances(ours: TrackTable, theirs: TrackTable, i: Indices, j: Indices) -> Array:
+    offsets = mean_of(ours.beliefs)[i, POSITION] - mean_of(theirs.beliefs)[j, POSITION]
+    distances: Array = np.linalg.norm(offsets, axis=1)
+    return distances
 
-    own, other = (invert(covariance_of(beliefs)[rows]) for rows in (mine, yours))
-    # The better informed estimate weighs more; equals weigh the same.
+
+def _reach(beliefs: Array) -> Array:
+    """Return how far from each track's centre a part of its object may be."""
+    variance = np.trace(covariance_of(beliefs)[:, POSITION, POSITION], axis1=1, axis2=2)
+    reach: Array = mean_of(beliefs)[:, SIZES].max(axis=1) / 2 + _GATE * np.sqrt(variance)
+    return reach
+
+
+def _align(theirs: TrackTable, own: Array) -> None:
+    """Describe the neighbour's bodies, in place, by the axes and angles nearest our means."""
+    mean = mean_of(theirs.beliefs)  # A view, which follows the changes.
+    crosswise = np.abs(wrap(mean[:, YAW] - own[:, YAW], np.pi)) > np.pi / 4
+    crosswise &= (own[:, LENGTH] - own[:, WIDTH]) * (mean[:, LENGTH] - mean[:, WIDTH]) < 0
+    swap_axes(theirs.beliefs, crosswise.nonzero()[0])
+    theirs.life[crosswise, FORWARD] = 0
+
+    half_turns = np.round((own[:, YAW] - mean[:, YAW]) / np.pi)
+    turns = np.zeros_like(mean)
+    turns[:, YAW] = half_turns * np.pi
+    shift(theirs.beliefs, np.arange(len(theirs)), turns)
+    theirs.life[half_turns % 2 == 1, FORWARD] *= -1
+
+
+def _fuse_beliefs(ours: Array, theirs: Array) -> Array:
+    """Return the covariance intersection of aligned beliefs."""
+    own, other = invert(covariance_of(ours)), invert(covariance_of(theirs))
+    # Each weighs as much as its information matrix's determinant, so equals weigh the same.
     advantage = np.linalg.slogdet(other)[1] - np.linalg.slogdet(own)[1]
-    weight = ((1 + np.tanh(advantage / 2)) / 2)[:, None, None]
-    covariance = positive_definite(invert((1 - weight) * own + weight * other))
-    step = apply(covariance @ (weight * other), difference)
-    step[:, SIZES] = np.clip(
-        step[:, SIZES], -np.abs(difference[:, SIZES]), np.abs(difference[:, SIZES])
-    )
-    step[:, SIZES] = np.maximum(step[:, SIZES], np.minimum(difference[:, SIZES], 0))
-    # Our modes are moved, not merged, unless the neighbour knows far more than they do.
-    shift(beliefs, mine, step)
-    behind = weight[:, 0, 0] > 0.9
-    beliefs[mine[behind]] = make_beliefs(
-        (a + step)[behind], covariance[behind], weights_of(beliefs)[yours[behind]]
-    )
+    weight = (1 + np.tanh(advantage / 2)) / 2
+    own, other = (1 - weight)[:, None, None] * own, weight[:, None, None] * other
+    covariance = positive_definite(invert(own + other))
+    difference = mean_of(theirs) - mean_of(ours)
+    step = apply(covariance @ other, difference)
+    # Correlations can carry a size past both estimates of it, and so below zero.
+    gap = difference[:, SIZES]
+    step[:, SIZES] = np.clip(step[:, SIZES], np.minimum(gap, 0), np.maximum(gap, 0))
 
-    ours, theirs = life[mine], life[yours]
-    older = (theirs[:, BORN] < ours[:, BORN]) | (
-        (theirs[:, BORN] == ours[:, BORN]) & (theirs[:, ID] < ours[:, ID])
-    )
-    renamed = older | (ours[:, CONFIRMED] == 0)
-    for columns, newer in ([ID, BORN], renamed), ([SEEN, SOURCE], theirs[:, SEEN] > ours[:, SEEN]):
-        ours[:, columns] = np.where(newer[:, None], theirs[:, columns], ours[:, columns])
-    surer = np.abs(theirs[:, FORWARD] * facing) > np.abs(ours[:, FORWARD])
-    ours[surer, FORWARD] = (theirs[:, FORWARD] * facing)[surer]
-    growing = [HITS, SCORE, CONFIRMED, SURFACE, MOVED]
-    ours[:, growing] = np.maximum(ours[:, growing], theirs[:, growing])
-    life[mine] = ours
+    # A digest has no modes of its own. Ours are worth keeping, unless they know far less than it.
+    fused = ours.copy()
+    shift(fused, np.arange(len(fused)), step)
+    replaced = weight > _OUTWEIGHED
+    fused[replaced] = make_beliefs(mean_of(fused), covariance, weights_of(theirs))[replaced]
+    return fused
+
+
+def _fuse_lives(ours: Array, theirs: Array) -> Array:
+    """Return the lives with the older id, the later sighting and the stronger evidence."""
+    fused = ours.copy()
+    lead = ours[:, BORN] - theirs[:, BORN]
+    older = (lead > 0) | ((lead == 0) & (theirs[:, ID] < ours[:, ID]))
+    for columns, taken in (
+        ([ID, BORN], older | (ours[:, CONFIRMED] == 0)),
+        ([SEEN, SOURCE], theirs[:, SEEN] > ours[:, SEEN]),
+        ([FORWARD], np.abs(theirs[:, FORWARD]) > np.abs(ours[:, FORWARD])),
+    ):
+        fused[:, columns] = np.where(taken[:, None], theirs[:, columns], ours[:, columns])
+    fused[:, _GROWING] = np.maximum(ours[:, _GROWING], theirs[:, _GROWING])
+    return fused
+
+
+def _separate_ids(table: TrackTable) -> None:
+    """Where two objects have one id, rename the less seen in place, as the neighbour will too."""
+    life = table.life
+    taken = set(life[:, ID])
+    if len(taken) == len(life):
+        return
+    kept = set()
+    for row in np.lexsort((mean_of(table.beliefs)[:, 0], -life[:, HITS])):
+        if life[row, ID] in kept:
+            while life[row, ID] in taken:
+                life[row, ID] = (life[row, ID] + LARGEST_ID // 2) % LARGEST_ID + 1
+            taken.add(life[row, ID])
+        kept.add(life[row, ID])

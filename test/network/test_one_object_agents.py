@@ -14,7 +14,7 @@ from cvm_eot_ros.estimation.schemes import make_scheme
 from cvm_eot_ros.estimation.wls import Estimate, Points
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
-from cvm_eot_ros.network.one_object import stack
+from cvm_eot_ros.network.one_object.belief import stack
 
 
 @pytest.mark.parametrize(

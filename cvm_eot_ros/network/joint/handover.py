@@ -2,15 +2,12 @@
 
 import math
 
-import numpy as np
-
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.network.joint.timeline import Timeline
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.timeline import Timeline
 from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.repair import DIGEST_WIDTH, check_digest, digest
+from cvm_eot_ros.tracking.digest import digest, read_digest
 from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
 
 _BURST = 5  # scans
@@ -30,7 +27,6 @@ class Handover:
         self._tracker = tracker
         self._timeline = timeline
         self._links = links
-        self._max_tracks = network.joint.max_tracks
         # One link more than summaries travel: a neighbour knows a track before its data comes.
         self._sources = frozenset(
             distances(network.neighbours, links.node, network.exchange.hops + 1)
@@ -43,6 +39,7 @@ class Handover:
         self._received = -math.inf
         """The latest time of the digests that have not been looked at."""
         self._ids: frozenset[int] | None = None
+        """The ids known at the last closed scan time, once a digest of it has changed the table."""
 
     def hurry(self) -> None:
         """Send the tracks after each of the next few scans, as tables may have drifted apart."""
@@ -54,11 +51,7 @@ class Handover:
 
     def receive(self, message: Message) -> bool:
         """Take a neighbour's tracks. Return False if they come too late."""
-        count, rest = divmod(message.values.size, DIGEST_WIDTH)
-        if rest or count > self._max_tracks:
-            raise InputError(f"its {message.values.size} values are no table of tracks")
-        rows = message.values.reshape(count, DIGEST_WIDTH)
-        check_digest(self._tracker, rows)
+        rows = read_digest(self._tracker, message.values, message.time)
         if message.time <= self._timeline.floor:
             return False
         self._timeline.add_digest(message.time, message.sender, rows)
@@ -92,7 +85,8 @@ class Handover:
         return frozenset(track.id for track in self._tracker.tracks(table, time))
 
     def _send(self, time: float, table: TrackTable) -> None:
-        if self._links.neighbours and len(
-            rows := digest(self._tracker, table, time, self._sources)
-        ):
-            self._links.send(Message(Kind.TRACKS, time=time, values=np.ravel(rows)))
+        if not self._links.neighbours:
+            return
+        rows = digest(self._tracker, table, time, self._sources)
+        if len(rows):
+            self._links.send(Message(Kind.TRACKS, time=time, values=rows.ravel()))

@@ -36,25 +36,20 @@ class Timeline:
         self._settled = tracker.empty()
         self._times: list[float] = []
         self._moments: dict[float, _Moment] = {}
-        self._digest_times: dict[str, float] = {}
         self._valid = 0
         """The number of moments whose tables are up to date."""
 
     def add_summary(self, summary: ScanSummary) -> None:
         """Take a summary of a time after `floor`. One that comes twice counts once."""
-        moment = self._touch(summary.time)
-        moment.summaries[summary.sensor] = summary
-        moment.fused = None
+        if len(summary.clusters):
+            moment = self._touch(summary.time)
+            moment.summaries[summary.sensor] = summary
+            moment.fused = None
 
     def add_digest(self, time: float, sender: str, rows: Array) -> None:
-        """Take a neighbour's tracks at a time after `floor`, unless later ones are here."""
-        last = self._digest_times.get(sender, -math.inf)
-        if time < last or len(self._times) - self._valid >= _MOST_KEPT:
-            return
-        # The new digest holds all that the last did, so a replay can spare itself that one.
-        if last in self._moments:
-            del self._moments[last].digests[sender]
-        self._touch(time).digests[sender], self._digest_times[sender] = rows, time
+        """Take a neighbour's tracks at a time after `floor`, unless too much is waiting already."""
+        if len(self._times) - self._valid < _MOST_KEPT:
+            self._touch(time).digests[sender] = rows
 
     def fused(self, time: float) -> TrackTable:
         """Return the tracks after the summaries up to `time` and the digests before it."""

@@ -13,9 +13,9 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Pace
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.one_object import Belief, wls_settings
-from cvm_eot_ros.network.rounds import Rounds
-from cvm_eot_ros.network.shares import Layout, Opening, no_points
+from cvm_eot_ros.network.one_object.belief import Belief, wls_settings
+from cvm_eot_ros.network.one_object.rounds import Rounds
+from cvm_eot_ros.network.one_object.shares import Layout, Opening, no_points
 from cvm_eot_ros.network.topology import diameter
 from cvm_eot_ros.settings.network import Network
 
@@ -27,7 +27,7 @@ class ConsensusAgent(BaseAgent):
     """Runs Algorithm 2, or a baseline, one round at a time."""
 
     def __init__(self, network: Network, node: str, lockstep: bool) -> None:
-        super().__init__(network, node, lockstep, network.exchange.window)
+        super().__init__(network, node, lockstep)
         settings, nodes = wls_settings(network), len(network.sensors)
         degree = max(map(len, network.neighbours.values()))
         self._scheme = make_scheme(network.filter, settings, nodes, degree)
@@ -51,7 +51,7 @@ class ConsensusAgent(BaseAgent):
     def _take_scan(self, scan: Scan) -> None:
         self._pace.add(scan.time, self._reported)
         self._scans.append(scan)
-        if len(self._scans) > self._backlog:
+        if len(self._scans) > self._timing.backlog:
             self._scans.popleft()
             self._note_overload(1)
 
@@ -59,7 +59,7 @@ class ConsensusAgent(BaseAgent):
         if message.kind not in (Kind.HELLO, Kind.ALIVE, Kind.PASS):
             self._layout.check(message)
             if lag := self._lag(message):
-                self._links.refuse(message, "stamp", f"its stamp is {lag:.3g} s behind")
+                self._links.refuse_stamp(message, -lag)
                 return
         self._rounds.receive(message)
         self._work()
@@ -70,7 +70,7 @@ class ConsensusAgent(BaseAgent):
             return 0.0
         present = self._scans[0].time if self._scans and self._fusion is None else self._time
         period = self._pace.period
-        margin = self._timing.deadline + 2 * period if period else self._horizon.margin
+        margin = self._timing.deadline + 2 * period if period else self._timekeeper.present.margin
         return present - message.time if present - message.time > margin else 0.0
 
     def _work(self, finish: bool = False) -> None:

@@ -1,6 +1,7 @@
 """The `values` of the one-object filters' messages: their layout, and the checks on them."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cvm_eot_ros.network.intake import MAX_TIME
 from cvm_eot_ros.network.messages import Kind, Message
 
 _HEAD = 4  # The count, then three numbers: an `Opening`'s own, or the sender's extent.
+_EXTENT = 12  # its matrix and vector
 _LARGEST = 1e50
 
 
@@ -36,20 +38,12 @@ class Layout:
     def __init__(self, scheme: Scheme) -> None:
         model = scheme.model
         self._size, self._most_points = model.size, model.settings.max_points
-        width = model.size * (model.size + 1) + 12
+        self._width = model.size * (model.size + 1) + _EXTENT
         share = scheme.share(model.prior(), no_points(), 0, False)
         self._lengths: dict[int, int] = {
-            Kind.COUNT: _HEAD + width,
+            Kind.COUNT: _HEAD + self._width,
             Kind.INFORMATION: _HEAD + len(share),
         }
-        # Where both matrices of each pair lie, as one block-diagonal matrix: one check serves all.
-        places = np.arange(_HEAD, _HEAD + width, dtype=float)
-        blocks = np.zeros((model.size + 3,) * 2)
-        blocks[:-3, :-3], _ = split(places[:-12], model.size)
-        blocks[-3:, -3:], _ = split(places[-12:], 3)
-        self._blocks, self._width = blocks.astype(np.intp), width
-        # The diagonal is given a little slack, as rounding must not get a sound message refused.
-        self._weights = (blocks > 0) + 1e-9 * np.eye(len(blocks))
 
     def check(self, message: Message) -> None:
         """Raise `InputError` unless the message is a well-formed round of this filter."""
@@ -64,10 +58,10 @@ class Layout:
             raise InputError("its count of points is out of range")
         if message.kind == Kind.COUNT and np.abs(values[2:_HEAD]).max() > MAX_TIME:
             raise InputError("the time of its prior is out of range")
-        matrix = values[self._blocks] * self._weights
-        _check_definite(matrix)
+        prior = values[_HEAD : _HEAD + self._width]
+        self._check_definite(prior)
         if length > _HEAD + self._width:  # The points' information, alone, is only semi-definite.
-            _check_definite(values[self._blocks + self._width] * self._weights + 1e-6 * matrix)
+            self._check_definite(values[_HEAD + self._width :][: self._width] + 1e-6 * prior)
 
     def pack_opening(self, opening: Opening) -> Array:
         """Return the values of a COUNT message."""
@@ -78,7 +72,7 @@ class Layout:
     def unpack_opening(self, values: Array) -> Opening:
         """Undo `pack_opening`."""
         points, begun, born, time = values[:_HEAD].tolist()
-        parts = split(values[_HEAD:-12], self._size), split(values[-12:], 3)
+        parts = split(values[_HEAD:-_EXTENT], self._size), split(values[-_EXTENT:], 3)
         estimate = Estimate(*(Gaussian(mean, covariance) for covariance, mean in parts))
         born, time = (born, time) if begun else (math.inf, -math.inf)
         return Opening(int(points), born, time, estimate)
@@ -91,11 +85,18 @@ class Layout:
         """Undo `pack_share`."""
         return int(values[0]), values[1:_HEAD], values[_HEAD:]
 
+    def _check_definite(self, parts: Array) -> None:
+        size = self._size
+        for matrix in parts[: size * size].reshape(size, size), parts[-_EXTENT:-3].reshape(3, 3):
+            # LAPACK's Cholesky directly: NumPy's wrapper would cost more than the rest of a round.
+            if dpotrf((matrix + matrix.T) * _slack(len(matrix)))[1]:
+                raise InputError("a matrix is not positive definite")
 
-def _check_definite(matrix: Array) -> None:
-    # LAPACK's Cholesky directly: NumPy's wrapper would cost more than the rest of a round.
-    if dpotrf(matrix + matrix.T)[1]:
-        raise InputError("a matrix is not positive definite")
+
+@cache
+def _slack(size: int) -> Array:
+    """Return factors that raise a diagonal a little: rounding must not get a matrix refused."""
+    return 1 + 1e-9 * np.eye(size)
 
 
 def no_points() -> Points:

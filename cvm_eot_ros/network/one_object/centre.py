@@ -10,7 +10,7 @@ from cvm_eot_ros.estimation.wls import WlsModel
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Gatherer
 from cvm_eot_ros.network.messages import Message
-from cvm_eot_ros.network.one_object import Belief, stack, wls_settings
+from cvm_eot_ros.network.one_object.belief import Belief, stack, wls_settings
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 
@@ -18,7 +18,7 @@ class CentreAgent(BaseAgent):
     """Runs Algorithm 1."""
 
     def __init__(self, network: Network, lockstep: bool) -> None:
-        super().__init__(network, CENTRE, lockstep, network.exchange.window)
+        super().__init__(network, CENTRE, lockstep)
         self._model = WlsModel(wls_settings(network))
         self._begin()
 
@@ -29,7 +29,7 @@ class CentreAgent(BaseAgent):
     def _take_scan(self, scan: Scan) -> None:
         if not self._gatherer.add(scan.sensor, scan.time, scan):
             self._note_late(scan.sensor)
-        if dropped := self._gatherer.shed(self._backlog):
+        if dropped := self._gatherer.shed():
             self._note_overload(dropped)
 
     def _take_message(self, message: Message) -> None:

@@ -8,25 +8,25 @@ from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Gatherer
-from cvm_eot_ros.network.handover import Handover
+from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS
+from cvm_eot_ros.network.joint.handover import Handover
+from cvm_eot_ros.network.joint.relay import Relay
+from cvm_eot_ros.network.joint.timeline import Timeline
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.relay import Relay, Relayed
-from cvm_eot_ros.network.timeline import Timeline
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.repair import DIGEST_WIDTH
 from cvm_eot_ros.tracking.summariser import Summariser
-from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH
+from cvm_eot_ros.tracking.summary import ScanSummary
 from cvm_eot_ros.tracking.tracker import JointTracker
 
 
 class JointAgent(BaseAgent):
     """Summarises its own scans, relays everyone's, and tracks from all of them in one order."""
 
-    _LAYOUT = (CLUSTER_WIDTH, DIGEST_WIDTH)
-
-    def __init__(self, network: Network, node: str, lockstep: bool) -> None:
-        super().__init__(network, node, lockstep, window=0.0)
-        self._tracker = JointTracker(network)
+    def __init__(
+        self, network: Network, node: str, lockstep: bool, tracker: JointTracker | None
+    ) -> None:
+        super().__init__(network, node, lockstep)
+        self._tracker = tracker or JointTracker(network)
         self._overdue: dict[str, float] = {}
         """When each neighbour that had long been quiet was first sent something to answer."""
         self._begin()
@@ -35,7 +35,7 @@ class JointAgent(BaseAgent):
         network, node, links = self._network, self._node, self._links
         self._summariser = Summariser(node, network.sensors[node], network.joint)
         self._relay = Relay(network, links, self._ledger)
-        self._gatherer: Gatherer[None] = Gatherer(self._relay.reach, self._timing, self._ledger)
+        self._gatherer = Gatherer[ScanSummary](self._relay.reach, self._timing, self._ledger)
         self._timeline = Timeline(self._tracker, network.exchange.lag)
         self._handover = Handover(
             network, self._tracker, self._timeline, links, self._relay.shared_reach
@@ -46,57 +46,70 @@ class JointAgent(BaseAgent):
 
     def _take_scan(self, scan: Scan) -> None:
         self._scans.append(scan)
-        if len(self._scans) > self._backlog:
+        if len(self._scans) > self._timing.backlog:
             self._scans.popleft()
             self._note_overload(1)
 
     def _take_message(self, message: Message) -> None:
         if message.kind == Kind.SUMMARIES:
-            fresh = self._relay.unpack(message)
-            if fresh and message.resent:
-                self._links.note_loss()
-            for relayed in fresh:
-                self._take_summary(relayed)
+            self._take_summaries(message)
         elif message.kind == Kind.TRACKS:
             if not self._handover.receive(message):
                 self._ledger.counts["dropped_late_tracks"] += 1
-        elif message.kind == Kind.HELLO:
-            self._handover.owe()
-        elif message.kind not in (Kind.REQUEST, Kind.ALIVE):
-            raise InputError(f"its kind, {message.kind}, is not this filter's")
-        if message.missing and message.kind != Kind.HELLO:
+        elif message.kind == Kind.REQUEST:
             self._relay.serve(message)
+        elif message.kind == Kind.HELLO:
+            if self._links.asks_me(message):
+                self._handover.owe()
+        elif message.kind != Kind.ALIVE:
+            raise InputError(f"its kind, {message.kind}, is not this filter's")
         self._work_soon()
 
-    def _take_summary(self, relayed: Relayed) -> None:
-        summary = relayed.summary
+    def _take_summaries(self, message: Message) -> None:
+        fresh = self._relay.unpack(message)
+        if fresh and message.resent:
+            self._links.note_loss()
+        for summary, block in fresh:
+            restarted = block.head.previous == NO_PREVIOUS
+            returned = self._gatherer.paces[summary.sensor].silent
+            if self._take_summary(summary, block.head.previous):
+                self._relay.keep(summary.sensor, block)
+                if restarted or returned:
+                    self._handover.hurry()
+        if message.missing:
+            self._relay.serve(message)
+
+    def _take_summary(self, summary: ScanSummary, previous: float = NO_PREVIOUS) -> bool:
+        """Queue a summary for its scan time or, if that is closed, for replay. Tell if in time."""
         if summary.time <= self._timeline.floor:
             self._note_late(summary.sensor)
-            if summary.sensor == self._node:  # The neighbours may yet have a use for it.
-                self._relay.keep(relayed)
-            return
-        self._relay.keep(relayed)
-        if len(summary.clusters):
-            self._timeline.add_summary(summary)
-        if self._gatherer.paces[summary.sensor].silent:
-            self._handover.hurry()
-        if not self._gatherer.add(summary.sensor, summary.time, None, relayed.previous):
+            return False
+        if not self._gatherer.add(summary.sensor, summary.time, summary, previous):
             self._ledger.counts["replayed_summaries"] += 1
+            self._timeline.add_summary(summary)
+        return True
 
     def _work(self, finish: bool = False) -> None:
+        gatherer = self._gatherer
         while self._scans:
             self._summarise(self._scans.popleft())
-        self._relay.flush(self._links.numbered(self._gatherer.silent))
-        for time, _ in self._gatherer.close(finish):
+        self._relay.flush(gatherer.silent)
+        if dropped := gatherer.shed():
+            self._note_overload(dropped)
+        for time, summaries in gatherer.close(finish):
+            for summary in summaries.values():
+                self._timeline.add_summary(summary)
             self._close(time)
-        self._handover.catch_up(self._gatherer.closed)
-        self._timeline.forget(self._gatherer.closed)
+        self._handover.catch_up(gatherer.closed)
+        self._timeline.forget(gatherer.closed)
         self._request()
 
     def _summarise(self, scan: Scan) -> None:
         summariser, ledger = self._summariser, self._ledger
         dropped = summariser.dropped
-        self._take_summary(self._relay.wrap(summariser.summarise(scan)))
+        summary = summariser.summarise(scan)
+        self._relay.publish(summary)
+        self._take_summary(summary)
         ledger.output.warnings += summariser.warnings
         summariser.warnings.clear()
         if dropped := summariser.dropped - dropped:

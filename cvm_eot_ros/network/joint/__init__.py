@@ -1,0 +1,1 @@
+"""The agent of `joint`: relay, replay and repair."""

@@ -1,0 +1,88 @@
+"""The `values` of SUMMARIES messages: a block for each scan, and the checks on it.
+
+A block is its head, the length of each cluster's row, and the rows without their trailing zeros.
+Most of a row is its outline, of which a radar's clutter uses one point.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
+from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH, ScanSummary, check_clusters
+
+NO_PREVIOUS = -MAX_TIME
+"""What stands for the stamp before a node's first scan."""
+_COLUMNS = np.arange(CLUSTER_WIDTH)
+
+
+class Head(NamedTuple):
+    """The numbers that begin a block."""
+
+    size: float
+    """How many values the block has, these included."""
+    sensor: float
+    time: float
+    previous: float
+    """The stamp of the same sensor's scan before, by which a loss shows."""
+    x: float
+    y: float
+    surface: float
+    clusters: float
+
+
+_HEAD = len(Head._fields)
+
+
+class Block(NamedTuple):
+    """One scan's summary, as it travels."""
+
+    head: Head
+    values: Array
+
+
+def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
+    """Return the block of a summary."""
+    rows = summary.clusters
+    lengths = CLUSTER_WIDTH - (rows[:, ::-1] != 0).argmax(axis=1)
+    used = rows[lengths[:, None] > _COLUMNS]
+    x, y = summary.origin
+    size = _HEAD + len(rows) + len(used)
+    head = Head(size, sensor, summary.time, previous, x, y, summary.surface, len(rows))
+    return Block(head, np.concatenate([head, lengths, used]))
+
+
+def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
+    """Yield the blocks of a message, with their heads checked."""
+    while len(values):
+        if len(values) < _HEAD or not _HEAD <= values[0] <= len(values):
+            raise InputError("a summary is cut short")
+        head = Head(*values[:_HEAD].tolist())
+        if not 0 <= head.clusters <= max_clusters:
+            raise InputError("a summary has more clusters than joint.max_clusters")
+        if not 0 <= head.sensor < sensors:
+            raise InputError("a summary is of an unknown sensor")
+        if not NO_PREVIOUS <= head.previous < head.time:
+            raise InputError("a summary's stamps are out of order")
+        placed = abs(head.x) <= MAX_COORDINATE and abs(head.y) <= MAX_COORDINATE
+        if not placed or head.surface not in (0, 1):
+            raise InputError("a summary's sensor has no valid position or kind")
+        yield Block(head, values[: int(head.size)])
+        values = values[int(head.size) :]
+
+
+def unpack(block: Block, sensor: str) -> ScanSummary:
+    """Undo `pack`, and check the clusters."""
+    head, count = block.head, int(block.head.clusters)
+    lengths, used = block.values[_HEAD : _HEAD + count], block.values[_HEAD + count :]
+    filled = lengths[:, None] > _COLUMNS
+    if len(lengths) != count or np.count_nonzero(filled) != len(used):
+        raise InputError("a summary's size does not fit its clusters")
+    clusters = np.zeros((count, CLUSTER_WIDTH))
+    if count:
+        clusters[filled] = used
+        check_clusters(clusters)
+    return ScanSummary(head.time, sensor, np.array([head.x, head.y]), bool(head.surface), clusters)

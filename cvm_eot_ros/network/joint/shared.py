@@ -1,0 +1,48 @@
+"""Letting the nodes of one process share their computing."""
+
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
+
+from cvm_eot_ros.data import Track
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
+
+_REMEMBERED = 32  # steps
+
+
+class SharedTracker(JointTracker):
+    """Remembers its last steps: nodes that bring the same table and summaries pay for one.
+
+    A step is a pure function, and a table never changes, so this alters no result.
+    """
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._empty = super().empty()
+        self._steps: dict[Hashable, TrackTable] = {}
+        self._tracks = lru_cache(_REMEMBERED)(super().tracks)
+
+    def empty(self) -> TrackTable:
+        """Return the one table with no tracks."""
+        return self._empty
+
+    def advance(
+        self, table: TrackTable, time: float, summaries: Iterable[ScanSummary]
+    ) -> TrackTable:
+        """Return the table after the summaries of one time."""
+        summaries = list(summaries)
+        content = frozenset(
+            (each.sensor, each.surface, each.origin.tobytes(), each.clusters.tobytes())
+            for each in summaries
+        )
+        key = table, time, content
+        if key not in self._steps:
+            if len(self._steps) == _REMEMBERED:
+                del self._steps[next(iter(self._steps))]
+            self._steps[key] = super().advance(table, time, summaries)
+        return self._steps[key]
+
+    def tracks(self, table: TrackTable, time: float) -> tuple[Track, ...]:
+        """Return the confirmed tracks at a time no earlier than the table's."""
+        return self._tracks(table, time)
