@@ -44,5 +44,11 @@ if(BUILD_KERNELS)
   install(TARGETS _kernels DESTINATION "${python_dir}/${PROJECT_NAME}/kernels")
 endif()
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # Not in the source folder, where the unbuilt package would hide the installed one.
+  ament_add_pytest_test(tests test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -4,12 +4,15 @@
   <name>cvm_eot_ros</name>
   <version>1.0.0</version>
   <description>Distributed tracking of the position, velocity, size and orientation of objects</description>
-  <maintainer email="maintainers@example.org">cvm_eot_ros maintainers</maintainer>
+  <!-- The format requires a maintainer and an address. Whoever publishes the package sets them. -->
+  <maintainer email="unassigned@example.invalid">Unassigned</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>
   <buildtool_depend>ament_cmake_python</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
+
+  <build_depend>python3-dev</build_depend>
 
   <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>
@@ -39,6 +42,7 @@
   <exec_depend>python3-typer</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>

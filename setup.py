@@ -158,7 +158,6 @@ class BuildNative(build_ext):
 setup(
     version=MANIFEST.findtext("version"),
     description=MANIFEST.findtext("description"),
-    maintainer=MANIFEST.findtext("maintainer"),
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"], exclude=[f"{PACKAGE}.msg"]),
     package_data={"": ["py.typed", "*.pyi"]},
     include_package_data=False,

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cvm_eot_ros.cli import options
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.ros.plan import ENVIRONMENT, plan_tracker, require_ros
 from cvm_eot_ros.ros.processes import command
 from cvm_eot_ros.settings.load import load_network, override
@@ -19,13 +20,15 @@ def node(
     ],
     ros_arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[-- --ros-args ...]", help="Passed on to ROS.", show_default=False),
+        typer.Argument(metavar="[--ros-args ...]", help="Passed on to ROS.", show_default=False),
     ] = None,
     filter: options.Filter = None,
     model: options.Model = None,
     rounds: options.Rounds = None,
 ) -> None:
     """Start one sensor's node, which takes its scans from the sensor's driver."""
+    if ros_arguments and ros_arguments[0] != "--ros-args":
+        raise InputError(f"unexpected `{ros_arguments[0]}`; arguments for ROS follow --ros-args")
     process = plan_tracker(override(load_network(network), filter, model, rounds), sensor)
     require_ros()
     # The node takes this process's place, and so leaves the command's libraries behind.

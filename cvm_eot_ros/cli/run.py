@@ -19,6 +19,9 @@ def run(
         Path | None,
         typer.Option(metavar="INPUT", help="Play this bag or detections file, not the scene."),
     ] = None,
+    start_offset: Annotated[
+        float, typer.Option(metavar="S", min=0, help="Skip this many seconds of the replay.")
+    ] = 0.0,
     record: Annotated[
         bool, typer.Option("--record", help="Also write a bag of detections, tracks and markers.")
     ] = False,
@@ -40,16 +43,23 @@ def run(
             f"{network} has no `scene` to simulate: give --replay INPUT or, for real sensors, "
             "start each one's node with `cvm-eot node`"
         )
+    if start_offset and replay is None:
+        raise InputError("--start-offset needs --replay INPUT")
     require_ros()
 
     from cvm_eot_ros.cli.results import Results
     from cvm_eot_ros.recordings.atomic import protect
-    from cvm_eot_ros.recordings.bag_writer import BAG, BagWriter
     from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
     from cvm_eot_ros.ros.feed import Moment, replayed, simulated
     from cvm_eot_ros.ros.live_run import start_nodes
 
-    feed = replayed(settings, replay, scans) if replay else simulated(settings, seed, scans)
+    if record:  # Only this and a replay need the bag libraries, which rosdep cannot bring.
+        from cvm_eot_ros.recordings.bag_writer import BAG, BagWriter
+
+    if replay:
+        feed = replayed(settings, replay, scans, start_offset)
+    else:
+        feed = simulated(settings, seed, scans)
     more = ([] if replay else [DETECTIONS, SENSORS, TRUTH]) + ([BAG] if record else [])
     protect([*feed.files, *settings.files], [out / name for name in more])
     with (

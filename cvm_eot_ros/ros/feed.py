@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cvm_eot_ros.data import Scan, TrueObject
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.simulation.scene import frame_count, simulate
+from cvm_eot_ros.simulation.scene import scan_count, simulate
 
 
 class Moment(NamedTuple):
@@ -38,18 +39,33 @@ class Feed:
 def simulated(network: Network, seed: int, scans: int | None) -> Feed:
     """Return the network's scene, or its first `scans` times."""
     moments = (Moment(f.time, f.scans, f.truth) for f in simulate(network, seed, scans))
-    return Feed(network, moments, frame_count(network, scans) * len(network.sensors))
+    return Feed(network, moments, scan_count(network, scans))
 
 
-def replayed(network: Network, path: Path, scans: int | None) -> Feed:
-    """Return a bag or a detections file, or its first `scans` times."""
+def replayed(network: Network, path: Path, scans: int | None, start_offset: float = 0) -> Feed:
+    """Return a bag or a detections file from `start_offset` seconds on, or `scans` times of it."""
+    if not start_offset >= 0:
+        raise InputError(f"the start offset must not be negative, but is {start_offset}")
     # Imported here because rosdep cannot bring the bag libraries, and the simulator needs none.
     from cvm_eot_ros.recordings.recording import open_recording
 
     recording = open_recording(path, network)
-    moments = islice(_moments(recording.scans(), recording.truth), scans)
+    wanted = _after(start_offset, recording.scans())
+    moments = islice(_moments(wanted, recording.truth), scans)
     count = min(recording.count, scans * len(network.sensors)) if scans else recording.count
     return Feed(recording.network, moments, count, tuple(recording.files), recording.counts)
+
+
+def _after(offset: float, scans: Iterator[Scan]) -> Iterator[Scan]:
+    """Skip by reading, not by seeking, so that the transforms before the offset still apply."""
+    first, elapsed = None, 0.0
+    for scan in scans:
+        first = first or scan
+        elapsed = scan.time - first.time + 1e-6  # Stamps near 1e9 s round by a quarter of that.
+        if elapsed >= offset:
+            yield scan
+    if elapsed < offset:
+        raise InputError(f"the start offset is {offset:g} s, but the scans last {elapsed:.1f} s")
 
 
 def _moments(scans: Iterable[Scan], truth: Iterable[TrueObject]) -> Iterator[Moment]:

@@ -21,6 +21,7 @@ from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.conversion import health_from_ros, make_header, scan_to_ros, truth_to_ros
 from cvm_eot_ros.ros.feed import Feed, Moment
 from cvm_eot_ros.ros.markers import TruthMarkers
+from cvm_eot_ros.ros.parameters import warn_of_unknown
 from cvm_eot_ros.ros.session import Session
 from cvm_eot_ros.ros.topics import DIAGNOSTICS, FEED_QOS, RESULT_QOS, topic_of
 
@@ -176,5 +177,6 @@ class Feeder:
 
 def play_all(session: Session, feed: Feed, speed: float) -> None:
     """Be a feeder's node: play everything, and log how much that was."""
+    warn_of_unknown(session.node)
     count = sum(1 for _ in Feeder(session, feed).play(speed))
     session.node.get_logger().info(f"played {count} scan times")

@@ -17,6 +17,7 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health
+from cvm_eot_ros.recordings.clouds import seconds
 from cvm_eot_ros.recordings.locate import Locator
 from cvm_eot_ros.recordings.poses import TransformBuffer
 from cvm_eot_ros.ros.conversion import scan_from_ros
@@ -42,6 +43,23 @@ class Input(Protocol):
         """Return what is wrong with the input now, and how much of it was dropped."""
 
 
+class _Stamper:
+    """Gives a topic's messages their time of arrival, if its driver leaves the stamps at zero."""
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._topic = node, topic
+        self._zeros = 0
+
+    def __call__(self, msg: Any) -> Any:
+        self._zeros = 0 if seconds(msg.header.stamp) else self._zeros + 1
+        if self._zeros == 2:
+            text = f"the stamps on {self._topic} are zero, so the times of arrival are used"
+            self._node.get_logger().warning(text)
+        if self._zeros > 1:  # A single zero is how a simulation begins.
+            msg.header.stamp = self._node.get_clock().now().to_msg()
+        return msg
+
+
 class SensorInput:
     """Scans from a driver or a bag player, which have yet to be put into the world frame."""
 
@@ -60,12 +78,15 @@ class SensorInput:
         self._reported: Counter[str] = Counter()
         self._loss = "", -math.inf
         qos = _RELIABLE_QOS if sensor.reliable else _BEST_EFFORT_QOS
+        topic = node.resolve_topic_name(join(namespace, sensor.topic))
+        self._stamp_scan = _Stamper(node, topic)
         self._scans = WatchedSubscription(
             node, join(namespace, sensor.topic), (PointCloud2, LaserScan), qos, self._on_scan, now
         )
         self._watched = [self._scans]
         if sensor.pose_topic:
             topic = join(namespace, sensor.pose_topic)
+            self._stamp_pose = _Stamper(node, node.resolve_topic_name(topic))
             self._watched.append(
                 WatchedSubscription(node, topic, _POSE_TYPES, _BEST_EFFORT_QOS, self._on_pose, now)
             )
@@ -90,10 +111,10 @@ class SensorInput:
         return Health(tuple(problems), counts)
 
     def _on_scan(self, msg: Any) -> None:
-        self._deliver_all(self._locator.add_scan(msg, time.monotonic()))
+        self._deliver_all(self._locator.add_scan(self._stamp_scan(msg), time.monotonic()))
 
     def _on_pose(self, msg: Any) -> None:
-        self._deliver_all(self._locator.add_pose(msg, time.monotonic()))
+        self._deliver_all(self._locator.add_pose(self._stamp_pose(msg), time.monotonic()))
 
     def _deliver_all(self, scans: Iterable[Scan]) -> None:
         for scan in scans:

@@ -2,20 +2,27 @@
 
 import os
 import shutil
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from posixpath import join
 from typing import Any
 
 import yaml
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    LogInfo,
+    OpaqueFunction,
+    SetEnvironmentVariable,
+    Shutdown,
+)
+from launch.logging import launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.ros.feed import replayed, simulated
+from cvm_eot_ros.ros.feed import Feed, replayed, simulated
 from cvm_eot_ros.ros.plan import (
     ENVIRONMENT,
     MEANINGS,
@@ -34,12 +41,13 @@ Arguments = dict[str, str]
 _MEANINGS = MEANINGS | {
     "simulate": "Play the network file's scene, if it has one. If not, nodes wait for sensors.",
     "rviz": "Start RViz, where rviz2 is installed.",
+    "localhost": "Keep a simulation or a replay on this host. RViz elsewhere needs false.",
     "namespace": "A namespace around the sensors' own.",
     "params_file": "A ROS parameter file for the nodes. It overrides these arguments.",
     "use_sim_time": "Follow /clock, as under `ros2 bag play --clock`. A simulation always does.",
 }
 _COMMON = dict.fromkeys(["filter", "model", "rounds", "namespace", "params_file"], "")
-_FEEDING = {"scans": "0", "speed": "1", "rviz": "true"}
+_FEEDING = {"scans": "0", "speed": "1", "rviz": "true", "localhost": "true"}
 
 
 def network_launch(network: str | None = None, speed: float = 1) -> LaunchDescription:
@@ -50,12 +58,14 @@ def network_launch(network: str | None = None, speed: float = 1) -> LaunchDescri
 
 def replay_launch() -> LaunchDescription:
     """Describe all nodes of a network, fed by a recording."""
-    return _describe(_replay, {"network": None, "input": None, **_COMMON, **_FEEDING})
+    recording = {"input": None, "start_offset": "0"}
+    return _describe(_replay, {"network": None, **recording, **_COMMON, **_FEEDING})
 
 
 def sensor_launch() -> LaunchDescription:
     """Describe one sensor's node."""
-    return _describe(_sensor, {"network": None, "sensor": None, **_COMMON, "use_sim_time": "false"})
+    more = {"use_sim_time": "false", "rviz": "false"}
+    return _describe(_sensor, {"network": None, "sensor": None, **_COMMON, **more})
 
 
 def _describe(
@@ -78,31 +88,44 @@ def _describe(
 def _network(network: Network, given: Arguments) -> list[Any]:
     if network.scene and _flag(given, "simulate"):
         seed = _count(given, "seed")
-        simulated(network, seed, None)  # A bad scene is refused before anything starts.
-        return _fed(network, given, seed=seed)
-    use_sim_time = _flag(given, "use_sim_time")
-    plan = [plan_tracker(network, name, use_sim_time=use_sim_time) for name in network.nodes]
-    return [*(_node(process, given) for process in plan), *_rviz(network, given, use_sim_time)]
+        return _fed(simulated(network, seed, None), given, seed=seed)
+    return _free_running(network, given, network.nodes)
 
 
 def _replay(network: Network, given: Arguments) -> list[Any]:
     path = Path(given["input"]).expanduser().absolute()
-    return _fed(replayed(network, path, None).network, given, input=str(path))
+    try:
+        offset = float(given["start_offset"])
+    except ValueError:
+        raise InputError(
+            f"start_offset must be seconds, but is `{given['start_offset']}`"
+        ) from None
+    return _fed(replayed(network, path, None, offset), given, input=str(path), start_offset=offset)
 
 
 def _sensor(network: Network, given: Arguments) -> list[Any]:
-    process = plan_tracker(network, given["sensor"], use_sim_time=_flag(given, "use_sim_time"))
-    return [_node(process, given)]
+    return _free_running(network, given, [given["sensor"]])
 
 
-def _fed(network: Network, given: Arguments, **source: Any) -> list[Any]:
+def _free_running(network: Network, given: Arguments, names: Iterable[str]) -> list[Any]:
+    use_sim_time = _flag(given, "use_sim_time")
+    plan = [plan_tracker(network, name, use_sim_time=use_sim_time) for name in names]
+    return [*(_node(process, given) for process in plan), *_rviz(network, given, use_sim_time)]
+
+
+def _fed(feed: Feed, given: Arguments, **source: Any) -> list[Any]:
+    """Return the actions of a fed network. Opening `feed` has shown that the feeder can."""
+    network = feed.network
     parse_speed(given["speed"])
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     feeder = plan_feeder(network, scans=_count(given, "scans"), speed=given["speed"], **source)
-    rviz = _rviz(network, given, use_sim_time=True)
+    scans = (scan for moment in feed.moments for scan in moment.scans)
+    rviz = _rviz(network, given, True, scans, on_exit=Shutdown(reason="RViz was closed"))
     # With RViz open, the last scan stays on show until the user closes it.
     watched = any(isinstance(action, Node) for action in rviz)
+    # Sourcing ROS sets this variable, so its value says nothing of what the user wants.
+    confine = SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     return [
+        *([confine] if _flag(given, "localhost") else []),
         *(_node(process, given) for process in plan_fed_trackers(network)),
         _node(feeder, given, on_exit=None if watched else Shutdown(reason="the feed has ended")),
         *rviz,
@@ -126,21 +149,23 @@ def _node(process: Process, given: Arguments, **more: Any) -> Node:
     )
 
 
-def _rviz(network: Network, given: Arguments, use_sim_time: bool) -> list[Any]:
+def _rviz(
+    network: Network, given: Arguments, use_sim_time: bool, scans: Iterable[Scan] = (), **more: Any
+) -> list[Any]:
     if not _flag(given, "rviz"):
         return []
     if not (executable := shutil.which("rviz2")):
         return [LogInfo(msg="rviz2 is not installed, so the launch goes on without it")]
     if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         return [LogInfo(msg="there is no display, so the launch goes on without RViz")]
-    with tempfile.NamedTemporaryFile("w", prefix="cvm_eot_", suffix=".rviz", delete=False) as file:
-        yaml.safe_dump(rviz_config(network, given["namespace"]), file)
+    file = Path(launch_config.log_dir, "network.rviz")
+    file.write_text(yaml.safe_dump(rviz_config(network, given["namespace"], scans)))
     return [
         Node(
             executable=executable,
-            arguments=["-d", file.name],
+            arguments=["-d", str(file)],
             parameters=[{"use_sim_time": use_sim_time}],
-            on_exit=Shutdown(reason="RViz was closed") if use_sim_time else None,
+            **more,
         )
     ]
 

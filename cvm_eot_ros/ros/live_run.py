@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
+from typing import TYPE_CHECKING
 
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
@@ -13,7 +14,6 @@ from cvm_eot_ros.data import Report
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.msg import ExtendedTrackArray
 from cvm_eot_ros.network.agent import Health
-from cvm_eot_ros.recordings.bag_writer import BagWriter
 from cvm_eot_ros.recordings.clouds import seconds
 from cvm_eot_ros.ros.conversion import report_from_ros
 from cvm_eot_ros.ros.feed import Feed, Moment
@@ -23,6 +23,12 @@ from cvm_eot_ros.ros.processes import MOST_PROCESSES, Children, private_domain
 from cvm_eot_ros.ros.session import Session, open_session
 from cvm_eot_ros.ros.subscriptions import type_name
 from cvm_eot_ros.ros.topics import RESULT_QOS
+
+if TYPE_CHECKING:
+    from cvm_eot_ros.recordings.bag_writer import BagWriter
+
+_QUIET = ["--log-level", "warn", "--disable-external-lib-logs"]
+"""Warnings go to the terminal, and no file for each process into ~/.ros/log."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class LiveRun:
         speed: float,
         on_moment: Callable[[Moment], None],
         on_report: Callable[[Report], None],
-        bag: BagWriter | None,
+        bag: "BagWriter | None",
     ) -> Outcome:
         """Feed the nodes until the end or a signal, recording into `bag` if there is one."""
         node, network = self._session.create_node(FEEDER, FEEDER), self._feed.network
@@ -95,7 +101,7 @@ def start_nodes(feed: Feed, stop: Event) -> Iterator[LiveRun]:
         )
     with (
         private_domain() as domain,
-        Children(plan, ["--log-level", "warn"]) as children,
-        open_session(stop, []) as session,
+        Children(plan, _QUIET) as children,
+        open_session(stop, ["--ros-args", *_QUIET]) as session,
     ):
         yield LiveRun(session, children, feed, domain)

@@ -108,7 +108,10 @@ class NodeMarkers:
 
     def add_scan(self, scan: Scan) -> None:
         """Keep a sensor's latest scan, to be drawn with the next report."""
-        self._scans[scan.sensor] = scan
+        # A feeder sends an empty scan from nowhere when it is another sensor's turn.
+        last = self._scans.get(scan.sensor)
+        if len(scan.points) or scan.origin is not None or last is None or last.origin is None:
+            self._scans[scan.sensor] = scan
 
     def draw(self, report: Report, header: Header) -> MarkerArray:
         """Return the tracks, and the node's sensors as they were at their latest scans."""

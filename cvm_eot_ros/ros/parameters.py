@@ -7,20 +7,24 @@ from rclpy.node import Node
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.ros.plan import MEANINGS, filter_parameters
+from cvm_eot_ros.settings.declare import nearest
 from cvm_eot_ros.settings.load import load_network, override
 from cvm_eot_ros.settings.network import Network
 
-Value = TypeVar("Value", str, int, bool)
+Value = TypeVar("Value", str, int, float, bool)
 
 
 def declare(node: Node, name: str, default: Value) -> Value:
-    """Declare a parameter and return its value. A number is accepted where text is meant."""
+    """Declare a parameter and return its value. A number will do for text, 1 for 1.0."""
     descriptor = ParameterDescriptor(
         description=MEANINGS[name], read_only=True, dynamic_typing=True
     )
     value = node.declare_parameter(name, default, descriptor).value
-    if not isinstance(default, str) and type(value) is not type(default):
+    exact = not isinstance(default, str) and (type(default), type(value)) != (float, int)
+    if exact and type(value) is not type(default):
         raise InputError(f"the parameter `{name}` must be like {default}, but is {value!r}")
+    if not isinstance(default, str) and value < 0:
+        raise InputError(f"the parameter `{name}` must not be negative, but is {value}")
     return type(default)(value)
 
 
@@ -35,3 +39,14 @@ def declare_network(node: Node) -> Network:
         if (value := declare(node, name, default)) != default:
             changes[name] = value
     return override(network, **changes) if changes else network
+
+
+def warn_of_unknown(node: Node) -> None:
+    """Name the given parameters that no node of this package has. ROS ignores them in silence."""
+    # rclpy has no public way to list them.
+    for name in getattr(node, "_parameter_overrides", ()):
+        if name not in MEANINGS and not node.has_parameter(name):
+            node.get_logger().warning(
+                f"there is no parameter `{name}`: {nearest(name, MEANINGS)} "
+                "(all other settings are in the network file)"
+            )

@@ -25,6 +25,7 @@ MEANINGS = {
     "scans": "How many scan times to feed; 0 means all.",
     "speed": "Recorded or simulated seconds per real second, or max.",
     "input": "The bag or detections file to replay.",
+    "start_offset": "How many seconds of the recording to skip.",
 }
 
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}

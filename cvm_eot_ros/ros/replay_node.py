@@ -16,7 +16,8 @@ def replay(session: Session) -> None:
     network = declare_network(node)
     if not (path := declare(node, "input", "")):
         raise InputError("name a recording: --ros-args -p input:=BAG_OR_CSV")
-    feed = replayed(network, Path(path), declare(node, "scans", 0) or None)
+    scans, start_offset = declare(node, "scans", 0), declare(node, "start_offset", 0.0)
+    feed = replayed(network, Path(path), scans or None, start_offset)
     play_all(session, feed, parse_speed(declare(node, "speed", "1")))
 
 

@@ -1,32 +1,31 @@
 """The node of one sensor."""
 
-import re
 from posixpath import basename
-
-from rclpy.node import Node
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.ros.parameters import declare, declare_network
-from cvm_eot_ros.ros.plan import TRACKER
+from cvm_eot_ros.ros.plan import TRACKER, check_node
 from cvm_eot_ros.ros.session import Session, run_node
 from cvm_eot_ros.ros.tracker import Tracker
+from cvm_eot_ros.settings.network import Network
 
 
-def _default_namespace() -> str:
-    """Return the `sensor` parameter, if it can be a namespace. It takes a node to read it."""
-    probe = Node(TRACKER, enable_rosout=False, start_parameter_services=False)
-    name = declare(probe, "sensor", "")
-    probe.destroy_node()
-    return name if re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) else ""
-
-
-def track(session: Session) -> None:
-    """Track with the sensor's scans and its neighbours' messages."""
-    node = session.create_node(TRACKER, _default_namespace())
+def _create_node(session: Session, namespace: str) -> tuple[Network, str]:
+    node = session.create_node(TRACKER, namespace)
     network = declare_network(node)
     name = declare(node, "sensor", str(basename(node.get_namespace())))
     if not name:
         raise InputError(f"name one of {', '.join(network.sensors)}: --ros-args -p sensor:=NAME")
+    check_node(network, name)
+    return network, name
+
+
+def track(session: Session) -> None:
+    """Track with the sensor's scans and its neighbours' messages."""
+    network, name = _create_node(session, "")
+    if session.node.get_namespace() == "/":
+        # The namespace defaults to the sensor's name, and it took a node to read that.
+        network, name = _create_node(session, name)
     Tracker(session, network, name).run()
 
 

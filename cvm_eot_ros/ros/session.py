@@ -39,7 +39,8 @@ class Session:
         return self._stop.is_set()
 
     def create_node(self, name: str, namespace: str) -> Node:
-        """Create the node. Remapping may give it another name and namespace."""
+        """Create the node, in place of any before. Remapping may change its name and namespace."""
+        self._destroy_node()
         self.node = Node(name, namespace=namespace)
         self._executor.add_node(self.node)
         return self.node
@@ -59,8 +60,12 @@ class Session:
 
     def close(self) -> None:
         """Leave the ROS graph."""
+        self._destroy_node()
         self._executor.shutdown()
+
+    def _destroy_node(self) -> None:
         if self.node is not None:
+            self._executor.remove_node(self.node)
             self.node.destroy_node()
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter
+from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
@@ -17,15 +18,16 @@ from cvm_eot_ros.ros.consensus_conversion import from_ros, to_ros
 from cvm_eot_ros.ros.conversion import health_to_ros, make_header, odometry, report_to_ros
 from cvm_eot_ros.ros.inputs import FedInput, Input, SensorInput, listen_to_tf
 from cvm_eot_ros.ros.markers import NodeMarkers
-from cvm_eot_ros.ros.parameters import declare
+from cvm_eot_ros.ros.parameters import declare, warn_of_unknown
 from cvm_eot_ros.ros.plan import check_node, filter_parameters
 from cvm_eot_ros.ros.session import POLL, Session
 from cvm_eot_ros.ros.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 _DIAGNOSTICS_PERIOD = 1.0
-_MOST_IN_A_ROW = 64
-"""Callbacks between two looks at the deadlines, so that a flood cannot put those off."""
+_NO_SCAN_PERIOD = 3600.0
+_MOST_IN_A_ROW = 2000
+"""Callbacks between two looks at the deadlines: a whole backlog, but no endless flood."""
 
 
 class Tracker:
@@ -36,7 +38,9 @@ class Tracker:
         self._session, self._network, self._name = session, network, name
         self._node = node = session.node
         lockstep = declare(node, "lockstep", False)
-        self._agent = make_agent(network, name, lockstep=lockstep)
+        self._new_agent = partial(make_agent, network, name, lockstep=lockstep)
+        self._agent = self._new_agent()
+        self._scan_time = math.nan
         self._frame = network.world
         self._drawing = NodeMarkers(network, name)
         self._calls = 0
@@ -54,8 +58,10 @@ class Tracker:
             self._consensus = node.create_publisher(Consensus, topic, CONSENSUS_QOS)
         for neighbour in network.neighbours.get(name, ()):
             topic = topic_of(node, neighbour, "consensus")
-            node.create_subscription(Consensus, topic, self._on_message, CONSENSUS_QOS)
+            callback = partial(self._on_message, neighbour)
+            node.create_subscription(Consensus, topic, callback, CONSENSUS_QOS)
         self._inputs = self._open_inputs(lockstep)
+        warn_of_unknown(node)
 
         settings = ", ".join(f"{key} {value}" for key, value in filter_parameters(network).items())
         links = ", ".join(network.neighbours.get(name, ())) or "no one"
@@ -97,12 +103,19 @@ class Tracker:
 
     def _on_scan(self, scan: Scan, frame: str) -> None:
         self._calls += 1
-        self._frame = frame
+        if self._scan_time == 0 and scan.time > _NO_SCAN_PERIOD:
+            # That zero was a missing stamp, and no filter can predict across decades.
+            self._agent = self._new_agent()
+            self._carry_out(self._agent.start(time.time()))
+        self._frame, self._scan_time = frame, scan.time
         self._drawing.add_scan(scan)
         self._carry_out(self._agent.on_scan(scan, time.time()))
 
-    def _on_message(self, msg: Consensus) -> None:
+    def _on_message(self, neighbour: str, msg: Consensus) -> None:
         self._calls += 1
+        # SROS 2 can vouch for a topic's publisher, but not for what a message says of itself.
+        if msg.sender != neighbour:
+            msg.sender = f"{msg.sender[:30]} on the topic of {neighbour}"
         self._carry_out(self._agent.on_message(from_ros(msg), time.time()))
 
     def _carry_out(self, output: Output) -> None:

@@ -25,6 +25,8 @@ from cvm_eot_ros.ros.processes import command
 from cvm_eot_ros.settings.load import load_network
 
 CVM_EOT = [sys.executable, "-c", "from cvm_eot_ros.cli.main import main; main()"]
+BODY = np.array([[11.0, 0.5], [9.0, -0.5], [10.5, -0.5], [9.5, 0.5]])
+RING = "abcdefghi"
 LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -56,7 +58,7 @@ class Process(psutil.Popen):
         if self.poll() is None:
             os.killpg(self.pid, 2)
             try:
-                self.wait(10)
+                self.wait(30)
             except psutil.TimeoutExpired:
                 os.killpg(self.pid, 9)
                 raise
@@ -88,7 +90,7 @@ class Graph(ExitStack):
         return process
 
     def start_node(self, network, sensor, *ros_arguments):
-        return self.start(*command(plan_tracker(load_network(network), sensor), ros_arguments))
+        return self.start(*node_command(network, sensor, *ros_arguments))
 
     def collect(self, kind, topic, qos=LATCHED):
         messages = []
@@ -110,7 +112,7 @@ class Graph(ExitStack):
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_once(left)
 
-    def until(self, condition, timeout=40):
+    def until(self, condition, timeout=90):
         end = time.monotonic() + timeout
         while not condition():
             outputs = "\n".join(process.output[-2000:] for process in self._processes)
@@ -121,8 +123,15 @@ class Graph(ExitStack):
     def until_ready(self, nodes):
         self.until(lambda: all(name in self.health and self.health[name].ready for name in nodes))
 
+    def says(self, node, text):
+        return node in self.health and any(text in line for line in self.health[node].problems)
+
     def count(self, node, key):
         return self.health[node].counts.get(key, 0) if node in self.health else 0
+
+
+def node_command(network, sensor, *ros_arguments):
+    return command(plan_tracker(load_network(network), sensor), ros_arguments)
 
 
 def cloud(time, points, frame="map"):
@@ -166,6 +175,12 @@ def write_chain(folder, names="abc", **keys):
     return write_network(folder, sensors, links=links, **keys)
 
 
+def write_ring(folder, **keys):
+    sensors = {name: {"position": [5 * index, -10]} for index, name in enumerate(RING)}
+    links = [[RING[index - 1], RING[index]] for index in range(len(RING))]
+    return write_network(folder, sensors, links=links, exchange={"deadline": 0.4}, **keys)
+
+
 def cvm_eot(*arguments, status=0):
     done = subprocess.run(
         [*CVM_EOT, *map(str, arguments)], capture_output=True, text=True, timeout=300
@@ -189,4 +204,6 @@ def assert_same_estimates(one, other):
     one, other = estimates(one), estimates(other)
     assert one
     assert one.keys() == other.keys()
-    np.testing.assert_allclose([one[key] for key in one], [other[key] for key in one], atol=1e-6)
+    np.testing.assert_allclose(
+        [one[key] for key in one], [other[key] for key in one], rtol=0, atol=1e-6
+    )

@@ -10,19 +10,20 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, TransformStamped
-from live_graph import CVM_EOT, LATCHED, cloud, write_chain, write_network
+from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from cvm_eot_ros.cli.main import app
 from cvm_eot_ros.ros.conversion import make_header, make_pose, report_from_ros
 
-BODY = np.array([[11.0, 0.5], [9.0, -0.5], [10.5, -0.5], [9.5, 0.5]])
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
 
@@ -105,6 +106,48 @@ def test_empty_and_short_clouds_stop_neither_the_node_nor_its_neighbour(graph):
     assert len(blind.warnings) == 1
 
 
+def laid_out(points, fields, step, order="<", rows=1, row_padding=0):
+    """Return a cloud with these (name, NumPy type, offset) fields, and `step` bytes a point."""
+    names, kinds, offsets = zip(*fields, strict=True)
+    layout = {"names": names, "formats": [order + kind for kind in kinds], "offsets": offsets}
+    records = np.zeros(len(points), np.dtype(layout | {"itemsize": step}))
+    records["x"], records["y"] = np.transpose(points)
+    data = np.pad(np.frombuffer(records, np.uint8).reshape(rows, -1), [(0, 0), (0, row_padding)])
+    types = {"u2": PointField.UINT16, "f4": PointField.FLOAT32, "f8": PointField.FLOAT64}
+    return PointCloud2(
+        height=rows,
+        width=len(points) // rows,
+        fields=[PointField(name=n, offset=at, datatype=types[k], count=1) for n, k, at in fields],
+        is_bigendian=order == ">",
+        point_step=step,
+        row_step=data.shape[1],
+        data=data.tobytes(),
+        is_dense=True,
+    )
+
+
+def test_every_layout_and_frame_name_gives_the_plain_cloud_s_points(graph):
+    process, _ = lone_node(graph, position=[100, 0], frame="lidar")
+    points, scans = watch_points(graph), graph.publisher(PointCloud2, "/a/detections")
+    plain = [("x", "f4", 0), ("y", "f4", 4), ("z", "f4", 8)]
+    shuffled = [("ring", "u2", 0), ("z", "f4", 2), ("y", "f4", 7), ("x", "f4", 11)]
+    invalid = [[math.nan, math.nan]] * 3 + [[math.inf, 1]]
+    clouds = [
+        laid_out(BODY, plain, 12),
+        laid_out(BODY, plain, 32),
+        laid_out(BODY, shuffled, 15),
+        laid_out(BODY, [("x", "f8", 0), ("y", "f8", 8)], 16),
+        laid_out(BODY, plain, 12, order=">"),
+        laid_out(BODY, plain, 16, rows=2, row_padding=5),
+        laid_out([*BODY[:2], *invalid, *BODY[2:]], plain, 12, rows=2),
+    ]
+    for index, message in enumerate(clouds):
+        message.header = make_header(1 + index, ("lidar", "/lidar", "")[index % 3])
+        scans.publish(message)
+        np.testing.assert_array_equal(points(), BODY + np.array([100, 0]))
+    assert not any("refused" in line for line in process.warnings)
+
+
 def test_a_laser_scan_waits_for_odometry_and_is_placed_at_its_own_stamp(graph):
     lone_node(graph, topic="/scan", pose_topic="/odom", mount=[1, 0, 0, 0, 0, 0])
     points = watch_points(graph)
@@ -170,35 +213,60 @@ def test_static_transforms_from_before_the_start_and_late_moving_ones_apply(grap
 
 
 @pytest.mark.parametrize("name", ["dwlsf", "joint"])
-def test_a_looped_bag_resets_once_and_the_second_pass_equals_the_first(name, graph):
+def test_a_bag_looped_from_an_offset_resets_once_and_its_passes_are_equal(name, graph):
     network = write_chain(graph.folder, "ab", filter=name)
     processes = [graph.start_node(network, name, "-p", "use_sim_time:=true") for name in "ab"]
+    app(
+        ["simulate", str(network), "--scans", "20", "--out", str(graph.folder)],
+        standalone_mode=False,
+    )
     tracks = graph.tracks("a")
-    scans = [graph.publisher(PointCloud2, f"/{name}/detections") for name in "ab"]
-    clock = graph.publisher(Clock, "/clock")
+    scans = {
+        topic: graph.publisher(PointCloud2, topic) for topic in ("/a/detections", "/b/detections")
+    }
+    clock = graph.publisher(Clock, "/clock", qos_profile_sensor_data)
     graph.until_ready("ab")
-    for count in range(30):
-        stamp = 100 + count % 15 / 10
-        clock.publish(Clock(clock=make_header(stamp, "").stamp))
-        for side, publisher in enumerate(scans):
-            publisher.publish(cloud(stamp, BODY + np.array([stamp - 100, 0.2 * side])))
-        graph.spin(0.05)
-        graph.until(lambda: len(tracks) > count)  # noqa: B023
+    with AnyReader([graph.folder / "bag"]) as bag:
+        wanted = [connection for connection in bag.connections if connection.topic in scans]
+        recorded = list(bag.messages(wanted, start=500_000_000))
+    # What `ros2 bag play --clock --loop --start-offset 0.5` does: bytes as recorded, and /clock.
+    for count, (connection, nanoseconds, data) in enumerate(2 * recorded, 1):
+        clock.publish(Clock(clock=make_header(nanoseconds / 1e9, "").stamp))
+        scans[connection.topic].publish(bytes(data))
+        if count % 2 == 0:
+            graph.spin(0.05)
+            graph.until(lambda: len(tracks) >= count // 2)  # noqa: B023
     assert tracks[14].tracks
     assert tracks[:15] == tracks[15:]
     assert [sum("jumped back" in line for line in p.warnings) for p in processes] == [1, 1]
 
 
+@pytest.mark.parametrize("name", ["dwlsf", "joint"])
+def test_zero_stamps_take_the_player_s_clock_with_one_warning(name, graph):
+    network = write_network(graph.folder, {"a": {}}, filter=name)
+    process, tracks = graph.start_node(network, "a", "-p", "use_sim_time:=true"), graph.tracks("a")
+    scans, clock = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(Clock, "/clock")
+    for scan in range(15):
+        clock.publish(Clock(clock=make_header(1.7e9 + scan / 10, "").stamp))
+        graph.spin(0.05)
+        scans.publish(cloud(0, BODY + np.array([scan / 10, 0])))
+        graph.until(lambda: len(tracks) > scan)  # noqa: B023
+    last = report_from_ros(tracks[-1])
+    assert last.time == pytest.approx(1.7e9 + 1.4, abs=1e-6)
+    np.testing.assert_allclose(last.tracks[0].state[:4], [11.4, 0, 1, 0], atol=0.5)
+    assert sum("zero" in line for line in process.warnings) == 1
+
+
 def test_a_renamed_node_keeps_its_settings_and_they_are_read_only(graph):
     remaps = ["-r", "__ns:=/site/left", "-r", "__node:=other", "-r", "detections:=/cloud"]
+    remaps += ["-p", "modle:=mem"]
     network = write_network(graph.folder, {"a": {}})
-    process = graph.start(
-        *CVM_EOT, "node", network, "a", "--rounds", 7, "--", "--ros-args", *remaps
-    )
+    process = graph.start(*CVM_EOT, "node", network, "a", "--rounds", 7, "--ros-args", *remaps)
     tracks = graph.tracks("site/left")
     graph.publisher(PointCloud2, "/cloud").publish(cloud(1, BODY))
     graph.until(lambda: tracks)
     assert "filter dwlsf, model cvm, rounds 7" in process.output
+    assert "no parameter `modle`: did you mean 'model'?" in process.output
     assert graph.node.count_publishers("/site/a/consensus") == 1
 
     def call(service, name, **request):

@@ -13,21 +13,33 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+from geometry_msgs.msg import TransformStamped
 from live_graph import (
+    BODY,
     CVM_EOT,
+    RING,
     Graph,
     Process,
     assert_same_estimates,
+    cloud,
     cvm_eot,
     estimates,
     write_chain,
     write_network,
+    write_ring,
 )
+from rclpy.serialization import serialize_message
 from rosbags.highlevel import AnyReader
 
 from cvm_eot_ros.cli.main import app
+from cvm_eot_ros.recordings.bag_writer import BagWriter
 from cvm_eot_ros.recordings.clouds import seconds
+from cvm_eot_ros.recordings.message_types import CLOUD, TF, ros2_types
+from cvm_eot_ros.ros.conversion import make_header
+from cvm_eot_ros.ros.subscriptions import type_name
 from cvm_eot_ros.settings.load import load_network
+
+pytestmark = pytest.mark.filterwarnings("ignore::cvm_eot_ros.errors.InputWarning")
 
 S3 = load_network("s3")
 SCANS = 5
@@ -120,14 +132,37 @@ def test_the_bag_describes_itself_and_its_markers_never_clash(s3_run):
 @pytest.mark.parametrize("name", ["cwlsf", "ci", "diffusion", "joint"])
 def test_every_filter_is_the_same_live_and_offline(name, tmp_path):
     network, live = write_chain(tmp_path), tmp_path / "live"
-    cvm_eot("run", network, "--filter", name, "--scans", 15, "--out", live)
+    cvm_eot("run", network, "--filter", name, "--scans", 12, "--record", "--out", live)
+    with AnyReader([live / "bag"]) as bag:  # `joint` begins with an empty array of tracks.
+        assert all(bag.deserialize(data, item.msgtype) for item, _, data in bag.messages())
     assert_same_estimates(live, track(live, network, tmp_path / "offline", "--filter", name))
+
+
+def test_a_replay_from_an_offset_keeps_the_static_transforms_even_at_utm_coordinates(tmp_path):
+    utm, store = np.array([500_000.0, 4_400_000.0]), ros2_types()
+    mount = TransformStamped(header=make_header(0, "map"), child_frame_id="lidar")
+    mount.transform.translation.x, mount.transform.translation.y = utm.tolist()
+    transform = store.deserialize_cdr(serialize_message(mount), type_name(TransformStamped))
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.write("/tf_static", TF, store.serialize_cdr(store.types[TF]([transform]), TF), 100)
+        for scan in range(30):
+            message = cloud(100 + scan / 10, BODY + np.array([scan / 10, 0]), "lidar")
+            bag.write("/a/detections", CLOUD, serialize_message(message), 100 + scan / 10)
+    network = write_network(tmp_path, {"a": {}}, filter="joint")
+    options = "--start-offset", 1, "--animate", "--out", tmp_path / "out"
+    cvm_eot("run", network, "--replay", tmp_path / "bag", *options)
+    assert (summary(tmp_path / "out")["start"], summary(tmp_path / "out")["scans"]) == (101, 20)
+    *_, last = estimates(tmp_path / "out").values()
+    np.testing.assert_allclose(last[:2] - utm, [12.9, 0], atol=0.2)
+    assert (tmp_path / "out/tracks.gif").stat().st_size > 1000
 
 
 def test_a_moving_lidar_in_a_bag_is_the_same_live_and_offline(shared_data, tmp_path):
     bag = next((shared_data / "bags/model_car").glob("*.bag"))
     network = tmp_path / "network.yaml"
-    network.write_text(cvm_eot("init", bag, "--preset", "indoor").stdout)
+    network.write_text(
+        cvm_eot("init", bag, "--preset", "indoor", "--pose-topic", "/ego_pose").stdout
+    )
     cvm_eot("run", network, "--replay", bag, "--out", tmp_path / "live")
     assert_same_estimates(tmp_path / "live", track(bag, network, tmp_path / "offline"))
 
@@ -215,17 +250,15 @@ def is_alive(process):
 
 @pytest.mark.parametrize("name", ["dwlsf", "joint"])
 def test_seven_go_on_when_two_are_killed_and_those_rejoin(name, tmp_path):
-    names, victims = "abcdefghi", "cd"
-    sensors = {name: {"position": [5 * index, -10]} for index, name in enumerate(names)}
-    ring = [[names[index - 1], names[index]] for index in range(9)]
-    network = write_network(tmp_path, sensors, links=ring, filter=name, exchange={"deadline": 0.4})
+    names, victims, network = RING, "cd", write_ring(tmp_path, filter=name)
     with watched_run(tmp_path, network, "--speed", 1) as (run, graph):
         tracks = {name: graph.tracks(name) for name in ("a", *victims)}
         graph.until(lambda: len(tracks["a"]) > 8)
-        commands = [node_process(run, name).cmdline() for name in victims]
-        for victim in victims:
-            node_process(run, victim).kill()
-        graph.until(lambda: any("c is silent" in text for text in graph.health["b"].problems))
+        doomed = [node_process(run, name) for name in victims]
+        commands = [process.cmdline() for process in doomed]
+        for process in doomed:
+            process.kill()
+        graph.until(lambda: graph.says("b", "c is silent"))
         before = {name: len(tracks[name]) for name in victims}
         for command in commands:
             graph.start(*command)
@@ -252,6 +285,8 @@ def test_seven_go_on_when_two_are_killed_and_those_rejoin(name, tmp_path):
         (["run", "s3", "--speed", "0"], "above 0"),
         (["run", "s3", "--replay", "absent.csv"], "absent.csv"),
         (["node", "s3", "sensor_10"], "sensor_1"),
+        (["run", "s3", "--start-offset", "5"], "needs --replay"),
+        (["node", "s3", "sensor_1", "--filtr", "ci"], "--filtr"),
         (["node", "s1", "sensor_1"], "centre"),
     ],
 )

@@ -1,0 +1,36 @@
+"""The published messages, against what their definitions say."""
+
+import math
+
+import numpy as np
+import pytest
+from rclpy.serialization import deserialize_message, serialize_message
+
+from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros.msg import ExtendedTrackArray
+from cvm_eot_ros.ros.conversion import make_header, odometry, report_from_ros, report_to_ros
+
+HEADER = make_header(1.5, "map")
+NORTHBOUND = np.array([1.0, 2, -1, 3, math.pi / 2, 4, 2])
+COVARIANCE = np.diag([1.0, 2, 3, 4, 0.01, 6, 7])
+
+
+def test_a_report_survives_the_wire():
+    track = Track(2**31 - 1, NORTHBOUND, COVARIANCE, 0.2, -0.1, "rectangle", moved=False)
+    data = serialize_message(report_to_ros(Report(1.5, "a", (track,)), HEADER))
+    msg = deserialize_message(data, ExtendedTrackArray)
+    assert msg.tracks[0].sideslip == pytest.approx(math.atan(1 / 3))
+    report = report_from_ros(msg)
+    assert (report.time, report.node) == (1.5, "a")
+    np.testing.assert_allclose(report.tracks[0].state, track.state)
+    for name in ("id", "covariance", "sideslip_variance", "turn_rate", "shape", "moved"):
+        np.testing.assert_equal(getattr(report.tracks[0], name), getattr(track, name))
+
+
+def test_odometry_has_its_pose_in_the_world_and_its_twist_forward_and_left():
+    msg = odometry(Track(1, NORTHBOUND, COVARIANCE, 0.2), HEADER, "a/object")
+    linear = msg.twist.twist.linear
+    assert (linear.x, linear.y) == pytest.approx((3, 1))
+    assert msg.pose.covariance[::7].tolist() == [1, 2, 1e6, 1e6, 1e6, 0.01]
+    # The axes change places, and the yaw's variance turns each speed into the other.
+    assert msg.twist.covariance[::7][:2] == pytest.approx([4 + 0.01 * 1, 3 + 0.01 * 9])

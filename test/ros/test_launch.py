@@ -1,0 +1,82 @@
+"""The launch files and `ros2 run`, under the real `ros2` command."""
+
+import shutil
+import subprocess
+
+import pytest
+import yaml
+from live_graph import BODY, cloud, cvm_eot, write_chain
+from sensor_msgs.msg import PointCloud2
+
+from cvm_eot_ros.msg import ExtendedTrackArray
+from cvm_eot_ros.settings.load import load_network
+
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2` is not on PATH")
+
+
+def launch(graph, file, *arguments, **environment):
+    line = "ros2", "launch", "cvm_eot_ros", f"{file}.launch.py", *arguments
+    return graph.start(*line, ROS_LOG_DIR=str(graph.folder), **environment)
+
+
+def assert_ends_cleanly(graph, process):
+    graph.until(lambda: process.poll() is not None, 300)
+    assert process.returncode == 0
+    assert "Traceback" not in process.output
+    assert "[ERROR]" not in process.output, process.output
+
+
+@pytest.mark.parametrize("file", ["s1", "s2", "s3_network", "harbour", "junction"])
+def test_every_node_of_a_built_in_network_reports_every_scan(file, graph):
+    tracks = [graph.tracks(name) for name in load_network(file.removesuffix("_network")).nodes]
+    process = launch(graph, file, "scans:=3", "speed:=max", DISPLAY="", WAYLAND_DISPLAY="")
+    assert_ends_cleanly(graph, process)
+    assert [len(found) for found in tracks] == [3] * len(tracks)
+    assert "the launch goes on without" in process.output
+
+
+def test_any_network_takes_a_namespace_arguments_and_a_parameter_file(graph):
+    file = graph.folder / "parameters.yaml"
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"rounds": 5}}}))
+    tracks = graph.tracks("site/b")
+    arguments = "namespace:=site", "model:=mem", f"params_file:={file}", "scans:=4", "rviz:=false"
+    process = launch(graph, "network", f"network:={write_chain(graph.folder, 'ab')}", *arguments)
+    assert_ends_cleanly(graph, process)
+    assert len(tracks) == 4
+    assert "filter dwlsf, model mem, rounds 5" in process.output
+
+
+def test_a_bag_is_replayed_from_an_offset(graph):
+    network, tracks = write_chain(graph.folder, "ab"), graph.tracks("a")
+    cvm_eot("simulate", network, "--scans", 15, "--out", graph.folder)
+    arguments = f"network:={network}", "input:=bag", "start_offset:=1", "rviz:=false"
+    assert_ends_cleanly(graph, launch(graph, "replay", *arguments))
+    assert [msg.header.stamp.sec for msg in tracks] == [1] * 5
+
+
+def test_a_bad_argument_is_refused_before_anything_starts(graph):
+    process = launch(graph, "s3_network", "filter:=dwslf")
+    assert process.wait(100) != 0
+    assert "did you mean 'dwlsf'" in process.output
+    assert "process started" not in process.output
+
+
+@pytest.mark.parametrize("verb", ["launch", "run"])
+def test_one_sensor_tracks_shows_its_parameters_and_ends_on_ctrl_c(verb, graph, monkeypatch):
+    network = write_chain(graph.folder, "a")
+    if verb == "launch":
+        process = launch(graph, "sensor", f"network:={network}", "sensor:=a")
+    else:
+        parameters = "-p", f"network:={network}", "-p", "sensor:=a"
+        process = graph.start(
+            "ros2", "run", "cvm_eot_ros", "sensor_node", "--ros-args", *parameters
+        )
+    tracks = graph.collect(ExtendedTrackArray, "/a/tracks")
+    graph.publisher(PointCloud2, "/a/detections").publish(cloud(1, BODY))
+    graph.until(lambda: tracks)
+
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(graph.domain))
+    line = ["ros2", "param", "get", "--no-daemon", "--spin-time", "3", "/a/tracker", "rounds"]
+    assert subprocess.check_output(line, text=True, timeout=100).endswith("is: 2\n")
+    process.stop()
+    assert_ends_cleanly(graph, process)
