@@ -10,7 +10,7 @@ from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.pairs import assign, near_pairs
 from cvm_eot_ros.tracking.summary import MEAN, NOISE
-from cvm_eot_ros.tracking.table import CONFIRMED, RATE, TrackTable
+from cvm_eot_ros.tracking.table import CONFIRMED, RATE, SEEN, TrackTable
 
 _GATE = 12.0  # squared Mahalanobis distance
 _TENTATIVE = 0.2  # a tentative track's claim on a point, against a confirmed one's
@@ -34,6 +34,9 @@ def share_points(table: TrackTable, points: Array, clutter: float, joint: Joint)
     doubt = covariance_of(table.beliefs)[:, _ROW, _COLUMN]
     body = body_spread(table.beliefs, joint)
     total = body + doubt
+    # The modes' combination all but forgets a hard manoeuvre, so the gate allows for one.
+    unseen = np.minimum(table.time - table.life[:, SEEN], 0.5 / joint.max_turn_rate)
+    total[:, ::2] += (joint.max_acceleration * unseen[:, None] ** 2 / 2) ** 2
     reach = np.sqrt(_GATE * (total[:, 0] + total[:, 2] + points[:, NOISE].max() * 2))
     track, point = near_pairs(centres, reach, points[:, MEAN])
     candidates = points.take(point, axis=0)
