@@ -37,7 +37,7 @@ class Partition:
 
 @dataclass(frozen=True, kw_only=True)
 class Faults:
-    """Faults of the links and hosts. Under `cwlsf` they hit the scans bound for the centre."""
+    """Faults of the links and hosts. Under `cwlsf`, loss and delay hit the centre's scans."""
 
     loss: float = 0.0
     """The chance that a message does not reach a neighbour."""
@@ -78,6 +78,11 @@ class Faults:
     def is_down(self, sensor: str, time: float) -> bool:
         """Tell whether a node is in an outage."""
         return any(o.sensor == sensor and o.start <= time < o.end for o in self.outages)
+
+    def was_down(self, sensor: str, after: float, until: float) -> bool:
+        """Tell whether a node is in an outage at the later time, or began one since the earlier."""
+        began = any(o.sensor == sensor and after < o.start <= until for o in self.outages)
+        return began or self.is_down(sensor, until)
 
     def survival(self, sender: str, receiver: str, time: float) -> float:
         """Return the chance that a message gets through."""

@@ -7,7 +7,7 @@ import random
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,18 @@ from cvm_eot_ros.settings.network import CENTRE, Network
 
 _Event = Scan | Message | None
 """Input for a node, or its alarm."""
+
+
+@dataclass(eq=False)
+class _Host:
+    name: str
+    clock_offset: float
+    agent: Agent | None = None
+    """None while the node is down."""
+    alarm: float = math.inf
+    restarted: float = -math.inf
+    """The first scan time after its last outage."""
+    earlier_counts: Counter[str] = field(default_factory=Counter)
 
 
 class InProcessNetwork:
@@ -43,20 +55,14 @@ class InProcessNetwork:
         share_work: bool = True,
     ) -> None:
         self._network = network
-        self._faults = faults or Faults()
-        self._faults.check(network)
-        self._lockstep = lockstep and not self._faults.clock_offsets
-        self._random = random.Random(self._faults.seed)
+        self._faults = faults = faults or Faults()
+        faults.check(network)
+        self._lockstep = lockstep and not faults.clock_offsets
+        self._random = random.Random(faults.seed)
         self._tracker = SharedTracker(network) if share_work and network.filter == "joint" else None
-        self._agents = {node: self._make_agent(node) for node in network.nodes}
-        self._down: set[str] = set()
-        self._restarts: dict[str, float] = {}
-        self._earlier_lives: dict[str, Counter[str]] = {node: Counter() for node in network.nodes}
-        self._events: list[tuple[float, int, str, _Event]] = []
-        self._switches: list[tuple[float, str]] = []
-        """The starts and ends of the outages that lie ahead."""
+        self._hosts = {n: _Host(n, faults.clock_offsets.get(n, 0.0)) for n in network.nodes}
+        self._events: list[tuple[float, int, _Host, _Event]] = []
         self._order = itertools.count()
-        self._alarms: dict[str, float] = {}
         self._now = self._last_scan = -math.inf
         self._rewound = 0.0
         """The simulated time minus the recording's, which differ once that has jumped back."""
@@ -66,54 +72,61 @@ class InProcessNetwork:
         for time, group in itertools.groupby(scans, key=lambda scan: scan.time):
             if not math.isfinite(time):
                 raise InputError(f"A scan has the time {time}.")
-            if self._now == -math.inf:
-                self._start(time)
-            elif time < self._last_scan or time + self._rewound < self._now:
-                yield from self._run_until(math.inf)
-                self._restarts.clear()
-                self._rewound = self._now + self._network.exchange.deadline - time
-            self._last_scan = time
+            if time < self._last_scan or time + self._rewound < self._now:
+                yield from self._rewind(time)
             yield from self._run_until(time + self._rewound)
             self._now = time + self._rewound
+            yield from self._stop_and_start(time)
             self._feed(time, list(group))
+            self._last_scan = time
             yield from self._run_until(self._now)
         yield from self._run_until(math.inf)
 
     def health(self) -> dict[str, Health]:
         """Return each node's problems now, and its counts over all its lives."""
         healths = {}
-        for node, agent in self._agents.items():
-            health = agent.health(self._host_time(node) if self._now > -math.inf else 0.0)
-            counts = self._earlier_lives[node].copy()
+        for name, host in self._hosts.items():
+            health = Health(("The node is down.",) if self._now > -math.inf else (), {}, False)
+            if host.agent:
+                health = host.agent.health(self._now + host.clock_offset)
+            counts = Counter(scans=0, messages_sent=0, bytes_sent=0)
+            counts.update(host.earlier_counts)
             counts.update(health.counts)
-            problems = ("The node is down.",) if node in self._down else health.problems
-            healths[node] = replace(health, problems=problems, counts=dict(counts))
+            healths[name] = replace(health, counts=dict(counts))
         return healths
 
-    def _make_agent(self, node: str) -> Agent:
-        return make_agent(self._network, node, lockstep=self._lockstep, tracker=self._tracker)
+    def _rewind(self, time: float) -> Iterator[Report]:
+        """Finish this pass of the recording, and go on from an earlier time of it."""
+        yield from self._run_until(math.inf)
+        self._rewound = self._now + self._network.exchange.deadline - time
+        for host in self._hosts.values():
+            host.restarted = -math.inf
 
-    def _host_time(self, node: str) -> float:
-        return self._now + self._faults.clock_offsets.get(node, 0.0)
+    def _stop_and_start(self, time: float) -> Iterator[Report]:
+        """Carry out the outages that began or ended since the last scan time."""
+        for host in self._hosts.values():
+            if host.agent and self._faults.was_down(host.name, self._last_scan, time):
+                yield from self._stop(host, host.agent)
+            if not host.agent and not self._faults.is_down(host.name, time):
+                host.restarted = time if self._last_scan > -math.inf else -math.inf
+                host.agent = make_agent(
+                    self._network, host.name, lockstep=self._lockstep, tracker=self._tracker
+                )
+                self._carry_out(host, host.agent, host.agent.start(self._now + host.clock_offset))
 
-    def _schedule(self, time: float, node: str, event: _Event) -> None:
-        heapq.heappush(self._events, (time, next(self._order), node, event))
-
-    def _start(self, time: float) -> None:
-        self._now = time
-        self._down = {node for node in self._agents if self._faults.is_down(node, time)}
-        self._switches = sorted(
-            (at, outage.sensor)
-            for outage in self._faults.outages
-            for at in (outage.start, outage.end)
-            if outage.sensor in self._agents and time < at < math.inf
-        )
-        for node, agent in self._agents.items():
-            if node not in self._down:
-                self._carry_out(node, agent.start(self._host_time(node)))
+    def _stop(self, host: _Host, agent: Agent) -> Iterator[Report]:
+        now = self._now + host.clock_offset
+        host.earlier_counts.update(agent.health(now).counts)
+        host.agent, host.alarm = None, math.inf
+        # A feeder waits for a scan's results, so the node still owes those from before its outage.
+        while self._lockstep and (deadline := agent.next_deadline()) is not None:
+            now = max(now, deadline)
+            reports = _published(host, agent.on_time(now))
+            host.earlier_counts["scans"] += len(reports)
+            yield from reports
 
     def _feed(self, time: float, scans: list[Scan]) -> None:
-        sensors = self._network.sensors
+        sensors, faults = self._network.sensors, self._faults
         present = {scan.sensor for scan in scans}
         if unknown := present - sensors.keys():
             raise InputError(
@@ -122,7 +135,6 @@ class InProcessNetwork:
             )
         if self._lockstep:
             scans += [Scan(time, name, np.empty((0, 2))) for name in sensors if name not in present]
-        faults = self._faults
         for scan in scans:
             name = scan.sensor
             if faults.is_down(name, time):
@@ -130,75 +142,45 @@ class InProcessNetwork:
             if name in faults.clock_offsets:
                 scan = replace(scan, time=time + faults.clock_offsets[name])
             if self._network.filter != "cwlsf":
-                self._schedule(self._now, name, scan)
+                self._schedule(self._now, self._hosts[name], scan)
             elif self._random.random() < faults.survival(name, CENTRE, time):
-                self._schedule(self._now + faults.delay, CENTRE, scan)
+                self._schedule(self._now + faults.delay, self._hosts[CENTRE], scan)
+
+    def _schedule(self, time: float, host: _Host, event: _Event) -> None:
+        heapq.heappush(self._events, (time, next(self._order), host, event))
 
     def _run_until(self, end: float) -> Iterator[Report]:
-        events, switches = self._events, self._switches
-        # After the last scan, outages that lie ahead matter only while there is work left.
-        while events or (switches and end < math.inf):
-            switch = switches[0][0] + self._rewound if switches else math.inf
-            time = min(switch, events[0][0] if events else math.inf)
-            if time > end:
-                return
-            self._now = max(self._now, time)
-            if time == switch:
-                self._switch(*switches.pop(0))
+        while self._events and self._events[0][0] <= end:
+            time, _, host, event = heapq.heappop(self._events)
+            if host.agent is None or (event is None and time != host.alarm):
                 continue
-            _, _, node, event = heapq.heappop(events)
-            if node in self._down:
-                continue
-            output = self._deliver(node, event, time)
-            if output is not None:
-                self._carry_out(node, output)
-                for report in output.reports:
-                    if self._publishes(node, report.time):
-                        yield report
+            self._now = time
+            output = self._deliver(host, host.agent, event)
+            self._carry_out(host, host.agent, output)
+            if output.reports:
+                yield from _published(host, output)
 
-    def _publishes(self, node: str, time: float) -> bool:
-        """A restarted node may join a scan from before its time that is still being fused."""
-        time -= self._faults.clock_offsets.get(node, 0.0)
-        back = self._restarts.get(node, -math.inf)
-        return time >= back and not self._faults.is_down(node, time)
-
-    def _deliver(self, node: str, event: _Event, time: float) -> Output | None:
-        agent, now = self._agents[node], self._host_time(node)
+    def _deliver(self, host: _Host, agent: Agent, event: _Event) -> Output:
+        now = self._now + host.clock_offset
         if isinstance(event, Message):
             return agent.on_message(event, now)
         if isinstance(event, Scan):
             return agent.on_scan(event, now)
-        if self._alarms.get(node) != time:
-            return None
-        del self._alarms[node]
+        host.alarm = math.inf
         return agent.on_time(now)
 
-    def _switch(self, time: float, node: str) -> None:
-        if self._faults.is_down(node, time):
-            self._down.add(node)
-        elif node in self._down:
-            self._down.remove(node)
-            self._restarts[node] = time
-            self._earlier_lives[node].update(
-                self._agents[node].health(self._host_time(node)).counts
-            )
-            self._alarms.pop(node, None)
-            self._agents[node] = self._make_agent(node)
-            self._carry_out(node, self._agents[node].start(self._host_time(node)))
-
-    def _carry_out(self, node: str, output: Output) -> None:
+    def _carry_out(self, host: _Host, agent: Agent, output: Output) -> None:
         for text in output.warnings:
             warnings.warn(text, InputWarning, stacklevel=2)
         for message in output.messages:
-            self._broadcast(node, message)
-        deadline = self._agents[node].next_deadline()
-        if deadline is not None:
-            if offset := self._faults.clock_offsets.get(node):
-                deadline += 1e-6 - offset  # Rounding must not make the alarm ring too early.
+            self._broadcast(host.name, message)
+        if (deadline := agent.next_deadline()) is not None:
+            if host.clock_offset:
+                deadline += 1e-6 - host.clock_offset  # Rounding must not make it ring too early.
             deadline = max(deadline, self._now)
-            if deadline < self._alarms.get(node, math.inf):
-                self._alarms[node] = deadline
-                self._schedule(deadline, node, None)
+            if deadline < host.alarm:
+                host.alarm = deadline
+                self._schedule(deadline, host, None)
 
     def _broadcast(self, sender: str, message: Message) -> None:
         faults, chance = self._faults, self._random.random
@@ -206,4 +188,9 @@ class InProcessNetwork:
             if chance() < faults.survival(sender, receiver, self._now - self._rewound):
                 for _ in range(1 + (chance() < faults.duplication)):
                     arrival = self._now + faults.delay + faults.jitter * chance()
-                    self._schedule(arrival, receiver, message)
+                    self._schedule(arrival, self._hosts[receiver], message)
+
+
+def _published(host: _Host, output: Output) -> list[Report]:
+    """Leave out scans from before a restart, which a node joins if they are still being fused."""
+    return [r for r in output.reports if r.time >= host.restarted + host.clock_offset]

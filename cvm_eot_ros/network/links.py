@@ -44,6 +44,8 @@ class Links:
         self._settings = _settings_hash(network)
         self._ahead: tuple[int, ...] = ()
         self._usual_wait = 0.0
+        self._usual_age = 0.0
+        """Of the messages that come: the links' delay, give or take the clocks' skew."""
         self._greet_until = self._lossy_until = -math.inf
 
     @property
@@ -147,14 +149,16 @@ class Links:
 
     def note_wait(self, seconds: float) -> None:
         """Take note of how long the neighbours took to answer."""
-        self._usual_wait += (min(seconds, self._exchange.deadline) - self._usual_wait) / 4
+        self._usual_wait += (min(seconds, 3 * self._exchange.deadline) - self._usual_wait) / 4
 
     def repeat_interval(self, repeats: int) -> float:
         """Return how long to wait before asking again: briefly only where loss has been seen."""
         deadline = self._exchange.deadline
         first = deadline / (128 if self._ledger.now < self._lossy_until else 8)
-        # On slow links, repeats must not pile up behind an answer that is on its way.
-        return min(max(first * 1.2 ** min(repeats, 20), self._usual_wait / 3), deadline / 4)
+        # Under load, repeats must not pile up behind an answer that is on its way.
+        interval = min(max(first * 1.2 ** min(repeats, 20), self._usual_wait / 3), deadline / 4)
+        # Nor on a slow link. Loss prolongs the waits and skew the ages, but only delay does both.
+        return max(interval, 1.25 * min(self._usual_wait, self._usual_age))
 
     def _clocks_agree(self, message: Message) -> bool:
         """Compare clocks. Only a message from the future proves skew: an old one may be delayed.
@@ -162,6 +166,7 @@ class Links:
         So the node that is behind finds out first, and tells the other through `ahead`.
         """
         lead = message.sent - self._ledger.host_time
+        self._usual_age += (max(-lead, 0) - self._usual_age) / 4
         number = self.numbers[message.sender]
         ahead = lead > self._exchange.max_skew
         if ahead != (number in self._ahead):

@@ -25,6 +25,7 @@ from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.digest import LARGEST_ID, pack, unpack
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
+from cvm_eot_ros.tracking.pairs import near_pairs
 from cvm_eot_ros.tracking.table import (
     BORN,
     CONFIRMED,
@@ -80,10 +81,7 @@ def _match(
     ours: TrackTable, theirs: TrackTable, free: Mask, joint: Joint
 ) -> tuple[Indices, Indices]:
     """Pair our `free` tracks one to one with those of the neighbour's that follow their objects."""
-    both = ours.extend(theirs.beliefs, theirs.life, len(ours) + len(theirs))
-    i, j = same_object(both, joint)
-    across = (i < len(ours)) & (j >= len(ours))
-    i, j = i[across], j[across] - len(ours)
+    i, j = _coinciding(ours, theirs, joint)
     by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
 
     # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
@@ -99,6 +97,17 @@ def _match(
             pairs[mine] = yours
             taken.add(yours)
     return np.array(list(pairs), dtype=np.intp), np.array(list(pairs.values()), dtype=np.intp)
+
+
+def _coinciding(ours: TrackTable, theirs: TrackTable, joint: Joint) -> tuple[Indices, Indices]:
+    """Return the pairs of one of our tracks and one of theirs that lie on one object."""
+    both = ours.extend(theirs.beliefs, theirs.life, len(ours) + len(theirs))
+    mean = mean_of(both.beliefs)
+    # A centre deep inside the other body settles it, even if a young track's velocity is wrong.
+    inside = near_pairs(mean[:, POSITION], mean[:, SIZES].min(axis=1) / 2, mean[:, POSITION])
+    i, j = np.sort(np.hstack([same_object(both, joint), inside]), axis=0)
+    across = (i < len(ours)) & (j >= len(ours))
+    return i[across], j[across] - len(ours)
 
 
 def _distances(ours: TrackTable, theirs: TrackTable, i: Indices, j: Indices) -> Array:

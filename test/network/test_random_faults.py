@@ -55,8 +55,8 @@ def check_survival(filter, case):
             assert np.isfinite(track.state).all()
             assert np.linalg.eigvalsh(track.covariance).min() > 0
         assert not any(faults.is_down(name, t - faults.clock_offsets.get(name, 0)) for t in stamps)
-        if lockstep and not faults.clock_offsets and all(o.sensor != name for o in faults.outages):
-            assert len(stamps) == COUNT
+        if lockstep and not faults.clock_offsets:
+            assert stamps == [t for t in times(given[::count]) if not faults.is_down(name, t)]
         assert "refused_malformed" not in health[name].counts
         assert "resets" not in health[name].counts
 

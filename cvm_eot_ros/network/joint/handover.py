@@ -8,7 +8,8 @@ from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.tracking.digest import digest, read_digest
-from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
+from cvm_eot_ros.tracking.table import TrackTable
+from cvm_eot_ros.tracking.tracker import JointTracker
 
 _BURST = 5  # scans
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.tracking.repair import repair
 from cvm_eot_ros.tracking.summary import ScanSummary
-from cvm_eot_ros.tracking.tracker import JointTracker, TrackTable
+from cvm_eot_ros.tracking.table import TrackTable
+from cvm_eot_ros.tracking.tracker import JointTracker
 
 _LEAST_KEPT = 4  # scan times, however long ago
 _MOST_KEPT = 512  # scan times, before the present and after it
