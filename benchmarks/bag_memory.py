@@ -20,7 +20,7 @@ WRITERS = {
 }
 READ = """
 from cvm_eot_ros.recordings.recording import open_recording
-assert sum(1 for _ in open_recording(sys.argv[1], "road").scans()) == int(sys.argv[2])
+assert sum(1 for _ in open_recording(sys.argv[1], preset="road").scans()) == int(sys.argv[2])
 """
 TRACK = """
 from cvm_eot_ros.cli.main import app

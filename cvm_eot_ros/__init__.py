@@ -1,6 +1,52 @@
-"""Distributed extended object tracking with the coupled velocity model."""
+"""Distributed extended object tracking with the coupled velocity model.
 
+The names in `__all__` are the public Python API, which needs no ROS. All else is internal.
+"""
+
+from importlib import import_module
 from pkgutil import extend_path
+from typing import TYPE_CHECKING
 
 # In a checkout, the generated `msg` package lives in the installed copy.
 __path__ = extend_path(__path__, __name__)
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Recording",
+    "Report",
+    "Scan",
+    "Track",
+    "Tracker",
+    "__version__",
+    "open_recording",
+]
+
+if TYPE_CHECKING:
+    from cvm_eot_ros.api.tracker import Tracker
+    from cvm_eot_ros.api.version import __version__
+    from cvm_eot_ros.data import Report, Scan, Track
+    from cvm_eot_ros.errors import InputError, InputWarning
+    from cvm_eot_ros.recordings.recording import Recording, open_recording
+else:
+    # Each name is loaded on first use: a ROS node imports this package too, and must start
+    # without the libraries that read bags.
+    _MODULES = {
+        "InputError": "errors",
+        "InputWarning": "errors",
+        "Recording": "recordings.recording",
+        "Report": "data",
+        "Scan": "data",
+        "Track": "data",
+        "Tracker": "api.tracker",
+        "__version__": "api.version",
+        "open_recording": "recordings.recording",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

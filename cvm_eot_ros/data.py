@@ -7,6 +7,9 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, wrap
 
+FORMAT = 1
+"""The version of the output files' layout. It rises only if older readers would misread them."""
+
 Shape = Literal["ellipse", "rectangle"]
 
 

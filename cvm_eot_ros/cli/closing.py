@@ -19,28 +19,38 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _tracks(summary: dict[str, Any]) -> str:
+    tracks, moved = summary["tracks"], summary["tracks_that_moved"]
+    text = f"{_count(tracks, 'track')} from {_count(summary['points'], 'point')}"
+    if moved < tracks:
+        text += f": {moved:,} moved and {tracks - moved:,} stood still"
+    if tracks > 1:
+        text += f", up to {summary['most_tracks_at_once']:,} at once"
+    if not tracks:
+        text += ". A track takes several scans of an object that fits the sizes under `joint`"
+    return text + "."
+
+
 def _lines(summary: dict[str, Any]) -> Iterator[str]:
     nodes, times = summary["nodes"], summary["scan_times"]
     span = summary["end"] - summary["start"] if times else 0.0
     yield (
         f"{'Tracked' if summary['complete'] else 'Interrupted after'} {_count(times, 'scan time')} "
-        f"({span:,.1f} s) in {summary['wall_seconds']:.1f} s, with {summary['filter']} on "
-        f"{_count(len(nodes), 'node')}, in the frame {summary['frame']!r}."
+        f"({span:,.1f} s) in {summary['wall_seconds']:.1f} s, with {summary['filter']}, in the "
+        f"frame {summary['frame']!r}."
     )
+    yield _tracks(summary)
+    counts: Counter[str] = Counter(summary["input"])
+    for node in nodes.values():
+        counts.update(node["counts"])
     fewest = min(nodes, key=lambda name: nodes[name]["reports"])
     reports = nodes[fewest]["reports"]
     reported = (
-        "every node reported every scan" if reports >= times else f"{fewest} reported {reports}"
+        "every node reported every scan" if reports >= times else f"{fewest} reported {reports:,}"
     )
-    counts: Counter[str] = Counter(summary.get("input", {}))
-    for node in nodes.values():
-        counts.update(node["counts"])
     sent = counts["messages_sent"] / max(times * len(nodes), 1)
-    yield (
-        f"{_count(summary['tracks'], 'track')} from {_count(summary['points'], 'point')}; "
-        + reported
-        + (f"; {sent:.1f} messages per node and scan." if sent and len(nodes) > 1 else ".")
-    )
+    traffic = f", with {sent:.1f} messages per node and scan" if sent and len(nodes) > 1 else ""
+    yield f"{_count(len(nodes), 'node')}: {reported}{traffic}."
     if metrics := summary["metrics"]:
         known = (text.format(metrics[n]) for n, text in _METRICS.items() if metrics[n] is not None)
         yield f"Against the truth: {', '.join(known)}."

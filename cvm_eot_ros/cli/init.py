@@ -7,11 +7,16 @@ from cvm_eot_ros.errors import InputError
 
 
 def init(
-    source: options.Input, preset: options.Preset = None, topic: options.Topics = None
+    source: options.Input,
+    preset: options.Preset = None,
+    topic: options.Topics = None,
+    pose_topic: options.PoseTopic = None,
 ) -> None:
     """Print a commented network file for a recording."""
     from cvm_eot_ros.recordings.draft import draft_network
+    from cvm_eot_ros.recordings.recording import open_recording
 
     if preset is None:
         raise InputError("give --preset road|harbour|indoor")
-    typer.echo(draft_network(source, preset, topic or ()), nl=False)
+    recording = open_recording(source, preset=preset, topics=topic or (), pose_topic=pose_topic)
+    typer.echo(draft_network(recording), nl=False)

@@ -3,11 +3,13 @@
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from cvm_eot_ros.cli.init import init
 from cvm_eot_ros.cli.node import node
+from cvm_eot_ros.cli.policy import policy
 from cvm_eot_ros.cli.run import run
 from cvm_eot_ros.cli.score import score
 from cvm_eot_ros.cli.simulate import simulate
@@ -25,8 +27,28 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, node, track, simulate, init, score, study):
-    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from cvm_eot_ros.api.version import __version__
+
+        typer.echo(f"cvm-eot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Declare the options that come before a subcommand."""
+
+
+for command in (run, node, track, simulate, init, score, study, policy):
+    # `node` hands --ros-args on to ROS.
+    app.command(context_settings={"ignore_unknown_options": command is node})(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -38,5 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, OSError) as error:
         say("error", "bold red", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except ModuleNotFoundError as error:  # After colcon: rosdep cannot bring the bag libraries.
+        say("error", "bold red", f"{error}. Recordings need `pip install rosbags mcap`")
+        sys.exit(1)
     except SystemExit as end:
         sys.exit(1 if end.code == _INTERRUPTED else end.code)

@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Optional, get_args
 
 import typer
 
@@ -16,7 +16,7 @@ def _one_of(flag: str, names: Any, meaning: str) -> Any:
     """Declare an option that takes one value of a `Literal`, which older Typers cannot."""
     choices = get_args(names)
 
-    def check(value: str | None) -> str | None:
+    def check(value: Optional[str]) -> Optional[str]:
         if value is not None and value.lower() not in choices:
             raise typer.BadParameter(f"{value!r}; {nearest(value, choices)}")
         return value and value.lower()
@@ -32,7 +32,7 @@ Input = Annotated[
     Path, typer.Argument(metavar="INPUT", help="A bag, or a detections file or its folder.")
 ]
 Preset = Annotated[
-    str | None,
+    Optional[str],
     _one_of(
         "--preset",
         PresetName,
@@ -41,19 +41,31 @@ Preset = Annotated[
     ),
 ]
 Topics = Annotated[
-    list[str] | None,
+    Optional[list[str]],
     typer.Option(
         "--topic",
         metavar="TOPIC",
         help="Read only this topic of a bag, or sensor of a detections file. Repeatable.",
     ),
 ]
+PoseTopic = Annotated[
+    Optional[str],
+    typer.Option(
+        "--pose-topic",
+        metavar="TOPIC",
+        help="With --preset: the bag's pose or odometry of the platform that carries the sensors.",
+    ),
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
-Filter = Annotated[str | None, _one_of("--filter", FilterName, "Instead of the network's filter.")]
-Model = Annotated[str | None, _one_of("--model", ModelName, "The extent model of cwlsf and dwlsf.")]
+Filter = Annotated[
+    Optional[str], _one_of("--filter", FilterName, "Instead of the network's filter.")
+]
+Model = Annotated[
+    Optional[str], _one_of("--model", ModelName, "The extent model of cwlsf and dwlsf.")
+]
 Rounds = Annotated[
-    int | None, typer.Option("--rounds", min=1, help="Consensus rounds: the paper's L.")
+    Optional[int], typer.Option("--rounds", min=1, help="Consensus rounds: the paper's L.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of all that is random.")]
-Scans = Annotated[int | None, typer.Option("--scans", min=1, help="Stop after this many scans.")]
+Scans = Annotated[Optional[int], typer.Option("--scans", min=1, help="Stop after this many scans.")]
 Animate = Annotated[bool, typer.Option("--animate", help="Also write tracks.gif.")]

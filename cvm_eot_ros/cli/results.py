@@ -1,6 +1,5 @@
 """The outputs of `run` and `track`: estimates.csv, summary.json and the pictures."""
 
-import json
 import math
 import time
 import warnings
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cvm_eot_ros.cli.closing import closing_summary
+from cvm_eot_ros.cli.summary import SUMMARY, write_summary
 from cvm_eot_ros.cli.terminal import progress_bar, shown_warnings
 from cvm_eot_ros.data import Report, Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
@@ -23,9 +23,7 @@ from cvm_eot_ros.recordings.atomic import atomic, protect
 from cvm_eot_ros.recordings.csv_files import ESTIMATES, write_estimates
 from cvm_eot_ros.settings.network import Network
 
-FORMAT = 1
-"""Of summary.json and the files beside it."""
-SUMMARY, PICTURE, ANIMATION = "summary.json", "tracks.png", "tracks.gif"
+PICTURE, ANIMATION = "tracks.png", "tracks.gif"
 
 
 class Results(ExitStack):
@@ -53,7 +51,7 @@ class Results(ExitStack):
         self._truth: list[TrueObject] = []
         self._reports: list[Report] = []
         self._reports_by_node: Counter[str] = Counter()
-        self._ids: set[int] = set()
+        self._most_at_once = 0
         self._totals: Counter[str] = Counter(scans=0, points=0, estimates=0)
         self._first, self._last, self._scan_times = math.inf, -math.inf, 0
         self._began = time.monotonic()
@@ -76,7 +74,7 @@ class Results(ExitStack):
         self._sketch.add_report(report)
         self._reports_by_node[report.node] += 1
         self._totals["estimates"] += len(report.tracks)
-        self._ids.update(track.id for track in report.tracks)
+        self._most_at_once = max(self._most_at_once, len(report.tracks))
         if self._truth:
             self._reports.append(report)
 
@@ -85,7 +83,6 @@ class Results(ExitStack):
         seconds = time.monotonic() - self._began
         self.close()  # The estimates are safe before anything else can go wrong.
         summary = {
-            "format": FORMAT,
             "complete": not interrupted,
             "filter": self._network.filter,
             "frame": self._network.world,
@@ -93,15 +90,16 @@ class Results(ExitStack):
             "end": self._last if self._scan_times else None,
             "scan_times": self._scan_times,
             **self._totals,
-            "tracks": len(self._ids),
+            "tracks": len(self._sketch.moved),
+            "tracks_that_moved": sum(self._sketch.moved.values()),
+            "most_tracks_at_once": self._most_at_once,
             "wall_seconds": seconds,
             **more,
             "metrics": self._metrics(),
             "warnings": shown_warnings,
             "nodes": {node: self._node(node, health.get(node)) for node in self._network.nodes},
         }
-        with atomic(self._out / SUMMARY) as stage:
-            stage.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        write_summary(self._out, summary)
         pictures = {PICTURE: write_overview}
         if self._animate and not interrupted:
             pictures[ANIMATION] = write_animation

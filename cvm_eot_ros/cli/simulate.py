@@ -15,13 +15,14 @@ def simulate(
     out: options.Out = options.DEFAULT_OUT,
 ) -> None:
     """Write a simulated recording, as CSV and as a bag."""
+    from cvm_eot_ros.cli.summary import SUMMARY, write_summary
     from cvm_eot_ros.recordings.atomic import protect
     from cvm_eot_ros.recordings.bag_writer import BAG, BagWriter
     from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
     from cvm_eot_ros.simulation import scene
 
     settings = load_network(network)
-    total, names = scene.frame_count(settings, scans), (DETECTIONS, SENSORS, TRUTH, BAG)
+    total, names = scene.frame_count(settings, scans), (DETECTIONS, SENSORS, TRUTH, BAG, SUMMARY)
     protect(settings.files, [out / name for name in names])
     frames = points = 0
     with (
@@ -38,6 +39,8 @@ def simulate(
             frames += 1
             if stop.is_set():
                 break
+    facts = {"frame": settings.world, "seed": seed, "scan_times": frames, "points": points}
+    write_summary(out, {"complete": not stop.is_set(), **facts})
     opening = "Interrupted after" if stop.is_set() else "Simulated"
     typer.echo(f"{opening} {frames:,} scan times, with {points:,} points.")
     typer.echo(f"Wrote {', '.join(names)} into {out}")

@@ -1,10 +1,8 @@
 """What a command shows while it works: warnings and a progress bar."""
 
-import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from threading import Event
 from typing import Any
 
 from rich.console import Console

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
@@ -10,7 +10,7 @@ from cvm_eot_ros.cli import options
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.faults import Faults, Outage
-from cvm_eot_ros.settings.load import load_network, override
+from cvm_eot_ros.settings.load import override
 from cvm_eot_ros.stopping import stop_request
 
 
@@ -25,18 +25,19 @@ def _outage(text: str) -> Outage:
 def track(
     source: options.Input,
     network: Annotated[
-        str | None,
+        Optional[str],
         typer.Option("--network", metavar="NETWORK", help="A built-in network or a network file."),
     ] = None,
     preset: options.Preset = None,
     topic: options.Topics = None,
+    pose_topic: options.PoseTopic = None,
     filter: options.Filter = None,
     model: options.Model = None,
     rounds: options.Rounds = None,
     loss: Annotated[float, typer.Option(min=0, max=1, help="The share of messages lost.")] = 0.0,
     delay: Annotated[float, typer.Option(min=0, help="Seconds that a message takes.")] = 0.0,
     down: Annotated[
-        list[str] | None,
+        Optional[list[str]],
         typer.Option(
             metavar="SENSOR:FROM:TO",
             help="Take a node down between two times of the recording. Repeatable.",
@@ -56,7 +57,9 @@ def track(
     if preset and filter not in (None, "joint"):
         raise InputError(f"{filter} needs a prior, which no preset has: give it in a --network")
     faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
-    recording = open_recording(source, preset or load_network(str(network)), topic or ())
+    recording = open_recording(
+        source, network, preset=preset, topics=topic or (), pose_topic=pose_topic
+    )
     settings = override(recording.network, filter, model, rounds)
     nodes = InProcessNetwork(settings, faults)
     with (

@@ -27,8 +27,14 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    """Refuse outputs that are an input, or a folder that holds one, under whatever name."""
+    """Refuse outputs that are an input, or a folder that holds one, under whatever name.
+
+    A folder that bears an output file's name is refused too: it would end the run at its last step.
+    """
     existing = [output for output in outputs if output.exists()]
+    for output in existing:
+        if output.suffix and output.is_dir():
+            raise InputError(f"{output} is a folder, where a file must go; change --out")
     for source in filter(Path.exists, inputs):
         for output in existing:
             if any(map(output.samefile, (source, *source.resolve().parents))):

@@ -8,7 +8,8 @@ import numpy as np
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from cvm_eot_ros.data import Scan
+from cvm_eot_ros.data import FORMAT, Scan
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.recordings.atomic import atomic
 from cvm_eot_ros.recordings.clouds import cloud_fields, frame_name, split_time
 from cvm_eot_ros.recordings.message_types import CLOUD, TF, ros2_types
@@ -19,16 +20,25 @@ BAG = "bag"
 """The folder of the bag among the outputs of a command."""
 
 
+def _check_replaceable(folder: Path) -> None:
+    """An earlier output may go, but not a user's own recordings that share its common name."""
+    own = {"metadata.yaml", f"{folder.name}.mcap"}
+    if folder.is_file() or (folder.is_dir() and not {f.name for f in folder.iterdir()} <= own):
+        raise InputError(f"{folder} exists, and is not a bag that cvm-eot wrote; change --out")
+
+
 class BagWriter(ExitStack):
     """Use it in a `with` block; the folder appears when the block ends without an error."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
+        _check_replaceable(folder)
         self._store = ros2_types()
         stage = self.enter_context(atomic(folder))
         self._writer = Writer(stage, version=9, storage_plugin=StoragePlugin.MCAP)
         # Compressing the chunks, unlike the file or the messages, leaves plain MCAP.
         self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._writer.set_custom_data("cvm_eot_ros.format", str(FORMAT))
         self.enter_context(self._writer)
         self._connections: dict[str, Connection] = {}
 
@@ -56,7 +66,7 @@ class BagWriter(ExitStack):
         yaw = sensor.yaw if scan.yaw is None else scan.yaw
         turn = new("geometry_msgs/Quaternion", *quaternion_from_euler(0, 0, yaw))
         if topic := network.pose_topic(scan.sensor):
-            platform = platform_pose(position, yaw, sensor.mount)
+            platform = platform_pose(position, yaw, sensor.mount or (0.0,) * 6)
             pose = new(
                 "geometry_msgs/Pose",
                 new("geometry_msgs/Point", *platform[0]),

@@ -1,13 +1,12 @@
 """A commented network file for a recording, to be edited by its user."""
 
 import textwrap
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import fields, is_dataclass
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-from cvm_eot_ros.recordings.recording import Recording, open_recording
+from cvm_eot_ros.recordings.recording import Recording
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.settings.reference import spelled
 from cvm_eot_ros.settings.schema import keys_of
@@ -15,6 +14,7 @@ from cvm_eot_ros.settings.schema import keys_of
 _EXAMPLES = {
     "position": (0.0, 0.0, 2.0),
     "pose_topic": "/odom",
+    "mount": (0.0,) * 6,
     "range": 100.0,
     "max_range": 100.0,
     "min_height": 0.3,
@@ -66,6 +66,6 @@ def _lines(recording: Recording) -> Iterator[str]:
         yield from _keys(getattr(network, name), keys_of(getattr(network, name).__class__), (), 1)
 
 
-def draft_network(path: Path, preset: str, topics: Sequence[str] = ()) -> str:
-    """Return a network file that tracks the recording just as the preset alone does."""
-    return "\n".join(_lines(open_recording(path, preset, topics))) + "\n"
+def draft_network(recording: Recording) -> str:
+    """Return a network file that tracks a recording just as the preset that opened it does."""
+    return "\n".join(_lines(recording)) + "\n"

@@ -11,8 +11,14 @@ from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.clouds import coverage, decode, frame_name, is_laser_scan, seconds
-from cvm_eot_ros.recordings.poses import NoPose, PoseHistory, TransformBuffer, sample_of
-from cvm_eot_ros.recordings.rotations import pose_matrix, quaternion_from_euler
+from cvm_eot_ros.recordings.poses import (
+    GROUND_FRAMES,
+    NoPose,
+    PoseHistory,
+    TransformBuffer,
+    sample_of,
+)
+from cvm_eot_ros.recordings.rotations import euler_pose
 from cvm_eot_ros.settings.network import Network
 
 PATIENCE = 2.0
@@ -30,11 +36,11 @@ class _Waiting:
     deadline: float
 
 
-def own_frame_notice(sensor: str, frame: str) -> str:
-    """Return the warning for a lone sensor with no pose."""
+def unplaced_notice(sensor: str, own_frame: str, root: str) -> str:
+    """Return the warning for a sensor that nothing ties to the ground."""
+    where = "its own frame" if root == own_frame else "the root of its TF tree"
     return (
-        f"nothing says where the sensor {sensor!r} is, so it is tracked in its own frame, "
-        f"{frame!r}. If it moves, give it a `pose_topic` in a network file"
+        f"nothing places the sensor {sensor!r} in the world, so it is tracked in {where}, {root!r}"
     )
 
 
@@ -53,14 +59,18 @@ class Locator:
         self._own_frame = frame_name(self._sensor.frame or name)
         self._transforms = transforms or TransformBuffer()
         self._poses: PoseHistory | None = None
+        self._platform = ""
+        """The frame whose poses those are, if the messages name it."""
         self._may_choose_frame = network.frame is None and len(network.sensors) == 1
         self._queue: deque[_Waiting] = deque()
         self._warnings: list[str] = []
         self._zero_stamps = 0
         sensor = self._sensor
-        self._mount = pose_matrix(sensor.mount[:3], quaternion_from_euler(*sensor.mount[3:]))
-        attitude = quaternion_from_euler(sensor.roll, sensor.pitch, sensor.yaw)
-        self._fixed = None if sensor.position is None else pose_matrix(sensor.position, attitude)
+        self._mount = (
+            None if sensor.mount is None else euler_pose(sensor.mount[:3], sensor.mount[3:])
+        )
+        attitude = sensor.roll, sensor.pitch, sensor.yaw
+        self._fixed = None if sensor.position is None else euler_pose(sensor.position, attitude)
 
     @property
     def waiting(self) -> bool:
@@ -100,6 +110,7 @@ class Locator:
         if self._poses is None or self._poses.parent != parent:
             self._poses = PoseHistory(str(self._pose_topic), parent)
         self._poses.add(seconds(message.header.stamp), sample)
+        self._platform = frame_name(getattr(message, "child_frame_id", ""))
         return self.poll(now)
 
     def poll(self, now: float) -> list[Scan]:
@@ -136,8 +147,9 @@ class Locator:
         if (root := self._transforms.root(anchor)) != self._transforms.root(self.frame):
             self._warnings.append(
                 f"no transform leads to {self.frame!r}, so {self._name} is tracked in {root!r}"
-                if root != scan.frame
-                else own_frame_notice(self._name, root)
+                if self._poses is not None or root.rpartition("/")[2] in GROUND_FRAMES
+                else f"{unplaced_notice(self._name, scan.frame, root)}. If it moves, give it a "
+                "`pose_topic` in the network file"
             )
             self.frame = root
 
@@ -156,12 +168,23 @@ class Locator:
             if self._poses is None:
                 raise NoPose(f"no pose has come on {self._pose_topic}")
             to_world = self._transforms.lookup(self.frame, self._poses.parent, scan.time)
-            return to_world @ self._poses.at(scan.time) @ self._mount
+            return to_world @ self._poses.at(scan.time) @ self._mounting(scan, self._poses.parent)
         if scan.frame != self.frame or scan.bearing is not None:  # Rays start at the origin.
             return self._transforms.lookup(self.frame, scan.frame, scan.time)
         if self._transforms.root(self._own_frame) == self._transforms.root(self.frame):
             return self._transforms.lookup(self.frame, self._own_frame, scan.time)
         return None
+
+    def _mounting(self, scan: _Waiting, parent: str) -> Array:
+        """Return the sensor's pose on its platform: as configured, or from TF, or else none."""
+        if self._mount is not None:
+            return self._mount
+        tree, frame = self._transforms, self._own_frame if scan.frame == self.frame else scan.frame
+        root = tree.root(frame)
+        # A root that the poses' own frame shares is the ground, and no part of the platform.
+        fallback = frame if root == tree.root(parent) else root
+        named = (name for name in (self._platform, "base_link") if tree.root(name) == root)
+        return tree.lookup(next(named, fallback), frame, scan.time)
 
     def _locate(self, scan: _Waiting) -> Scan:
         pose, points = self._pose(scan), scan.points

@@ -11,6 +11,9 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.clouds import frame_name, seconds
 from cvm_eot_ros.recordings.rotations import pose_matrix, slerp
 
+GROUND_FRAMES = ("earth", "map", "odom", "utm", "world")
+PLATFORM_FRAMES = ("base_link", "base_footprint")
+"""The usual names of frames that stand still, and of those that ride along (REP 105 and 120)."""
 MAX_SAMPLES = 5000
 MAX_FRAMES = 1000
 _OTHER_CLOCK = 10.0
@@ -121,6 +124,10 @@ class TransformBuffer:
     def knows(self, frame: str) -> bool:
         """Tell whether any transform names the frame."""
         return frame in self._edges or any(edge.parent == frame for edge in self._edges.values())
+
+    def is_rigid(self, frame: str) -> bool:
+        """Tell whether static transforms alone lead from a frame to its root."""
+        return all(self._edges[link].static for link in self.ancestry(frame)[:-1])
 
     def lookup(self, target: str, source: str, time: float) -> Array:
         """Return the (4, 4) matrix that takes points from `source` to `target` at `time`."""

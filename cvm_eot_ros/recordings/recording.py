@@ -5,20 +5,19 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.recordings.bags.bag import Bag, is_bag
+from cvm_eot_ros.recordings.bags.bag import Bag, absolute, is_bag
 from cvm_eot_ros.recordings.bags.discovery import discover_sensors
 from cvm_eot_ros.recordings.bags.scans import BagScans
-from cvm_eot_ros.recordings.bags.survey import topics_of
 from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, read_scans, read_truth
-from cvm_eot_ros.recordings.message_types import POSE_TYPES
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.declare import nearest
-from cvm_eot_ros.settings.load import build_network
+from cvm_eot_ros.settings.load import NetworkLike, as_network, build_network
 from cvm_eot_ros.settings.network import Network
 
 
@@ -39,46 +38,62 @@ class Recording:
     counts: Counter[str] = field(default_factory=Counter)
     """What `scans` has refused or dropped, by kind."""
     pose_topics: list[str] = field(default_factory=list)
-    """Those of a bag that could place a sensor."""
+    """Those of a bag that could place a sensor, the likeliest first."""
 
 
 def open_recording(
-    path: str | Path, network: Network | str, topics: Sequence[str] = ()
+    path: str | PathLike[str],
+    network: NetworkLike | None = None,
+    *,
+    preset: str | None = None,
+    topics: Sequence[str] = (),
+    pose_topic: str | None = None,
 ) -> Recording:
-    """Open a bag, a detections file or its folder, for a network or for the name of a preset.
+    """Open a bag, a detections file or its folder, for either a network or a preset.
 
-    With a preset, the sensors are those of the recording. `topics` chooses among a bag's topics
-    or a detections file's sensors.
+    With a preset, the sensors are those of the recording, and `pose_topic` may name the pose of
+    the platform that carries them. `topics` chooses among a bag's topics or a file's sensors.
     """
-    path = Path(path)
-    if (path / DETECTIONS).is_file():
-        path = path / DETECTIONS
-    if not path.exists():
-        raise InputError(f"{path}: no such file or folder")
+    if (network is None) == (preset is None):
+        raise InputError("give either a network or a preset")
+    path, topics = Path(path), [topics] if isinstance(topics, str) else topics
+    settings = None if network is None else as_network(network)
+    if settings is not None and pose_topic is not None:
+        raise InputError("beside a network, give the pose topic there, as a sensor's `pose_topic`")
     try:
-        opener = _open_bag if is_bag(path) else _open_detections
-        return opener(path, network, topics)
+        if (path / DETECTIONS).is_file():
+            path = path / DETECTIONS
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        if is_bag(path):
+            return _open_bag(path, settings, preset, topics, pose_topic)
+        if pose_topic is not None:
+            raise InputError(f"{path} has no topics: the sensors' poses go in {SENSORS} beside it")
+        return _open_detections(path, settings, preset, topics)
     except PermissionError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
-def _from_preset(preset: str, sensors: dict[str, dict[str, Any]], path: Path) -> Network:
-    return build_network({"preset": preset, "sensors": sensors}, str(path))
-
-
-def _open_bag(path: Path, network: Network | str, topics: Sequence[str]) -> Recording:
-    bag = Bag(path)
-    topics = ["/" + topic.lstrip("/") for topic in topics]
-    if isinstance(network, str):
-        network, topics = _from_preset(network, discover_sensors(bag, topics), path), []
+def _open_bag(
+    path: Path,
+    network: Network | None,
+    preset: str | None,
+    topics: Sequence[str],
+    pose_topic: str | None,
+) -> Recording:
+    bag, topics = Bag(path), [absolute(topic) for topic in topics]
+    if network is None:
+        sensors = discover_sensors(bag, topics, pose_topic and absolute(pose_topic))
+        network, topics = build_network({"preset": preset, "sensors": sensors}, str(path)), []
     source = BagScans(bag, network, topics)
     counts: Counter[str] = Counter()
     scans = partial(source.scans, counts)
-    poses = topics_of(bag, POSE_TYPES)
-    return Recording(source.network, scans, source.count, bag.files, [], counts, poses)
+    return Recording(source.network, scans, source.count, bag.files, [], counts, source.pose_topics)
 
 
-def _open_detections(path: Path, network: Network | str, chosen: Sequence[str]) -> Recording:
+def _open_detections(
+    path: Path, network: Network | None, preset: str | None, chosen: Sequence[str]
+) -> Recording:
     scans = read_scans(path)
     if not scans:
         raise InputError(f"{path}: the file has a header, but no scan")
@@ -86,9 +101,9 @@ def _open_detections(path: Path, network: Network | str, chosen: Sequence[str]) 
     for name in chosen:
         if name not in found:
             raise InputError(f"{path}: no sensor {name!r}; {nearest(name, found)}")
-    if isinstance(network, str):
+    if network is None:
         sensors: dict[str, Any] = {safe_name(name): {} for name in chosen or found}
-        network = _from_preset(network, sensors, path)
+        network = build_network({"preset": preset, "sensors": sensors}, str(path))
     names = _match(sorted(set(chosen)) or found, network, path)
     scans = [replace(scan, sensor=names[scan.sensor]) for scan in scans if scan.sensor in names]
     files = [path, path.with_name(SENSORS), path.with_name(TRUTH)]

@@ -45,12 +45,16 @@ def pose_matrix(translation: Sequence[float], quaternion: Sequence[float]) -> Ar
     return matrix
 
 
+def euler_pose(translation: Sequence[float], angles: Sequence[float]) -> Array:
+    """Return the (4, 4) matrix of a translation and of a roll, pitch and yaw."""
+    return pose_matrix(translation, quaternion_from_euler(*angles))
+
+
 def platform_pose(
     position: Sequence[float], yaw: float, mount: Sequence[float]
 ) -> tuple[list[float], list[float]]:
     """Return the position and quaternion of the platform whose mounted sensor has this pose."""
-    sensor = pose_matrix(position, quaternion_from_euler(0, 0, yaw))
-    platform = sensor @ np.linalg.inv(pose_matrix(mount[:3], quaternion_from_euler(*mount[3:])))
+    platform = euler_pose(position, (0, 0, yaw)) @ np.linalg.inv(euler_pose(mount[:3], mount[3:]))
     return platform[:3, 3].tolist(), [float(part) for part in _from_matrix(platform)]
 
 

@@ -44,7 +44,7 @@ def _check_sensor(name: str, sensor: Sensor) -> None:
         raise SettingError((*path, "position"), "expected [x, y] or [x, y, z]")
     if sensor.position is not None and sensor.pose_topic is not None:
         raise SettingError((*path, "pose_topic"), "give this or `position`, not both")
-    if any(sensor.mount) and sensor.pose_topic is None:
+    if sensor.mount is not None and sensor.pose_topic is None:
         raise SettingError((*path, "mount"), "has no effect without `pose_topic`")
     polar = sensor.range_noise > 0 and sensor.bearing_noise > 0
     _check_covariance((*path, "noise"), sensor.noise, 2, definite=not polar)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,6 +15,8 @@ from cvm_eot_ros.settings.network import FORMAT, Network, PresetName
 from cvm_eot_ros.settings.schema import validate
 from cvm_eot_ros.settings.share import share_folder
 from cvm_eot_ros.settings.structure import plain, structure
+
+NetworkLike = Network | Mapping[str, Any] | str | PathLike[str]
 
 _USERS = {"model": ("cwlsf", "dwlsf"), "rounds": ("dwlsf", "ci")}
 
@@ -72,6 +75,17 @@ def load_network(name_or_path: str | Path) -> Network:
         raise InputError(f"{path}: no such network file; {hint}")
     content, lines = read_document(path)
     return _build(content, str(path), path.absolute(), lines)
+
+
+def as_network(given: NetworkLike) -> Network:
+    """Return the network of a built-in name, a file's path or a file's content."""
+    if isinstance(given, Network):
+        return given
+    if isinstance(given, Mapping):
+        return build_network(given)
+    if isinstance(given, str | PathLike):
+        return load_network(given if isinstance(given, str) else Path(given))
+    raise InputError(f"a network is a name, a path or a dictionary, not {type(given).__name__}")
 
 
 def override(

@@ -23,8 +23,11 @@ class Sensor:
         "the sensor. With neither this nor `position`, the pose comes from TF.",
         None,
     )
-    mount: tuple[float, float, float, float, float, float] = key(
-        "The sensor's x, y, z, roll, pitch and yaw on that platform.", (0.0,) * 6, "m, rad"
+    mount: tuple[float, float, float, float, float, float] | None = key(
+        "The sensor's x, y, z, roll, pitch and yaw on that platform. Default: what TF says, or "
+        "else zeros.",
+        None,
+        "m, rad",
     )
     frame: str | None = key(
         "Its TF frame, for scans that name none or are already in the world frame. Default: the "

@@ -160,7 +160,9 @@ def interrupted(out, signals, *arguments):
 def test_ctrl_c_leaves_whole_files_of_the_work_so_far(tmp_path):
     scene, out = tmp_path / "scene", tmp_path / "out"
     interrupted(scene, [signal.SIGTERM], "simulate", "harbour", "--scans", 10**6)
-    counts = [len(list(open_recording(path, "harbour").scans())) for path in (scene, scene / "bag")]
+    counts = [
+        len(list(open_recording(path, preset="harbour").scans())) for path in (scene, scene / "bag")
+    ]
     assert counts[0] == counts[1] > 0
     assert status("simulate", "s3", "--out", scene) == 0
     interrupted(out, [signal.SIGINT] * 2, "track", scene, "--network", "s3", "--rounds", 4)
@@ -177,7 +179,9 @@ def test_init_prints_the_presets_network_and_each_comment_is_a_valid_key(
     assert status("init", s3 / source, "--preset", "harbour") == 0
     text, path = capsys.readouterr().out, tmp_path / "site.yaml"
     path.write_text(text)
-    assert load_network(path) == replace(open_recording(s3 / source, "harbour").network, frame=None)
+    assert load_network(path) == replace(
+        open_recording(s3 / source, preset="harbour").network, frame=None
+    )
     lines = [line.replace("# ", "", 1) if "##" not in line else line for line in text.splitlines()]
     path.write_text("\n".join(line for line in lines if not line.strip().startswith("position")))
     assert load_network(path).sensors["sensor_1"].pose_topic == "/odom"

@@ -143,10 +143,11 @@ def network_of(frame=None, **sensors):
     return build_network({"frame": frame, "sensors": sensors})
 
 
-def read(path, network="road", topics=()):
-    """Return the recording, its scans and the texts of all warnings."""
+def read(path, network="road", topics=(), pose_topic=None):
+    """Return the recording, its scans and the texts of all warnings. A name is a preset's."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        recording = open_recording(path, network, topics)
+        given = {"preset" if isinstance(network, str) else "network": network}
+        recording = open_recording(path, **given, topics=topics, pose_topic=pose_topic)
         scans = list(recording.scans())
     return recording, scans, [str(warning.message) for warning in caught]

@@ -245,7 +245,7 @@ def test_a_preset_takes_each_sensor_once_with_a_lasers_limits(tmp_path):
             ("/roof/points", time, cloud(POINTS[0], time, "roof")),
             ("/roof/scan", time, laser([1, 2, 3], time, "roof")),
         ]
-    recording, _, (warning,) = read(write_mcap(tmp_path / "robot.mcap", rows), "indoor")
+    recording, _, (warning, _) = read(write_mcap(tmp_path / "robot.mcap", rows), "indoor")
     sensors = recording.network.sensors
     assert list(sensors) == ["laser_scan", "roof_points"]
     assert all(topic in warning for topic in ("/laser/cloud", "/roof/scan", "/map_cloud"))

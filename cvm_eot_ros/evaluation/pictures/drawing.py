@@ -10,13 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from numpy.typing import ArrayLike
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.evaluation.pictures.story import Body, Life, Moment, Story
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline
 
 GREY = "#8b949e"
-_TRACKS = ("#1f8fff", "#ff7f0e", "#2eb84b", "#f0444c", "#b06cf0", "#14b8c4", "#f062b8", "#c9a800")
+TRACK_COLOURS = (
+    *("#1f8fff", "#ff7f0e", "#2eb84b", "#f0444c", "#b06cf0"),
+    *("#14b8c4", "#f062b8", "#c9a800", "#6a6ff5", "#b5703c"),
+)
 _MOST_NAMES = 12
 
 
@@ -27,7 +32,7 @@ def ink() -> Any:
 
 def colour(story: Story, body: Body) -> str:
     """Return a track's colour: grey for as long as it has never moved."""
-    return _TRACKS[story.ranks[body.key[0]] % len(_TRACKS)] if body.moved else GREY
+    return TRACK_COLOURS[story.ranks[body.key[0]] % len(TRACK_COLOURS)] if body.moved else GREY
 
 
 def frame_view(axes: Axes, corners: Array) -> None:
@@ -53,10 +58,20 @@ def draw_lines(axes: Axes, lines: Sequence[Array], **style: Any) -> Artist:
     return axes.add_collection(LineCollection(lines, **style), autolim=False)
 
 
-def draw_points(axes: Axes, scans: Iterable[Scan], size: float, **style: Any) -> Artist:
+def draw_paths(
+    axes: Axes, story: Story, paths: Iterable[tuple[Body, list[Array]]], **style: Any
+) -> Artist:
+    """Draw stretches of path, each in the colour of its body."""
+    coloured = [(line, colour(story, body)) for body, lines in paths for line in lines]
+    return draw_lines(axes, [x for x, _ in coloured], colors=[c for _, c in coloured], **style)
+
+
+def draw_points(
+    axes: Axes, scans: Iterable[Scan], size: float, marker: str = "o", **style: Any
+) -> Artist:
     """Draw the points of some scans."""
     points = np.vstack([np.empty((0, 2)), *(scan.points for scan in scans)])
-    return axes.add_line(Line2D(*points.T, ls="", marker="o", ms=size, mew=0, **style))
+    return axes.add_line(Line2D(*points.T, ls="", marker=marker, ms=size, mew=0, **style))
 
 
 def draw_bodies(axes: Axes, story: Story, bodies: Sequence[Body], width: float = 1.4) -> Artist:
@@ -67,7 +82,7 @@ def draw_bodies(axes: Axes, story: Story, bodies: Sequence[Body], width: float =
         [_outline(body.state[[0, 1, 4, 5, 6]], body.shape) for body in bodies],
         edgecolors=colours,
         facecolors=[to_rgba(edge, fill) for edge in colours],
-        linewidths=width,
+        linewidths=[width if body.moved else 0.6 * width for body in bodies],
         zorder=3,
     )
     return axes.add_collection(outlines, autolim=False)
@@ -113,6 +128,14 @@ def draw_site(axes: Axes, story: Story) -> None:
     axes.add_collection(ranges, autolim=False)
 
 
+def draw_label(axes: Axes, text: str, place: Array, offset: ArrayLike, **style: Any) -> Artist:
+    """Write `offset` points from a place, with a rim that sets the text off from what is below."""
+    rim = [withStroke(linewidth=2.5, foreground=mpl.rcParams["axes.facecolor"])]
+    style = {"ha": "center", "size": 8, "zorder": 6, "path_effects": rim, **style}
+    x, y = np.asarray(offset)
+    return axes.annotate(text, (place[0], place[1]), (x, y), textcoords="offset points", **style)
+
+
 def draw_sensors(axes: Axes, story: Story, moment: Moment | None) -> list[Artist]:
     """Draw the sensors with their names and links."""
     places = story.sensors_at(moment)
@@ -129,8 +152,10 @@ def draw_sensors(axes: Axes, story: Story, moment: Moment | None) -> list[Artist
     labels: list[tuple[Array, list[str]]] = []
     for name, place in places.items() if few else ():
         near = next((names for at, names in labels if np.hypot(*(at - place)) < cell), None)
-        labels.append((place, [name])) if near is None else near.append(name)
+        if near is None:
+            labels.append((place, [name]))
+        else:
+            near.append(name)
     for place, names in labels:
-        style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "size": 8}
-        artists.append(axes.annotate(", ".join(names), tuple(place), (0, 6), zorder=6, **style))
+        artists.append(draw_label(axes, "\n".join(names), place, (0, 6)))
     return artists

@@ -1,5 +1,6 @@
 """tracks.png: a map of the whole run, above close-ups at a scale where extents can be read."""
 
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -15,40 +16,48 @@ from cvm_eot_ros.evaluation.pictures import drawing
 from cvm_eot_ros.evaluation.pictures.story import Body, Life, Story
 
 _CLOSE_UPS = 4
+_MOST_OUTLINES = 60
+"""Of one track on the map."""
 _POINTS = "#57606a"
 
 
-def _spaced(life: Life, least: float) -> list[Body]:
-    """Return bodies along a path that do not overlap, back from the last."""
-    chosen = [life.bodies[-1]]
-    for body in reversed(life.bodies if life.bodies[-1].moved else ()):
-        gaps = np.array([other.state[:2] for other in chosen]) - body.state[:2]
-        if np.hypot(*gaps.T).min() > max(1.3 * life.size, least):
+def _outlines(story: Story) -> list[Body]:
+    """Choose the bodies for the map: each track's last, and more along the paths where they fit."""
+    moving = [life for life in story.leads if life.moved]
+    # The more tracks there are, the fewer outlines each gets.
+    spacing = float(np.ptp(story.view, axis=0).max()) * np.sqrt(len(moving)) / 30
+    rows = []
+    for life in moving:
+        marks = np.arange(life.travelled[-1], 0, -max(1.4 * life.size, spacing))[1:_MOST_OUTLINES]
+        rows.append([life.bodies[step] for step in np.searchsorted(life.travelled, marks)])
+    chosen = [life.bodies[-1] for life in moving]
+    states = np.array([body.state for body in chosen])
+    for body in filter(None, chain.from_iterable(zip_longest(*rows))):
+        gaps = np.hypot(*(states[:, :2] - body.state[:2]).T)
+        if body.moved and (gaps > 0.55 * (states[:, 5:].max(axis=1) + body.state[5:].max())).all():
             chosen.append(body)
-    return chosen
+            states = np.vstack([states, body.state])
+    return [life.bodies[-1] for life in story.leads if not life.moved] + chosen
 
 
 def _draw_map(axes: Axes, story: Story) -> None:
     drawing.draw_site(axes, story)
     count = sum(len(scan.points) for scan in story.scans)
-    size, alpha = (2.0, 0.5) if count < 30_000 else (1.0, 0.25)
-    drawing.draw_points(axes, story.scans, size, color=_POINTS, alpha=alpha, zorder=1)
+    # Opaque and pale where they are many, as they would add up to black under the tracks.
+    size, colour = (2.0, "#8c959f") if count < 30_000 else (1.0, "#b4bcc5")
+    drawing.draw_points(axes, story.scans, size, color=colour, zorder=1)
     drawing.draw_lines(axes, story.true_paths, colors="black", linewidths=0.7, linestyles="--")
-    for name in story.network.sensors:
-        trail = [s.origin[:2] for s in story.scans if s.sensor == name and s.origin is not None]
-        drawing.draw_lines(axes, [np.array(trail).reshape(-1, 2)], colors="black", linewidths=0.5)
-    moving = [life for life in story.lives.values() if life.bodies[-1].moved]
-    colours = [drawing.colour(story, life.bodies[-1]) for life in moving]
-    drawing.draw_lines(
-        axes, [life.path for life in moving], colors=colours, linewidths=1.2, zorder=3
-    )
-    # The more tracks there are, the fewer outlines each gets.
-    crowd = np.sqrt(max(sum(life.bodies[-1].moved for life in story.leads), 1))
-    least = float(np.ptp(story.view, axis=0).max()) * crowd / 30
-    bodies = [body for life in story.leads for body in _spaced(life, least)]
-    drawing.draw_bodies(axes, story, bodies, 1.0)
+    drawing.draw_lines(axes, story.sensor_paths, colors="black", linewidths=0.5)
+    paths = [(life.bodies[-1], life.stretches()) for life in story.lives.values() if life.moved]
+    drawing.draw_paths(axes, story, paths, linewidths=1.2, zorder=3)
+    drawing.draw_bodies(axes, story, _outlines(story), 1.1)
     drawing.draw_sensors(axes, story, story.moments[-1] if story.moments else None)
     axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def _is_seen(story: Story, life: Life, step: int) -> bool:
+    scans = story.moments[life.moments[step]].scans
+    return any((np.hypot(*(s.points - life.path[step]).T) < 0.6 * life.size).any() for s in scans)
 
 
 def _close_ups(story: Story) -> list[tuple[Life, int]]:
@@ -56,17 +65,21 @@ def _close_ups(story: Story) -> list[tuple[Life, int]]:
     leads = story.leads[:_CLOSE_UPS]
     chosen = []
     for rank, life in enumerate(leads):
-        shots = min(len(range(rank, _CLOSE_UPS, len(leads))), len(life.bodies))
-        chosen += [
-            (life, len(life.bodies) * (2 * shot + 1) // (2 * shots)) for shot in range(shots)
-        ]
+        # By the way and not by the time, as a queue is the dullest part of a journey.
+        progress = life.travelled if life.moved else np.arange(len(life.bodies), dtype=np.float64)
+        shots = len(range(rank, _CLOSE_UPS, len(leads)))
+        steps = []
+        for share in (np.arange(shots) + 0.5) / shots:
+            order = np.argsort(np.abs(progress - share * progress[-1]), kind="stable").tolist()
+            steps.append(next((s for s in order if _is_seen(story, life, s)), order[0]))
+        chosen += [(life, step) for step in dict.fromkeys(steps)]
     return chosen
 
 
 def _draw_close_up(axes: Axes, story: Story, life: Life, step: int, letter: str) -> None:
     moment, body = story.moments[life.moments[step]], life.bodies[step]
     drawing.draw_points(axes, moment.scans, 3, color=_POINTS, zorder=2)
-    drawing.draw_lines(axes, [life.path[: step + 1]], colors=drawing.colour(story, body), lw=0.8)
+    drawing.draw_paths(axes, story, [(body, life.stretches(0, step + 1))], linewidths=0.8)
     drawing.draw_bodies(axes, story, moment.bodies)
     drawing.draw_headings(axes, story, moment.bodies)
     drawing.draw_truth(axes, story, moment)
@@ -86,13 +99,24 @@ def _legend(story: Story) -> list[Any]:
         Line2D([], [], ls="", marker="o", ms=3, color=_POINTS, label="points"),
         Line2D([], [], ls="", marker="^", color="black", label="sensor"),
     ]
-    for moved, label in ((True, "track"), (False, "track that never moved")):
-        if life := next((x for x in story.leads if x.bodies[-1].moved == moved), None):
+    for moved, label in ((True, "track"), (False, "track that stood still")):
+        if life := next((x for x in story.leads if x.moved == moved), None):
             colour = drawing.colour(story, life.bodies[-1])
             entries.append(Patch(facecolor=(colour, 0.22), edgecolor=colour, label=label))
+    if story.sensor_paths:
+        entries.insert(2, Line2D([], [], lw=0.5, color="black", label="its path"))
     if story.true_paths:
         entries.append(Line2D([], [], ls="--", lw=0.8, color="black", label="truth"))
     return entries
+
+
+def _title(story: Story) -> str:
+    tracks, moved = len(story.moved), sum(story.moved.values())
+    which = f", of which {moved or 'none'} moved" if moved < tracks else ""
+    return (
+        f"{story.network.filter}: {tracks or 'no'} track{'s' * (tracks != 1)}{which}, "
+        f"in the frame {story.network.world}"
+    )
 
 
 def write_overview(story: Story, path: Path) -> None:
@@ -116,14 +140,8 @@ def write_overview(story: Story, path: Path) -> None:
             whole.annotate(
                 letter, tuple(life.path[step]), (12, 14), bbox=tag, arrowprops=line, **style
             )
-        network, tracks = story.network, len(story.leads)
-        whole.set_title(
-            f"{network.filter}: {tracks or 'no'} track{'s' * (tracks != 1)}, "
-            f"in the frame {network.world}",
-            loc="left",
-            parse_math=False,
-        )
-        figure.legend(handles=_legend(story), loc="outside upper right", ncols=5, frameon=False)
+        whole.set_title(_title(story), loc="left", parse_math=False)
+        figure.legend(handles=_legend(story), loc="outside upper right", ncols=6, frameon=False)
         # The layout depends on the tick labels, and the limits on the layout.
         for axes, corners in views.items():
             axes.ticklabel_format(useOffset=False)

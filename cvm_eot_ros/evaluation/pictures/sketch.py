@@ -30,6 +30,8 @@ class Sketch:
         self._bodies: dict[int, tuple[float, dict[tuple[int, str], Body]]] = {}
         self._share, self._points = 1.0, 0
         self._random = np.random.default_rng(0)
+        self.moved: dict[int, bool] = {}
+        """Whether each id has ever moved."""
 
     def _slot(self, time: float) -> int:
         self._start = time if self._start is None else self._start
@@ -55,6 +57,8 @@ class Sketch:
 
     def add_report(self, report: Report) -> None:
         """Keep a report's tracks, if its time is the first in a slot."""
+        for track in report.tracks:
+            self.moved[track.id] = bool(track.moved) or self.moved.get(track.id, False)
         joint = self._network.filter == "joint"
         time, bodies = self._bodies.setdefault(self._slot(report.time), (report.time, {}))
         if time == report.time and (joint or report.node in self._nodes):
@@ -92,4 +96,4 @@ class Sketch:
             (covered,) = np.nonzero(path.covers(times))
             for index, box in zip(covered, path.at(times[covered]), strict=True):
                 moments[index].truth[number] = box
-        return Story(self._network, moments)
+        return Story(self._network, moments, self.moved)

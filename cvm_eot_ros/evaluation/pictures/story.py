@@ -52,11 +52,26 @@ class Life:
         """Its usual longer side."""
         return float(np.median([body.state[5:].max() for body in self.bodies]))
 
+    @property
+    def moved(self) -> bool:
+        """Whether it ever left its place."""
+        return self.bodies[-1].moved
+
+    @cached_property
+    def travelled(self) -> Array:
+        """The distance along its path up to each body, (n,)."""
+        return np.cumsum([0.0, *np.hypot(*np.diff(self.path, axis=0).T)])
+
     @cached_property
     def prominence(self) -> float:
-        """Larger for a track that lasts long and gets far."""
-        reach = float(np.hypot(*np.ptp(self.path, axis=0))) if self.bodies[-1].moved else 0.0
-        return len(self.bodies) * (reach + 0.01 * self.size)
+        """Larger for a track that lasts long, and less if it hardly gets anywhere."""
+        reach = float(np.hypot(*np.ptp(self.path, axis=0))) if self.moved else 0.0
+        return len(self.bodies) * min(reach / (5 * self.size) + 0.001, 1.0)
+
+    def stretches(self, first: int = 0, end: int | None = None) -> list[Array]:
+        """Return a part of its path, broken wherever the track was not published."""
+        (breaks,) = np.nonzero(np.diff(self.moments[first:end]) > 1)
+        return np.split(self.path[first:end], breaks + 1)
 
 
 @dataclass
@@ -65,6 +80,8 @@ class Story:
 
     network: Network
     moments: list[Moment]
+    moved: dict[int, bool]
+    """Whether each id ever moved, also those too brief to be in any moment."""
 
     @cached_property
     def lives(self) -> dict[Key, Life]:
@@ -86,9 +103,9 @@ class Story:
 
     @cached_property
     def ranks(self) -> dict[int, int]:
-        """Each id's rank by first appearance, which chooses its colour."""
-        ids = dict.fromkeys(body.key[0] for moment in self.moments for body in moment.bodies)
-        return {number: rank for rank, number in enumerate(ids)}
+        """Each moving id's rank by first appearance, which chooses its colour."""
+        bodies = (body for moment in self.moments for body in moment.bodies if body.moved)
+        return {number: rank for rank, number in enumerate(dict.fromkeys(b.key[0] for b in bodies))}
 
     @cached_property
     def true_paths(self) -> list[Array]:
@@ -104,6 +121,15 @@ class Story:
         """Each kept scan, once."""
         return list(dict.fromkeys(scan for moment in self.moments for scan in moment.scans))
 
+    @cached_property
+    def sensor_paths(self) -> list[Array]:
+        """The positions of the sensors that moved, (n, 2) each."""
+        places = defaultdict(list)
+        for scan in self.scans:
+            if scan.origin is not None:
+                places[scan.sensor].append(scan.origin[:2])
+        return [path for path in map(np.array, places.values()) if np.ptp(path, axis=0).any()]
+
     def sensors_at(self, moment: Moment | None) -> dict[str, Array]:
         """Return where the sensors are, as far as that is known."""
         sensors = self.network.sensors.items()
@@ -114,12 +140,17 @@ class Story:
     @cached_property
     def view(self) -> Array:
         """The lower and upper corner of what is worth showing, (2, 2)."""
-        moving = [life for life in self.leads if life.bodies[-1].moved]
-        places = [life.path + side * life.size for life in moving for side in (-0.6, 0.6)]
-        places += self.true_paths
         points = np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
-        if len(points):  # Far returns would shrink everything else.
-            spare = 15 if places else 2
+        moving = [life for life in self.leads if life.moved]
+        # A track that coasts away from all the points must not shrink everything else.
+        bounds = (points.min(axis=0), points.max(axis=0)) if len(points) else (-np.inf, np.inf)
+        places = []
+        for life in moving:
+            path = life.path.clip(*bounds)
+            places += [path - 0.6 * life.size, path + 0.6 * life.size]
+        places += self.true_paths
+        if len(points):  # Nor must a few far returns.
+            spare = 10 if places else 2
             places.append(np.percentile(points, [spare, 100 - spare], axis=0))
         for moment in self.moments[:1] + self.moments[-1:]:
             places += self.sensors_at(moment).values()

@@ -75,7 +75,7 @@ class Bag:
             for name, topic in part.topics.items():
                 if topic.count:
                     known = Topic(type_name(topic.type), topic.encoding)
-                    self.topics.setdefault(_absolute(name), known).count += topic.count
+                    self.topics.setdefault(absolute(name), known).count += topic.count
 
     def _warn(self, text: str) -> None:
         if text not in self._warned:
@@ -116,7 +116,7 @@ class Bag:
 
     def _records(self, topics: Collection[str]) -> Iterator[Record]:
         for file, part in self._parts.items():
-            names = {name for name in part.topics if _absolute(name) in topics}
+            names = {name for name in part.topics if absolute(name) in topics}
             try:
                 yield from part.records(names) if names else ()
             except Exception as error:  # The libraries raise anything at all on damaged bytes.
@@ -126,7 +126,7 @@ class Bag:
         """Yield the topic, the recorder's time and the message, for topics of known types."""
         self.unreadable.clear()
         for name, time, data in self._records(topics):
-            name = _absolute(name)
+            name = absolute(name)
             try:
                 message = _deserialise(self.topics[name], data)
             except (SerdeError, zstandard.ZstdError, AssertionError, LookupError, ValueError):
@@ -138,7 +138,8 @@ class Bag:
                 yield name, time / 10**9, message
 
 
-def _absolute(topic: str) -> str:
+def absolute(topic: str) -> str:
+    """Return a topic's name with one leading slash."""
     return "/" + topic.lstrip("/")
 
 

@@ -10,11 +10,12 @@ from cvm_eot_ros.errors import InputWarning
 from cvm_eot_ros.recordings.bags.bag import Bag
 from cvm_eot_ros.recordings.bags.survey import Survey, topics_of, wrong_topic
 from cvm_eot_ros.recordings.clouds import coverage, is_laser_scan
-from cvm_eot_ros.recordings.message_types import SCAN_TYPES
+from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES
+from cvm_eot_ros.recordings.poses import GROUND_FRAMES, PLATFORM_FRAMES
 from cvm_eot_ros.settings.checks import safe_name
 
-_SHARED_FRAMES = ("", "earth", "map", "odom", "world", "base_link", "base_footprint")
-"""Frames that belong to no one sensor (REP 105 and 120), so that several may publish in them."""
+_SHARED_FRAMES = ("", *GROUND_FRAMES, *PLATFORM_FRAMES)
+"""Frames that belong to no one sensor, so that several may publish in them."""
 
 
 def _one_topic_per_sensor(bag: Bag, survey: Survey) -> list[str]:
@@ -55,12 +56,16 @@ def _keys(topic: str, message: Any) -> dict[str, Any]:
     return keys
 
 
-def discover_sensors(bag: Bag, topics: Sequence[str]) -> dict[str, dict[str, Any]]:
+def discover_sensors(
+    bag: Bag, topics: Sequence[str], pose_topic: str | None
+) -> dict[str, dict[str, Any]]:
     """Return the `sensors` section for these topics or, given none, for each sensor once."""
     usable = topics_of(bag, SCAN_TYPES)
     for topic in topics:
         if topic not in usable:
             raise wrong_topic(bag, f"cannot track {topic}", SCAN_TYPES)
+    if pose_topic is not None and pose_topic not in topics_of(bag, POSE_TYPES):
+        raise wrong_topic(bag, f"no poses on {pose_topic}", POSE_TYPES)
     survey = Survey(bag, topics or usable)
     if not survey.samples:
         raise wrong_topic(bag, "found no readable scan", SCAN_TYPES)
@@ -69,5 +74,5 @@ def discover_sensors(bag: Bag, topics: Sequence[str]) -> dict[str, dict[str, Any
         name = _name(topic)
         if name in sensors:
             name = safe_name(f"{name[:56]}_{len(sensors) + 1}")
-        sensors[name] = _keys(topic, survey.samples[topic])
+        sensors[name] = _keys(topic, survey.samples[topic]) | {"pose_topic": pose_topic}
     return sensors

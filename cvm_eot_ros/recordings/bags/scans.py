@@ -18,8 +18,9 @@ from cvm_eot_ros.recordings.bags.survey import (
     topics_of,
     wrong_topic,
 )
-from cvm_eot_ros.recordings.clouds import frame_name, split_time
-from cvm_eot_ros.recordings.locate import Locator, own_frame_notice
+from cvm_eot_ros.recordings.bags.world import choose_world
+from cvm_eot_ros.recordings.clouds import split_time
+from cvm_eot_ros.recordings.locate import Locator
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES, TF
 from cvm_eot_ros.recordings.poses import TransformBuffer
 from cvm_eot_ros.settings.network import Network
@@ -47,37 +48,6 @@ def _heard_sensors(bag: Bag, network: Network, topics: Sequence[str]) -> list[st
     return heard
 
 
-def _world_frame(bag: Bag, network: Network, heard: list[str], survey: Survey) -> str:
-    """Return the configured frame or the root of the TF tree, having checked that all reach it."""
-    anchors = {}
-    for name in heard:
-        sensor, pose_topic = network.sensors[name], network.pose_topic(name)
-        own = survey.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
-        if sensor.position is None and (anchor := survey.frame(pose_topic) if pose_topic else own):
-            anchors[name] = anchor
-    world = network.world
-    # Beside a sensor with a position, a frame that TF does not know cannot stand for the world.
-    placed = any(network.sensors[name].position for name in heard)
-    roots = Counter(
-        survey.tree.root(a) for a in anchors.values() if not placed or survey.tree.knows(a)
-    )
-    if network.frame is None and roots:
-        world = roots.most_common(1)[0][0]
-    poses = topics_of(bag, POSE_TYPES)
-    hint = f" (the bag has {', '.join(poses)})" if poses else ""
-    for name, anchor in anchors.items():
-        if not survey.reach(anchor, world):
-            raise InputError(
-                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
-                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
-                "file, or choose the sensors with --topic"
-            )
-        lone = len(heard) == 1 and network.pose_topic(name) is None and network.frame is None
-        if lone and not survey.tree.knows(anchor) and anchor != network.world:
-            warnings.warn(own_frame_notice(name, anchor) + hint, InputWarning, stacklevel=4)
-    return world
-
-
 class BagScans:
     """Checks a bag against a network, and then streams it as often as asked."""
 
@@ -90,7 +60,8 @@ class BagScans:
         scan_topics = [network.scan_topic(name) for name in self._heard]
         pose_topics = filter(None, map(network.pose_topic, self._heard))
         survey = Survey(bag, {*scan_topics, *pose_topics})
-        self.network = replace(network, frame=_world_frame(bag, network, self._heard, survey))
+        frame, self.pose_topics = choose_world(bag, network, self._heard, survey)
+        self.network = replace(network, frame=frame)
         self.count = sum(bag.topics[topic].count for topic in scan_topics)
         self._static, self._restamped = survey.static, survey.unusable_stamps(scan_topics)
 

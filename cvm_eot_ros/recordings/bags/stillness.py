@@ -1,0 +1,70 @@
+"""Finding which of a bag's pose topics is that of a sensor's own platform.
+
+Nothing in a bag says so, but under the right one the walls stay where they are.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.recordings.bags.bag import Bag
+from cvm_eot_ros.recordings.locate import Locator
+from cvm_eot_ros.recordings.poses import TransformBuffer
+from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.settings.sensor import Sensor
+
+_INTERVAL = 0.5
+"""Seconds between the scans that are compared."""
+_MAX_SCANS = 120
+_MAX_POINTS = 2000
+_MAX_CANDIDATES = 12
+_LEAST_PAIRS = 4
+
+
+def _landmarks(scan: Scan) -> Array:
+    points = scan.points
+    if points.shape[1] == 3:  # A lidar's rings on the ground go wherever the lidar goes.
+        points = points[points[:, 2] >= np.percentile(points[:, 2], 70)]
+    return points[:: len(points) // _MAX_POINTS + 1, :2].copy()
+
+
+def _drift(views: list[Array]) -> float:
+    """Return how far the typical point is from the nearest one of the scan before."""
+    gaps = [np.median(KDTree(first).query(second)[0]) for first, second in pairwise(views)]
+    return float(np.mean(gaps)) if len(gaps) >= _LEAST_PAIRS else math.inf
+
+
+def steadying_topic(
+    bag: Bag, scan_topic: str, candidates: Sequence[str], transforms: TransformBuffer
+) -> str | None:
+    """Return the pose topic under which the scans drift less than half as much as without."""
+    locators = {
+        topic: Locator(
+            Network(sensors={"trial": Sensor(topic=scan_topic, pose_topic=topic)}),
+            "trial",
+            transforms,
+        )
+        for topic in (None, *candidates[:_MAX_CANDIDATES])
+    }
+    views: dict[str | None, list[Array]] = {topic: [] for topic in locators}
+    taken, due = 0, -math.inf
+    for topic, time, message in bag.messages([scan_topic, *filter(None, locators)]):
+        if topic != scan_topic:
+            located = {topic: locators[topic].add_pose(message, time)}
+        elif time >= due:
+            taken, due = taken + 1, time + _INTERVAL
+            located = {key: locator.add_scan(message, time) for key, locator in locators.items()}
+        else:
+            continue
+        for key, scans in located.items():
+            views[key] += [_landmarks(scan) for scan in scans if len(scan.points)]
+        if taken > _MAX_SCANS:
+            break
+    drifts = {topic: _drift(seen) for topic, seen in views.items()}
+    best = min(drifts, key=drifts.__getitem__)
+    return best if drifts[best] < drifts[None] / 2 < math.inf else None

@@ -1,0 +1,84 @@
+"""Choosing the frame in which a bag is tracked, and warning if that frame may itself move."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.recordings.bags.bag import Bag
+from cvm_eot_ros.recordings.bags.stillness import steadying_topic
+from cvm_eot_ros.recordings.bags.survey import Survey, topics_of
+from cvm_eot_ros.recordings.clouds import frame_name
+from cvm_eot_ros.recordings.locate import unplaced_notice
+from cvm_eot_ros.recordings.message_types import POSE_TYPES
+from cvm_eot_ros.recordings.poses import GROUND_FRAMES, PLATFORM_FRAMES, TransformBuffer
+from cvm_eot_ros.settings.network import Network
+
+
+class World(NamedTuple):
+    """The frame in which a bag is tracked."""
+
+    frame: str
+    pose_topics: list[str]
+    """Those that could place a sensor, the likeliest first."""
+
+
+def _anchors(network: Network, heard: Sequence[str], survey: Survey) -> dict[str, str]:
+    """Return, for each sensor that needs TF, the frame from which that must lead to the world."""
+    anchors = {}
+    for name in heard:
+        sensor, pose_topic = network.sensors[name], network.pose_topic(name)
+        own = survey.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
+        if sensor.position is None and (anchor := survey.frame(pose_topic) if pose_topic else own):
+            anchors[name] = anchor
+    return anchors
+
+
+def _may_move(root: str, anchors: Sequence[str], tree: TransformBuffer) -> bool:
+    """Tell whether the root of a TF tree seems to be on the sensors' platform, not the ground."""
+    name = root.rpartition("/")[2]  # Without a robot's prefix.
+    rigid = all(map(tree.is_rigid, anchors))
+    return name not in GROUND_FRAMES and (name in PLATFORM_FRAMES or rigid)
+
+
+def _advice(poses: Sequence[str], topic: str | None) -> str:
+    if not poses:
+        return "If it moves, so will the walls: record its pose too, as TF, odometry or a pose"
+    if topic is not None:
+        return (
+            f"It moves, so the walls will too. {topic} holds them still: add --pose-topic {topic} "
+            f"or, in a network file, `pose_topic: {topic}`"
+        )
+    return (
+        "If it moves, name its platform's pose with --pose-topic or, in a network file, "
+        f"`pose_topic`. The bag has {', '.join(poses)}"
+    )
+
+
+def choose_world(bag: Bag, network: Network, heard: Sequence[str], survey: Survey) -> World:
+    """Return the configured frame or the root of the TF tree, having checked that all reach it."""
+    anchors, tree = _anchors(network, heard, survey), survey.tree
+    poses = topics_of(bag, POSE_TYPES)
+    # Beside a sensor with a position, a frame that TF does not know cannot stand for the world.
+    fixed = any(network.sensors[name].position for name in heard)
+    roots = Counter(
+        tree.root(frame) for frame in anchors.values() if not fixed or tree.knows(frame)
+    )
+    world = roots.most_common(1)[0][0] if network.frame is None and roots else network.world
+    for name, anchor in anchors.items():
+        if not survey.reach(anchor, world):
+            hint = f" (the bag has {', '.join(poses)})" if poses else ""
+            raise InputError(
+                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
+                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
+                "file, or choose the sensors with --topic"
+            )
+    told = network.frame is not None or fixed or any(map(network.pose_topic, heard))
+    if not told and _may_move(world, list(anchors.values()), tree):
+        name, anchor = next(iter(anchors.items()))
+        best = steadying_topic(bag, network.scan_topic(name), poses, tree) if poses else None
+        text = f"{unplaced_notice(name, anchor, world)}. {_advice(poses, best)}"
+        warnings.warn(text, InputWarning, stacklevel=5)
+        poses.sort(key=lambda topic: topic != best)
+    return World(world, poses)
