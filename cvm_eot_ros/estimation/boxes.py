@@ -21,40 +21,50 @@ from cvm_eot_ros.estimation.belief import (
     widen,
 )
 from cvm_eot_ros.estimation.faces import QUARTERS, Edges
-from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.joint import Joint
 
 _SIZE_OF_EDGE = np.array([LENGTH, WIDTH, LENGTH, WIDTH])
 _FORGETTING = 0.004  # of a size, per update: views differ in ways that the noise does not cover
+_SHRINKING = 0.015  # about the share of its surplus that an old box sheds in one update
 _OUTLIER = 2.5  # standard deviations
 
 
-def edge_rows(mean: Array, origin: Array, edges: Edges) -> tuple[Array, Array]:
-    """Return the edges' Jacobians (n, 4, 8), and how far they lie outside the boxes `mean`."""
+def edge_misfit(beliefs: Array, origin: Array, edges: Edges) -> tuple[Array, Array, Array]:
+    """Return the edges' Jacobians (n, 4, 8), how far they lie outside the boxes, and the doubt.
+
+    The doubt is the standard deviation with which each edge was predicted.
+    """
+    mean = mean_of(beliefs)
     normals = np.exp(1j * edges.yaw)[:, None] * QUARTERS
     centre = (mean[:, X] - origin[0] + 1j * (mean[:, Y] - origin[1]))[:, None] * normals.conj()
-    lever = edges.along - centre.imag
+    lever = (edges.along - centre.imag) * edges.straightness
     jacobian = np.zeros((len(mean), 4, STATE))
     jacobian[..., X], jacobian[..., Y], jacobian[..., YAW] = normals.real, normals.imag, -lever
     jacobian[:, range(4), _SIZE_OF_EDGE] = 0.5
     turn = (mean[:, YAW] - edges.yaw)[:, None]
-    return jacobian, edges.position - (centre.real + mean[:, _SIZE_OF_EDGE] / 2 - lever * turn)
+    outside = edges.position - (centre.real + mean[:, _SIZE_OF_EDGE] / 2 - lever * turn)
+    return jacobian, outside, np.sqrt(((jacobian @ covariance_of(beliefs)) * jacobian).sum(axis=2))
 
 
 def update_boxes(
     beliefs: Array,
-    tracks: Indices,
+    ages: Array,
     origin: Array,
     edges: Edges,
     yaw: Array,
     yaw_variance: Array,
     joint: Joint,
 ) -> None:
-    """Update `tracks` in place with their edges, seen from `origin`, and their measured yaws."""
-    noise = _allow_new_sizes(beliefs, tracks, edges)
-    mean = mean_of(beliefs)[tracks]
+    """Update boxes in place with their edges, seen from `origin`, and their measured yaws.
+
+    `ages` is in how many scans each was seen before.
+    """
+    tracks = np.arange(len(beliefs))
+    noise = _allow_new_sizes(beliefs, ages, origin, edges)
+    mean = mean_of(beliefs)
     rows = np.zeros((len(tracks), 5, STATE + 1))
-    rows[:, :4, :STATE], excess = edge_rows(mean, origin, edges)
+    rows[:, :4, :STATE], excess, _ = edge_misfit(beliefs, origin, edges)
     rows[:, :4, STATE] = excess
     # Points beyond an edge that was not measured still pull the box over them.
     pulled = (excess > 0) & ~np.roll(edges.measured, 2, axis=1)
@@ -63,36 +73,42 @@ def update_boxes(
     rows[:, 4] /= np.sqrt(yaw_variance)[:, None]
     modes.update_linear(beliefs, tracks, rows)
 
-    sizes, step = mean_of(beliefs)[tracks, SIZES], np.zeros((len(tracks), STATE))
+    sizes, step = mean_of(beliefs)[:, SIZES], np.zeros((len(tracks), STATE))
     step[:, SIZES] = np.clip(sizes, *np.transpose([joint.length, joint.width])) - sizes
     shift(beliefs, tracks, step)
 
 
-def _allow_new_sizes(beliefs: Array, tracks: Indices, edges: Edges) -> Array:
+def _allow_new_sizes(beliefs: Array, ages: Array, origin: Array, edges: Edges) -> Array:
     """Let a box that does not fit its points change at its less certain edge, and not move.
 
     Returns the edges' noise. Points prove a body larger at once, but their absence may be a dark
     panel or a missed piece, so a body shrinks only on repeated evidence.
     """
-    noise, rows = edges.noise.copy(), np.arange(len(tracks))
-    sizes, covariance = mean_of(beliefs)[tracks, SIZES], covariance_of(beliefs)[tracks]
-    looseness = np.where(edges.measured, noise, 1e3) * np.where(edges.facing, 1, 1.01)
+    tracks, sizes = np.arange(len(beliefs)), mean_of(beliefs)[:, SIZES].copy()
+    shrinking = _SHRINKING + 2.0 ** (-ages / 10)
+    variances = covariance_of(beliefs).diagonal(0, 1, 2)[:, SIZES]
+    _, outside, doubt = edge_misfit(beliefs, origin, edges)
+    # An end far inside the box may have been cut off by something that the sensor did not see.
+    short = ~edges.face & (outside < -_OUTLIER * np.hypot(doubt, edges.noise))
+    noise = edges.noise - short * outside
     for axis in range(2):
         pair = [axis, axis + 2]
-        loose = axis + 2 * looseness[:, pair].argmax(axis=1)
         both = edges.measured[:, pair].all(axis=1)
+        looseness = np.where(both[:, None], noise[:, pair], doubt[:, pair])
+        loose = axis + 2 * (looseness * np.where(edges.facing[:, pair], 1, 1.01)).argmax(axis=1)
         excess = edges.position[:, pair].sum(axis=1) - sizes[:, axis]
-        doubt = covariance[:, LENGTH + axis, LENGTH + axis] + (noise[:, pair] ** 2).sum(axis=1)
-        surprising = both & (excess**2 > _OUTLIER**2 * doubt)
+        blur = (edges.noise[:, pair] ** 2).sum(axis=1)
+        larger = both & (excess > _OUTLIER * np.sqrt(blur + variances[:, axis]))
+        smaller = both & (excess < -_OUTLIER * np.sqrt(blur))
         direction = np.zeros((len(tracks), STATE))
         normal = np.exp(1j * edges.yaw) * QUARTERS[loose] / 2
         direction[:, X], direction[:, Y], direction[:, LENGTH + axis] = normal.real, normal.imag, 1
 
         growth = np.where(both, 0, 0.8 * np.maximum(excess, 0))
-        change = np.hypot(surprising * np.where(excess > 0, 0.5, 0.03) * excess, growth)
+        change = growth + np.abs(excess) * (0.5 * larger + shrinking * smaller)
         shift(beliefs, tracks, direction * growth[:, None])
         widen(beliefs, tracks, direction * np.hypot(change, _FORGETTING * sizes[:, axis])[:, None])
-        noise[rows, loose] += surprising * np.where(excess > 0, 0.25 * excess, -2 * excess)
+        noise[tracks, loose] += np.abs(excess) * (0.25 * larger + smaller)
     return noise
 
 
@@ -102,8 +118,8 @@ def width_is_length(edges: Edges, joint: Joint) -> Mask:
     rows, longer = np.arange(len(length)), (width > length).astype(np.intp)
     depth_known = edges.measured[rows, 1 - longer] & edges.measured[rows, 3 - longer]
     # A lone face is an end or a side, whichever is nearer to the usual object's. Sides, being
-    # longer, are seen more often.
-    side = np.maximum(length, width) ** 2 > 0.7 * joint.usual_size[0] * joint.usual_size[1]
+    # longer, are seen a little more often.
+    side = np.maximum(length, width) ** 2 > 0.9 * joint.usual_size[0] * joint.usual_size[1]
     swapped: Mask = (longer == 1) == (side | depth_known)
     return swapped
 

@@ -16,7 +16,7 @@ QUARTERS = np.array([1, 1j, -1, -1j])
 
 _TRIALS = np.radians(np.arange(-45, 45, 3))
 _LEAST_YAW_NOISE = 0.015  # rad: no vehicle is a perfect box
-_BLOB_YAW_NOISE = 200  # rad, per squared depth of the outline in its box, over the diagonal
+_BLOB_YAW_NOISE = 1500  # rad, per squared depth of the outline in its box, over the diagonal
 _GRAZING = 0.15  # the sine of the flattest angle at which a face still returns its rays
 
 
@@ -64,6 +64,8 @@ class Edges(NamedTuple):
     """Whether it was measured by a row of points on it, and not by the end of another face."""
     along: Array
     """Where along the edge it was seen, counter-clockwise round the box."""
+    straightness: Array
+    """From 1 for the edge of a box to 0 for that of a blob, which tells nothing of the yaw."""
 
     @property
     def spans(self) -> Array:
@@ -125,7 +127,9 @@ def fit_yaw(outlines: Outlines, expected: Array, variance: Array) -> tuple[Array
     return yaw, np.minimum(fitted, 1e3) + _LEAST_YAW_NOISE**2, roughness
 
 
-def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Array) -> Edges:
+def read_edges(
+    outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Array, straightness: Array
+) -> Edges:
     """Return what the outlines show of the edges of boxes at `yaw`."""
     owner, noise = outlines.owner, outlines.noise[:, None]
     inward = (np.exp(1j * yaw)[:, None] * QUARTERS).conj()
@@ -168,4 +172,5 @@ def read_edges(outlines: Outlines, yaw: Array, yaw_noise: Array, roughness: Arra
         facing=facing,
         face=broad & (count >= 4),
         along=along,
+        straightness=straightness[:, None].repeat(4, axis=1),
     )

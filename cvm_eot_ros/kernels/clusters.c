@@ -78,24 +78,28 @@ static Index root(Index *parent, Index i) {
   return i;
 }
 
-/* Join point i to every earlier point of a cell's list that is within both their gaps. */
-static void join(const double (*points)[2], const double *gaps, Index i, Index j,
+/* Join point i to every earlier point of a cell's list that is within both their gaps: the first
+ * in any direction, and the second across the ray from the origin. */
+static void join(const double (*points)[2], const double (*gaps)[2], Index i, Index j,
                  const Index *next, Index *parent) {
+  const double x = points[i][0], y = points[i][1], range_squared = x * x + y * y;
   for (; j >= 0 && j < i; j = next[j]) {
-    const double dx = points[i][0] - points[j][0], dy = points[i][1] - points[j][1];
-    const double gap = gaps[i] < gaps[j] ? gaps[i] : gaps[j];
-    if (dx * dx + dy * dy > gap * gap) continue;
+    const double dx = x - points[j][0], dy = y - points[j][1], across = x * dy - y * dx;
+    const double *gap = gaps[gaps[i][0] < gaps[j][0] ? i : j];
+    if (dx * dx + dy * dy > gap[0] * gap[0] || across * across > gap[1] * gap[1] * range_squared)
+      continue;
     const Index a = root(parent, i), b = root(parent, j);
     parent[a > b ? a : b] = a > b ? b : a;
   }
 }
 
-Index link_points(const double (*points)[2], const double *gaps, Index count, Index *labels) {
+Index link_points(const double (*points)[2], const double (*gaps)[2], Index count,
+                  Index *labels) {
   if (!count) return 0;
   double mean = 0, widest = 0;
   for (Index i = 0; i < count; i++) {
-    mean += gaps[i] / count;
-    widest = fmax(widest, gaps[i]);
+    mean += gaps[i][0] / count;
+    widest = fmax(widest, gaps[i][0]);
   }
   const double size = fmax(1.01 * mean, widest / 8), scale = 1 / size;
   Grid grid = {0};
@@ -112,7 +116,7 @@ Index link_points(const double (*points)[2], const double *gaps, Index count, In
   }
   for (Index i = 0; i < count; i++) {
     const double x = (points[i][0] - points[0][0]) * scale, y = (points[i][1] - points[0][1]) * scale;
-    const double reach = gaps[i] * scale;
+    const double reach = gaps[i][0] * scale;
     for (uint32_t cx = column(x - reach); cx <= column(x + reach); cx++)
       for (uint32_t cy = column(y - reach); cy <= column(y + reach); cy++) {
         const Index number = find(&grid, key_of(cx, cy))->number;

@@ -100,7 +100,7 @@ static PyObject *py_link(PyObject *self, PyObject *args) {
   Items points, gaps, labels;
   if (!PyArg_ParseTuple(args, "O&O&O&", numbers, &points, numbers, &gaps, out_indices, &labels))
     return NULL;
-  REQUIRE(points.width == 2 && gaps.width == 1 && labels.width == 1);
+  REQUIRE(points.width == 2 && gaps.width == 2 && labels.width == 1);
   REQUIRE(gaps.count == points.count && labels.count == points.count);
   return counted(link_points(points.data, gaps.data, points.count, labels.data));
 }

@@ -19,10 +19,14 @@ def bin_points(points: Array, anchor: Array, size: float) -> tuple[Array, Indice
 
 
 def link(points: Array, gaps: Array) -> tuple[Indices, int]:
-    """Return the cluster of each point (n, 2) and their number. Two link within both their gaps."""
+    """Return the cluster of each point (n, 2) and their number. Two link within both their gaps.
+
+    Gaps are (n,), or (n, 2) with a narrower second that holds across the ray from (0, 0).
+    """
     labels = np.empty(len(points), dtype=np.intp)
     # A hair over, so that rounded coordinates exactly a gap apart link wherever the scene lies.
-    return labels, _kernels.link(points, gaps * (1 + 1e-6), labels)
+    both = gaps.reshape(len(points), gaps.ndim) * np.full(2, 1 + 1e-6)
+    return labels, _kernels.link(points, both, labels)
 
 
 def describe(points: Array, labels: Indices, count: int, origin: Array, surface: bool) -> Array:

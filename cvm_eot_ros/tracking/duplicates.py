@@ -21,7 +21,7 @@ from cvm_eot_ros.estimation.spreads import body_spread, mahalanobis
 from cvm_eot_ros.geometry import Array, Indices, rotation
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.pairs import near_pairs
-from cvm_eot_ros.tracking.table import CONFIRMED, HITS, RATE, SEEN, SURFACE, TrackTable
+from cvm_eot_ros.tracking.table import BORN, CONFIRMED, HITS, RATE, SEEN, SURFACE, TrackTable
 
 _TOUCHING = 8.0  # the squared distance of two equal bodies end to end, under their summed spread
 _COINCIDING = 1.5
@@ -73,8 +73,11 @@ def join_duplicates(table: TrackTable, joint: Joint) -> TrackTable:
         if gone[i] or gone[j]:
             continue
         keep, drop = (j, i) if life[j, CONFIRMED] > life[i, CONFIRMED] else (i, j)
+        stale = life[keep, SEEN] < life[drop, SEEN] - joint.coast / 2 and life[drop, CONFIRMED]
+        if stale and life[drop, BORN] < life[keep, SEEN] - joint.coast and life[keep, SURFACE]:
+            continue  # They were seen side by side, and the hidden one's guess has strayed.
         gone[drop] = True
-        if life[keep, SEEN] < life[drop, SEEN] - joint.coast / 2 and life[drop, CONFIRMED]:
+        if stale:
             table.beliefs[keep], life[keep, SEEN] = table.beliefs[drop], life[drop, SEEN]
         elif not life[keep, SURFACE]:
             _cover(table, keep, drop, joint)

@@ -24,6 +24,10 @@ class Horizon:
         sectors, ranges = self._polar(points)
         self._nearest = np.full(_SECTORS, np.inf)
         np.minimum.at(self._nearest, sectors, ranges)
+        spacings = np.diff(np.isfinite(self._nearest).nonzero()[0])
+        spacings = spacings[spacings <= _COARSEST]
+        self.step = _SECTOR * float(spacings.mean() if len(spacings) else _COARSEST / 2)
+        """The usual angle between neighbouring rays."""
         self._reach = sensor.range or ranges.max(initial=0)
         bearings = (np.arange(_SECTORS) + 0.5 - OFF_GRID) * _SECTOR
         self._nearest[np.abs(wrap(bearings - yaw)) > sensor.field_of_view / 2] = 0
@@ -42,20 +46,26 @@ class Horizon:
         evidence: Array = free * np.where(np.isfinite(clear), 1, _NO_RETURN)
         return evidence
 
-    def cut_ends(self, clusters: Array, gap: float) -> Mask:
-        """Return whether each cluster may go on, unseen, clockwise and counter-clockwise (n, 2)."""
+    def cut_ends(self, clusters: Array, gap: float) -> Array:
+        """Return whether each cluster goes on, unseen, clockwise and counter-clockwise (n, 2).
+
+        That is 1 where the next ray met something nearer. It is 0.5 where a few rays met nothing
+        first, as some lidars return none from beside an edge.
+        """
         points, owner = outline_points(clusters)
         rays, middle = points - self.origin, (clusters[:, MEAN] - self.origin)[owner]
         bearings = wrap(np.arctan2(*rays.T[::-1]) - np.arctan2(*middle.T[::-1]))
-        steps = np.arange(1, 2 * _COARSEST)
-        reach = np.where(clusters[:, STEP] > 0, 1.5 * clusters[:, STEP] / _SECTOR + 1, _COARSEST)
-        cut = np.empty((len(clusters), 2), dtype=bool)
+        steps = np.arange(1, 6 * _COARSEST)
+        reach = np.where(clusters[:, STEP] > 0, 2 * clusters[:, STEP] / _SECTOR + 3, _COARSEST)
+        cut = np.empty((len(clusters), 2))
         for end, side in enumerate((-1, 1)):
             tips = points[least_of(owner, -side * bearings)]
             sectors, ranges = self._polar(tips)
             beyond = self._nearest[(sectors[:, None] + side * steps) % _SECTORS]
-            hidden = (beyond < ranges[:, None] + gap / 2) & (steps <= reach[:, None])
-            cut[:, end] = hidden.any(axis=1) | self._at_limit(tips, ranges, gap)
+            nearer = beyond < ranges[:, None] + gap / 2
+            hidden = (nearer & (steps <= np.minimum(reach[:, None], 2 * _COARSEST))).any(axis=1)
+            shaded = nearer[np.arange(len(tips)), np.isfinite(beyond).argmax(axis=1)]
+            cut[:, end] = np.where(hidden | self._at_limit(tips, ranges, gap), 1, shaded / 2)
         return cut
 
     def _at_limit(self, points: Array, ranges: Array, gap: float) -> Mask:

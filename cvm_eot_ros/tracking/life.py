@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 
 from cvm_eot_ros.estimation.belief import (
+    POSITION,
     VELOCITY,
     VX,
     VY,
@@ -69,30 +70,42 @@ def record(
     rows[:, RATE] += (sightings.counts - rows[:, RATE]) / np.minimum(rows[:, HITS] + 1, 8)
     if summary.surface:
         rows[:, SURFACE] = 1
+    # Radar tracks that have moved have nothing left to prove.
     if summary.surface or not life[:, MOVED].all():
         # A parked car may be hidden. A track that flies off unseen, never having moved, is junk.
         drifting = (life[:, SURFACE] > life[:, MOVED]) & ~standing(table, joint)
-        life[:, SCORE] -= _MISS * (
-            (life[:, SOURCE] == source) & (drifting | (life[:, CONFIRMED] == 0))
-        )
-        score = rows[:, SCORE] + np.minimum(sightings.evidence, _MOST_PER_SCAN)
-        sound = (score >= _CONFIRMING_SCORE) & (rows[:, HITS] >= _CONFIRMING_HITS)
-        rows[:, SCORE] = np.minimum(
-            score, np.where(rows[:, MOVED], _HIGHEST_SCORE, _CONFIRMING_SCORE + 5)
-        )
-        rows[sound, CONFIRMED] = 1
-
-        beliefs = table.beliefs[sightings.tracks]
-        velocity, covariance = mean_of(beliefs)[:, VELOCITY], covariance_of(beliefs)
-        rows[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)[:, None]
-        rows[:, TRAVEL] += velocity * (interval * sightings.borne_out)[:, None]
-        rows[sightings.evidence < 0, TRAVEL] /= 2
-        far = np.hypot(*rows[:, TRAVEL].T) > np.maximum(
-            mean_of(beliefs)[:, WIDTH] / 2, 2 * joint.cluster_gap
-        )
-        fast = np.square(velocity).sum(axis=1) > 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
-        rows[sound & far & fast & sightings.borne_out, MOVED] = 1
+        expected = (life[:, SOURCE] == source) & (drifting | (life[:, CONFIRMED] == 0))
+        life[:, SCORE] -= _MISS * expected
+        sound = _weigh(rows, sightings.evidence)
+        rows[interval > joint.coast, SCORE] /= 4  # What it has found again may be something else.
+        travelled = _travel(rows, table.beliefs[sightings.tracks], sightings, interval, joint)
+        rows[sound & travelled, MOVED] = 1
     life[sightings.tracks] = rows
+
+
+def _weigh(rows: Array, evidence: Array) -> Mask:
+    """Add to the scores, and confirm and return the tracks that are now sound."""
+    score = rows[:, SCORE] + np.minimum(evidence, _MOST_PER_SCAN)
+    sound: Mask = (score >= _CONFIRMING_SCORE) & (rows[:, HITS] >= _CONFIRMING_HITS)
+    highest = np.where(rows[:, MOVED], _HIGHEST_SCORE, _CONFIRMING_SCORE + _MOST_PER_SCAN)
+    rows[:, SCORE] = np.minimum(score, highest)
+    rows[sound, CONFIRMED] = 1
+    return sound
+
+
+def _travel(
+    rows: Array, beliefs: Array, sightings: Sightings, interval: Array, joint: Joint
+) -> Mask:
+    """Add the movement that the scan bears out, and return which tracks have clearly moved."""
+    mean, covariance = mean_of(beliefs), covariance_of(beliefs)
+    velocity = mean[:, VELOCITY]
+    rows[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)[:, None]
+    rows[:, TRAVEL] += velocity * (interval * sightings.trust)[:, None]
+    rows[sightings.evidence < 0, TRAVEL] /= 2
+    far = np.hypot(*rows[:, TRAVEL].T) > np.maximum(mean[:, WIDTH] / 2, 2 * joint.cluster_gap)
+    fast = np.square(velocity).sum(axis=1) > 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
+    moved: Mask = far & fast & (sightings.trust > 0)
+    return moved
 
 
 def follow_motion(table: TrackTable, interval: float, joint: Joint) -> None:
@@ -132,6 +145,7 @@ def alive(table: TrackTable, time: float, joint: Joint) -> Mask:
     going = in_view(life, time, joint)
     if not going.all():
         coasts = np.where(standing(table, joint), _HIDDEN_STANDING, _HIDDEN_MOVING * life[:, MOVED])
-        coasts *= life[:, SURFACE] * life[:, CONFIRMED]
+        doubt = covariance_of(table.beliefs)[:, POSITION, POSITION].trace(0, 1, 2)
+        coasts *= life[:, SURFACE] * life[:, CONFIRMED] * (doubt < joint.usual_size[0] ** 2)
         going |= time - life[:, SEEN] <= coasts * joint.coast * (1 + 1e-6)
     return going

@@ -4,42 +4,56 @@ The visible stretch of a wall or a hedge grows, shrinks and slides as the view c
 track as readily as a car does, but it does not keep that track's predictions.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cvm_eot_ros.estimation.belief import VX, VY, covariance_of, mean_of
-from cvm_eot_ros.estimation.boxes import edge_rows
+from cvm_eot_ros.estimation.belief import VX, VY, mean_of
+from cvm_eot_ros.estimation.boxes import edge_misfit
 from cvm_eot_ros.estimation.faces import Edges
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.joint import Joint
 
-_KEPT, _BROKEN_FACE, _BROKEN_END = 4.0, -6.0, -2.0  # evidence, in a track's score
+_KEPT, _BROKEN_END, _BROKEN_FACE, _IMPOSSIBLE = 4.0, -2.0, -6.0, -100.0  # evidence, in a score
+_SLIDING = 1 / 3  # the trust in a flat outline that moves along itself
+
+
+class Returns(NamedTuple):
+    """What is known of the returns from n objects, besides their outlines."""
+
+    counts: Array
+    familiar: Mask
+    """Whether they lie where there have been returns for some time."""
+    shaded: Mask
+    """Whether an end may be the edge of a shadow."""
 
 
 def judge(
-    beliefs: Array, origin: Array, edges: Edges, counts: Array, familiar: Mask, joint: Joint
-) -> tuple[Array, Mask]:
-    """Return the evidence for each predicted box, and whether the edges bear out its velocity."""
-    mean, covariance = mean_of(beliefs), covariance_of(beliefs)
-    jacobian, excess = edge_rows(mean, origin, edges)
+    beliefs: Array, origin: Array, edges: Edges, returns: Returns, joint: Joint
+) -> tuple[Array, Array]:
+    """Return the evidence for each predicted box, and the trust (0 to 1) in its velocity."""
+    _, excess, doubt = edge_misfit(beliefs, origin, edges)
     excess = np.where(edges.measured, np.abs(excess), np.maximum(excess, 0))
     tolerance = joint.cluster_gap / 3 + np.minimum(2 * edges.noise, joint.cluster_gap)
-    doubt = np.sqrt(((jacobian @ covariance) * jacobian).sum(axis=2))
     kept = edges.measured & (excess < tolerance)
     broken = excess > tolerance + 2.5 * doubt
 
-    # Sliding shows only at the ends, so those are believed only together, and on new ground.
-    sure = kept & (edges.face | (np.roll(kept, 2, axis=1) & ~familiar[:, None]))
+    # A face shows motion across it. Motion along it shows only at the ends, and those are
+    # believed only together, and on new ground.
+    by_face = (kept & edges.face).reshape(-1, 2, 2).any(axis=1)
+    by_ends = kept[:, :2] & kept[:, 2:] & ~(returns.familiar | returns.shaded)[:, None]
+    flat = edges.spans[:, ::-1] < np.maximum(edges.spans / 4, joint.cluster_gap / 4)
+    trusts = np.where(by_face, 1, by_ends * np.where(flat, _SLIDING, 1))
+    mean = mean_of(beliefs)
     velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * edges.yaw)
-    moves = (
-        np.maximum(np.abs(velocity) / 2, 0.1 * joint.max_acceleration / joint.max_turn_rate)[
-            :, None
-        ]
-        < np.abs([velocity.real, velocity.imag]).T
-    )
-    borne_out = (sure[:, :2] | sure[:, 2:] | ~moves).all(axis=1)
+    least = np.maximum(np.abs(velocity) / 2, 0.1 * joint.max_acceleration / joint.max_turn_rate)
+    moves = np.abs([velocity.real, velocity.imag]).T > least[:, None]
+    trust = np.where(moves, trusts, 1).min(axis=1)
 
-    evidence = borne_out * kept.any(axis=1) * np.minimum(counts / 2, _KEPT)
+    evidence = np.where(trust > 0, 1, 0.5 * ~returns.familiar) * kept.any(axis=1)
+    evidence *= np.minimum(returns.counts / 2, _KEPT)
     evidence[broken.any(axis=1)] = _BROKEN_END
     spoilt = (broken & edges.face).any(axis=1) | (edges.spans.max(axis=1) > 1.1 * joint.length[1])
     evidence[spoilt] = _BROKEN_FACE
-    return evidence, borne_out & ~spoilt
+    evidence[np.abs(velocity) > 1.5 * joint.max_speed] = _IMPOSSIBLE
+    return evidence, trust * ~spoilt

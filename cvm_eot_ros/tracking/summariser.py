@@ -23,8 +23,9 @@ from cvm_eot_ros.tracking.summary import (
     ScanSummary,
 )
 
-_GAP_PER_RANGE = 0.02  # a little over the angle between the rays of most lidars
+_GAP_PER_RANGE = 0.02  # along the ray, for faces that are seen aslant
 _OVERSIZE = 1.25
+_TRAIL_CELLS = 3
 
 
 class Summariser:
@@ -83,16 +84,27 @@ class Summariser:
         gap = self._joint.cluster_gap
         horizon = Horizon(points, origin, yaw, self._sensor)
         cells, cell_of = bin_points(points, origin, gap / 4)
-        gaps = 0.6 * gap + _GAP_PER_RANGE * np.hypot(*(cells - origin).T)
-        labels, count = link(cells, gaps)
+        rays = cells - origin
+        per_range = np.array([max(_GAP_PER_RANGE, 3 * horizon.step), 1.5 * horizon.step])
+        # In a cloud a lone point links less far: it may be ground, left between two objects.
+        lone = (np.bincount(cell_of) == 1) & (
+            np.ptp(points[:, 2:]) > 0 if points.shape[1] > 2 else 0
+        )
+        least = np.where(lone, 0.3, 0.6) * gap
+        gaps = least[:, None] + np.hypot(*rays.T)[:, None] * per_range
+        labels, count = link(rays, gaps)
         oversized = self._oversized(cells, labels, count)[labels]
+        # A wall that runs away from the sensor ends in a trail of lone points.
+        trail = (oversized | (np.bincount(labels)[labels] <= _TRAIL_CELLS)).nonzero()[0]
+        chains, chain_count = link(rays[trail], 2.5 * gaps[trail])
+        oversized[trail] = (np.bincount(chains, oversized[trail], chain_count) > 0)[chains]
         walls, familiar = self._background.update(time, horizon, cells, oversized)
 
         # What is left of a cluster that touches a wall is clustered again, without it.
         touching = (np.bincount(labels, walls, count) > 0)[labels]
         rest = (~walls).nonzero()[0]
         labels.fill(-1)
-        labels[rest], count = link(cells[rest], gaps[rest])
+        labels[rest], count = link(rays[rest], gaps[rest])
         clusters = describe(points, labels.take(cell_of), count, origin, surface=True)
         clusters[labels[rest], ATTACHED] = touching[rest] | oversized[rest]
         clusters[:, FAMILIAR] = np.bincount(labels[rest], familiar[rest]) / np.bincount(

@@ -1,5 +1,7 @@
 """Updating tracks with `surface` returns, and beginning tracks on the rest."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from cvm_eot_ros.estimation.belief import (
@@ -17,7 +19,7 @@ from cvm_eot_ros.estimation.faces import Edges, Outlines, fit_yaw, read_edges
 from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.pairs import least_of, starts_of
-from cvm_eot_ros.tracking.rigidity import judge
+from cvm_eot_ros.tracking.rigidity import Returns, judge
 from cvm_eot_ros.tracking.summary import (
     ATTACHED,
     COUNT,
@@ -31,10 +33,12 @@ from cvm_eot_ros.tracking.summary import (
     outline_points,
 )
 from cvm_eot_ros.tracking.surface_claims import claim_points
-from cvm_eot_ros.tracking.table import FORWARD, MOVED, Births, Sightings, TrackTable
+from cvm_eot_ros.tracking.table import FORWARD, HITS, MOVED, Births, Sightings, TrackTable
 
 _LEAST_POINTS = 3  # to begin a track
 _LONE_RAY_STEP = 0.01  # rad: assumed where a cluster is one ray wide
+_CROOKED = 0.3  # rad: an outline whose yaw is less certain has no straight edges
+_Columns = TypeVar("_Columns", Edges, Returns)
 
 
 def observe_surfaces(
@@ -43,47 +47,33 @@ def observe_surfaces(
     """Update the table's beliefs in place with one scan."""
     clusters, origin = summary.clusters, summary.origin
     points, owner = outline_points(clusters)
-    held = claim_points(table, clusters, points, owner, joint)
+    held = claim_points(table, summary, points, owner, joint)
     # A cluster that may begin a track is measured along with the tracks, and numbered after them.
     fresh = (np.bincount(owner, held >= 0) == 0) & (clusters[:, ATTACHED] == 0)
     fresh &= clusters[:, COUNT] >= _LEAST_POINTS
     held = np.where(fresh[owner], len(table) + owner, held)
     if held.max() < 0:
         return Sightings(held[:0], np.empty(0), np.empty(0)), None
-    objects, outlines, counts, familiar = _gather(summary, points, owner, held)
-    old = np.count_nonzero(objects < len(table))
-    tracks = objects[:old]
+    objects, outlines, returns = _gather(summary, points, owner, held)
+    tracks = objects[objects < len(table)]
+    old, counts, predicted = len(tracks), returns.counts, table.beliefs[tracks]
+    edges, yaw, variance = _measure(outlines, predicted)
 
-    expected, doubt = np.zeros(len(objects)), np.full(len(objects), 1e6)
-    expected[:old] = mean_of(table.beliefs)[tracks, YAW]
-    doubt[:old] = covariance_of(table.beliefs)[tracks, YAW, YAW]
-    yaw, variance, roughness = fit_yaw(outlines, expected, doubt)
-    variance = np.maximum(variance, (yaw - expected) ** 2 / 9 - doubt)
-    gain = doubt / (doubt + variance)
-    edges = read_edges(
-        outlines,
-        expected + gain * (yaw - expected),
-        np.sqrt(gain * variance).clip(max=0.5),
-        roughness,
-    )
-
-    evidence, known = counts / 2, _some(edges, np.arange(old))
-    evidence[:old], borne_out = judge(
-        table.beliefs[tracks], origin, known, counts[:old], familiar[:old], joint
-    )
+    known = _some(edges, slice(old))
+    evidence = counts / 2
+    evidence[:old], trust = judge(predicted, origin, known, _some(returns, slice(old)), joint)
 
     turned = width_is_length(edges, joint)
     turned[:old] = _lies_crosswise(table, tracks, known, joint)
     edges, yaw = _turn(edges, turned), yaw + turned * (np.pi / 2)
-    anew = turned | (objects >= len(table))
-    beliefs = np.empty((len(objects), *table.beliefs.shape[1:]))
-    beliefs[:old] = table.beliefs[tracks]
-    if anew.any():
-        beliefs[anew] = first_boxes(origin, _some(edges, anew.nonzero()[0]), joint)
-        rows = turned[:old].nonzero()[0]
-        beliefs[rows] = with_velocities(beliefs[rows], table.beliefs[tracks[rows]])
-        table.life[tracks[rows], FORWARD] = 0
-    update_boxes(beliefs, np.arange(len(objects)), origin, edges, yaw, variance, joint)
+    beliefs, ages = np.empty((len(objects), *predicted.shape[1:])), np.zeros(len(objects))
+    beliefs[:old], ages[:old] = predicted, table.life[tracks, HITS]
+    if (anew := turned | (objects >= len(table))).any():
+        beliefs[anew] = first_boxes(origin, _some(edges, anew), joint)
+        again = turned[:old].nonzero()[0]
+        beliefs[again] = with_velocities(beliefs[again], predicted[again])
+        table.life[tracks[again], FORWARD] = 0
+    update_boxes(beliefs, ages, origin, edges, yaw, variance, joint)
     table.beliefs[tracks] = beliefs[:old]
 
     # A post is no object, unless it moves.
@@ -92,13 +82,26 @@ def observe_surfaces(
     evidence = np.where(plausible, evidence, np.minimum(evidence, 0))
     new = old + np.argsort(-counts[old:], kind="stable")
     births = Births(beliefs[new], counts[new], evidence[new]) if len(new) else None
-    return Sightings(tracks, counts[:old], evidence[:old], borne_out), births
+    return Sightings(tracks, counts[:old], evidence[:old], trust), births
+
+
+def _measure(outlines: Outlines, predicted: Array) -> tuple[Edges, Array, Array]:
+    """Return the outlines' edges, yaws and yaw variances. The first few have been `predicted`."""
+    expected, doubt = np.zeros(len(outlines.starts)), np.full(len(outlines.starts), 1e6)
+    expected[: len(predicted)] = mean_of(predicted)[:, YAW]
+    doubt[: len(predicted)] = covariance_of(predicted)[:, YAW, YAW]
+    yaw, variance, roughness = fit_yaw(outlines, expected, doubt)
+    straightness = 1 / (1 + variance / _CROOKED**2)
+    variance = np.maximum(variance, (yaw - expected) ** 2 / 9 - doubt)
+    gain = doubt / (doubt + variance)
+    best, deviation = expected + gain * (yaw - expected), np.sqrt(gain * variance).clip(max=0.5)
+    return read_edges(outlines, best, deviation, roughness, straightness), yaw, variance
 
 
 def _gather(
     summary: ScanSummary, points: Array, owner: Indices, held: Indices
-) -> tuple[Indices, Outlines, Array, Mask]:
-    """Return the objects that hold points, their outlines and counts, and which are familiar."""
+) -> tuple[Indices, Outlines, Returns]:
+    """Return the objects that hold points, their outlines and their returns."""
     clusters = summary.clusters
     rays = (points - summary.origin) @ np.array([1, 1j])
     middles = (clusters[:, MEAN] - summary.origin) @ np.array([1, 1j])
@@ -106,7 +109,7 @@ def _gather(
     bearings = np.angle(rays * middles[owner].conj())
     cut = np.ones((len(points), 2), dtype=bool)
     for end, side in enumerate((-1, 1)):
-        cut[least_of(owner, -side * bearings), end] = clusters[:, CUT][:, end] > 0
+        cut[least_of(owner, -side * bearings), end] = clusters[:, CUT][:, end] == 1
 
     order = np.argsort(held, kind="stable")[np.count_nonzero(held < 0) :]
     rays, cut, source = rays[order], cut[order], clusters[owner[order], : KEPT + 1]
@@ -121,11 +124,12 @@ def _gather(
     returns = source[:, COUNT] / source[:, KEPT]
     counts = outlines.total(returns)
     familiar = outlines.total(returns * source[:, FAMILIAR]) > 0.4 * counts
-    return held[order[starts]], outlines, counts, familiar
+    shaded = outlines.total((source[:, CUT] == 0.5).any(axis=1)) > 0
+    return held[order[starts]], outlines, Returns(counts, familiar, shaded)
 
 
-def _some(edges: Edges, rows: Indices) -> Edges:
-    return Edges._make(values[rows] for values in edges)
+def _some(columns: _Columns, rows: Mask | slice) -> _Columns:
+    return columns._make(values[rows] for values in columns)
 
 
 def _turn(edges: Edges, turned: Mask) -> Edges:

@@ -63,8 +63,8 @@ class Sightings(NamedTuple):
     """The number of points on each."""
     evidence: Array
     """What that adds to each one's score."""
-    borne_out: Mask | bool = True
-    """Whether the scan bears out each one's velocity."""
+    trust: Array | float = 1.0
+    """How far the scan bears out each one's velocity, from 0 to 1."""
 
 
 class Births(NamedTuple):
