@@ -33,7 +33,7 @@ from cvm_eot_ros.tracking.summary import (
     outline_points,
 )
 from cvm_eot_ros.tracking.surface_claims import claim_points
-from cvm_eot_ros.tracking.table import FORWARD, HITS, MOVED, Births, Sightings, TrackTable
+from cvm_eot_ros.tracking.table import BLOB, FORWARD, HITS, MOVED, Births, Sightings, TrackTable
 
 _LEAST_POINTS = 3  # to begin a track
 _LONE_RAY_STEP = 0.01  # rad: assumed where a cluster is one ray wide
@@ -57,7 +57,7 @@ def observe_surfaces(
     objects, outlines, returns = _gather(summary, points, owner, held)
     tracks = objects[objects < len(table)]
     old, counts, predicted = len(tracks), returns.counts, table.beliefs[tracks]
-    edges, yaw, variance = _measure(outlines, predicted)
+    edges, yaw, variance = _measure(outlines, table, tracks)
 
     known = _some(edges, slice(old))
     evidence = counts / 2
@@ -85,12 +85,17 @@ def observe_surfaces(
     return Sightings(tracks, counts[:old], evidence[:old], trust), births
 
 
-def _measure(outlines: Outlines, predicted: Array) -> tuple[Edges, Array, Array]:
-    """Return the outlines' edges, yaws and yaw variances. The first few have been `predicted`."""
+def _measure(outlines: Outlines, table: TrackTable, tracks: Indices) -> tuple[Edges, Array, Array]:
+    """Return the outlines' edges, yaws and yaw variances. The first few are those of `tracks`."""
+    old = slice(len(tracks))
     expected, doubt = np.zeros(len(outlines.starts)), np.full(len(outlines.starts), 1e6)
-    expected[: len(predicted)] = mean_of(predicted)[:, YAW]
-    doubt[: len(predicted)] = covariance_of(predicted)[:, YAW, YAW]
+    expected[old] = mean_of(table.beliefs)[tracks, YAW]
+    doubt[old] = covariance_of(table.beliefs)[tracks, YAW, YAW]
     yaw, variance, roughness = fit_yaw(outlines, expected, doubt)
+    # A cyclist looks like a box now and then, at a wrong angle.
+    blob = table.life[tracks, BLOB]
+    table.life[tracks, BLOB] += (variance[old] / (variance[old] + _CROOKED**2) - blob) / 8
+    variance[old] += (4 * blob**2) ** 2
     straightness = 1 / (1 + variance / _CROOKED**2)
     variance = np.maximum(variance, (yaw - expected) ** 2 / 9 - doubt)
     gain = doubt / (doubt + variance)

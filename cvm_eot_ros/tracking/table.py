@@ -21,7 +21,8 @@ SURFACE = 9  # 1 once a `surface` sensor has seen it
 MOVED = 10
 TRAVEL = slice(11, 13)  # its recent movement, as far as the scans bore it out
 HOLLOW = 13  # the evidence that it spans two objects
-LIFE_WIDTH = 14
+BLOB = 14  # the share of its recent outlines that had no straight edges
+LIFE_WIDTH = 15
 
 
 @dataclass(frozen=True, eq=False)
