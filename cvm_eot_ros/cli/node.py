@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
@@ -19,7 +19,7 @@ def node(
         str, typer.Argument(metavar="SENSOR", help="A sensor of the network; `centre` for cwlsf.")
     ],
     ros_arguments: Annotated[
-        list[str] | None,
+        Optional[list[str]],
         typer.Argument(metavar="[--ros-args ...]", help="Passed on to ROS.", show_default=False),
     ] = None,
     filter: options.Filter = None,

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
@@ -16,7 +16,7 @@ from cvm_eot_ros.stopping import stop_request
 def run(
     network: options.NetworkName,
     replay: Annotated[
-        Path | None,
+        Optional[Path],
         typer.Option(metavar="INPUT", help="Play this bag or detections file, not the scene."),
     ] = None,
     start_offset: Annotated[

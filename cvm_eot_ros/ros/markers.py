@@ -22,6 +22,8 @@ Colour = tuple[float, float, float, float]
 
 _WHITE, _GREY, _GREEN = (1.0, 1.0, 1.0, 1.0), (0.6, 0.6, 0.6, 1.0), (0.2, 0.9, 0.3, 1.0)
 _LINK = (0.35, 0.55, 0.9, 0.8)
+_LAYERS = ("points", "trail", "extent", "velocity", "sensor", "name", "id")
+"""From the ground up, so that a lidar's points do not hide the box that they lie on."""
 _TRAIL = 100
 _MOST_POINTS = 1000
 
@@ -64,7 +66,8 @@ class _Canvas:
         """Return a label just above a place."""
         scale = Vector3(z=14 * self.pixel)
         marker = self._marker(Marker.TEXT_VIEW_FACING, name, number, colour, scale, text=text)
-        marker.pose.position = Point(x=float(place[0]), y=float(place[1] + 14 * self.pixel))
+        marker.pose.position.x = float(place[0])
+        marker.pose.position.y = float(place[1] + 14 * self.pixel)
         return marker
 
     def trail(self, number: int, position: ArrayLike, colour: Colour) -> Iterator[Marker]:
@@ -93,7 +96,9 @@ class _Canvas:
     ) -> Marker:
         color = ColorRGBA(**dict(zip("rgba", colour, strict=True)))
         ns = f"{self._owner}/{name}"
-        return Marker(ns=ns, id=number, type=kind, color=color, scale=scale, **more)
+        marker = Marker(ns=ns, id=number, type=kind, color=color, scale=scale, **more)
+        marker.pose.position.z = self.pixel * (_LAYERS.index(name) if name in _LAYERS else -1)
+        return marker
 
 
 class NodeMarkers:
@@ -128,7 +133,8 @@ class NodeMarkers:
         outline = _outline(track.shape, track.position, track.yaw, track.size)
         yield canvas.shape(Marker.LINE_STRIP, "extent", number, outline, colour, 2)
         top = np.array([track.position[0], max(point.y for point in outline)])
-        yield canvas.text("id", number, str(number), top, colour)
+        # The ids of `joint` have up to ten digits, which would hide the neighbouring objects.
+        yield canvas.text("id", number, str(number)[-3:], top, _WHITE)
         yield from canvas.trail(number, track.position, _faded(colour, 0.7))
         # Scaled so that the fastest object's arrow is as long as the longest object.
         joint = self._network.joint
@@ -141,7 +147,7 @@ class NodeMarkers:
         canvas, sensor = self._canvas, self._network.sensors[scan.sensor]
         points = scan.points[:: max(1, math.ceil(len(scan.points) / _MOST_POINTS)), :2]
         if len(points):
-            yield canvas.shape(Marker.POINTS, "points", number, _points(points), self._colour, 3)
+            yield canvas.shape(Marker.POINTS, "points", number, _points(points), self._colour, 2.5)
         origin = sensor.position if scan.origin is None else scan.origin
         if origin is None:
             return

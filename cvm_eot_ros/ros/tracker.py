@@ -1,5 +1,6 @@
 """The adapter between an agent and its topics, for a sensor's node and for the centre's."""
 
+import gc
 import math
 import time
 from collections import Counter
@@ -69,6 +70,7 @@ class Tracker:
 
     def run(self) -> None:
         """Serve until a signal comes."""
+        gc.freeze()  # Searching all the imports for garbage would hold up scans, and the exit.
         self._carry_out(self._agent.start(time.time()))
         while not self._session.stopping:
             # A deadline has not been missed while the answer is waiting in the queue.

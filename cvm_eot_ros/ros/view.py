@@ -15,14 +15,12 @@ from cvm_eot_ros.ros.plan import FEEDER
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.share import share_folder
 
-_VIEW_PIXELS = 800
 
-
-def usual_length(network: Network) -> float:
-    """Return the length of the objects that the network expects."""
-    if network.wls and network.filter != "joint":
-        return 2 * network.wls.prior.semi_lengths[0]
-    return network.joint.usual_size[0]
+def _usual_range(network: Network) -> float:
+    """Guess how far a sensor sees from the size of its objects."""
+    if network.wls:
+        return 70 * network.wls.prior.semi_lengths[0]
+    return 15 * network.joint.usual_size[0]
 
 
 def watched_area(network: Network, scans: Iterable[Scan] = ()) -> tuple[Array, float]:
@@ -30,7 +28,7 @@ def watched_area(network: Network, scans: Iterable[Scan] = ()) -> tuple[Array, f
 
     Where the network file lacks a position or a range, some of the `scans` say more.
     """
-    sensors, guess = network.sensors.values(), 20 * usual_length(network)
+    sensors, guess = network.sensors.values(), _usual_range(network)
     corners = [
         np.array(sensor.position or (0.0, 0.0))[:2] + sign * 0.75 * (sensor.range or guess)
         for sensor in sensors
@@ -39,7 +37,7 @@ def watched_area(network: Network, scans: Iterable[Scan] = ()) -> tuple[Array, f
     if not all(sensor.position and sensor.range for sensor in sensors):
         samples = [scan.points[:: len(scan.points) // 100 + 1, :2] for scan in islice(scans, 200)]
         if len(points := np.concatenate([np.empty((0, 2)), *samples])):
-            margin = guess / 5 * np.array([[-1], [1]])
+            margin = guess / 10 * np.array([[-1], [1]])
             corners = list(np.percentile(points, [1, 99], axis=0) + margin)
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     return (low + high) / 2, float(np.max(high - low))
@@ -59,5 +57,10 @@ def rviz_config(
     manager["Global Options"]["Fixed Frame"] = network.world
     centre, side = watched_area(network, scans)
     x, y = centre.tolist()
-    manager["Views"]["Current"] |= {"X": x, "Y": y, "Scale": round(_VIEW_PIXELS / side, 4)}
+    # Not TopDownOrtho: its camera is always 500 m up, and lines further out than that fade away.
+    manager["Views"]["Current"] |= {
+        "Focal Point": {"X": x, "Y": y, "Z": 0},
+        "Distance": round(1.3 * side, 2),  # RViz's field of view is 45 degrees.
+        "Near Clip Distance": round(side / 1000, 3),
+    }
     return config

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from posixpath import join
 
 import numpy as np
 import psutil
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -101,11 +103,39 @@ class Graph(ExitStack):
         return self.collect(ExtendedTrackArray, f"/{node}/tracks")
 
     def publisher(self, kind, topic, qos=100):
-        """Return a publisher once someone listens, and has had time to notice it."""
         publisher = self.node.create_publisher(kind, topic, qos)
-        self.until(publisher.get_subscription_count)
-        self.spin(0.2)
+        self.until_heard(publisher)
         return publisher
+
+    def until_heard(self, publisher):
+        """Wait until a topic's subscribers know of its publisher, so that no message is lost.
+
+        DDS announces endpoints in order. A node that answers a new client knows the older ones.
+        """
+
+        def listeners():
+            found = self.node.get_subscriptions_info_by_topic(publisher.topic_name)
+            nodes = {join(item.node_namespace, item.node_name) for item in found}
+            return nodes if all(name.startswith("/") for name in nodes) else set()
+
+        self.until(lambda: publisher.get_subscription_count() and listeners())
+        for name in listeners():
+            self.call(ListParameters, f"{name}/list_parameters")
+
+    def call(self, service, name, **request):
+        client = self.node.create_client(service, name)
+        self.until(client.service_is_ready)
+        futures, asked = [], 0.0
+
+        def answered():
+            nonlocal asked
+            if time.monotonic() > asked + 0.3:  # A request is lost if the server has not matched.
+                asked = time.monotonic()
+                futures.append(client.call_async(service.Request(**request)))
+            return [future.result() for future in futures if future.done()]
+
+        self.until(answered)
+        return answered()[0]
 
     def spin(self, seconds):
         end = time.monotonic() + seconds

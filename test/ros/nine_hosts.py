@@ -31,8 +31,8 @@ class Ring:
             self.processes[name] = self.graph.start(*self._on(name), *line)
             self.graph.health.pop(name, None)
         self.graph.until_ready(names)
-        self.graph.until(lambda: all(self._scans[n].get_subscription_count() for n in names))
-        self.graph.spin(0.5)
+        for name in names:
+            self.graph.until_heard(self._scans[name])
 
     def drop(self, name, *rules):
         """Replace the rules for the packets that reach a host."""

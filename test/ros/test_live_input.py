@@ -12,7 +12,7 @@ import pytest
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rosbags.highlevel import AnyReader
@@ -248,7 +248,7 @@ def test_zero_stamps_take_the_player_s_clock_with_one_warning(name, graph):
     scans, clock = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(Clock, "/clock")
     for scan in range(15):
         clock.publish(Clock(clock=make_header(1.7e9 + scan / 10, "").stamp))
-        graph.spin(0.05)
+        graph.call(ListParameters, "/a/tracker/list_parameters")  # The clock has been read.
         scans.publish(cloud(0, BODY + np.array([scan / 10, 0])))
         graph.until(lambda: len(tracks) > scan)  # noqa: B023
     last = report_from_ros(tracks[-1])
@@ -270,11 +270,7 @@ def test_a_renamed_node_keeps_its_settings_and_they_are_read_only(graph):
     assert graph.node.count_publishers("/site/a/consensus") == 1
 
     def call(service, name, **request):
-        client = graph.node.create_client(service, f"/site/left/other/{name}")
-        graph.until(client.service_is_ready)
-        future = client.call_async(service.Request(**request))
-        graph.until(future.done)
-        return future.result()
+        return graph.call(service, f"/site/left/other/{name}", **request)
 
     change = Parameter("rounds", value=3).to_parameter_msg()
     (result,) = call(SetParameters, "set_parameters", parameters=[change]).results
