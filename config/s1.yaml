@@ -1,7 +1,7 @@
 # The paper's scenario S1: one sensor, and a 4 x 3 m rectangle that points along its course.
 #
 # The process noise here is TUNED, not the paper's. With the printed values, given beside each
-# key, the width of CVM's estimate shrinks to nothing. `cvm-eot study` runs both.
+# key, the width of CVM's estimate shrinks to nothing: see docs/study.md.
 format: 1
 frame: map
 filter: cwlsf
@@ -29,11 +29,11 @@ wls:  # cwlsf, dwlsf, ci and diffusion
 
 joint:  # what such an object can do
   max_speed: 3
-  max_acceleration: 0.2
+  max_acceleration: 0.3
   max_turn_rate: 0.1
   length: [1, 10]
-  shape: rectangle
   width: [1, 6]
+  shape: rectangle
   coast: 15
 
 scene:

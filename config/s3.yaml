@@ -50,8 +50,8 @@ wls:  # cwlsf, dwlsf, ci and diffusion
 
 joint:  # what such an object can do
   max_speed: 6
-  max_acceleration: 0.2
-  max_turn_rate: 0.1
+  max_acceleration: 0.4
+  max_turn_rate: 0.08
   length: [20, 150]
   width: [10, 100]
   coast: 20

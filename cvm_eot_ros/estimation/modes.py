@@ -35,19 +35,19 @@ class Mode(NamedTuple):
 
 # fmt: off
 _MODES = {
-    #               moves  turns  yaws   slip  along  across yaw    turn  leaving
-    "steady":  Mode(True,  False, False, 0.05, 0.005, 0.005, 0.003, 0.5,  0.15),
-    "turning": Mode(True,  True,  True,  0.05, 0.03,  0.005, 0.003, 0.2,  0.35),
-    "braking": Mode(True,  True,  True,  0.05, 0.4,   0.03,  0.003, 1.2,  0.5),  # or speeding up
-    "still":   Mode(False, False, False, 0,    0,     0,     0.003, 0.5,  0.1),
-    "askew":   Mode(True,  False, False, 0,    0.005, 0.005, 0.01,  0.5,  0.15),
-    "drifting":Mode(True,  True,  False, 0,    0.03,  0.03,  0.02,  0.2,  0.35),
-    "crabbing":Mode(True,  True,  True,  0,    0.03,  0.03,  0.2,   0.2,  0.35),
-    "agile":   Mode(True,  True,  True,  0,    0.3,   0.3,   0.5,   0.5,  0.7),
+    #                moves  turns  yaws   slip along  across yaw    turn leaving
+    "steady":   Mode(True,  False, False, 0.1, 0.005, 0.005, 0.003, 0.5, 0.15),
+    "turning":  Mode(True,  True,  True,  0.1, 0.03,  0.005, 0.003, 0.2, 0.35),
+    "braking":  Mode(True,  True,  True,  0.1, 0.4,   0.03,  0.003, 1.2, 0.5),  # or speeding up
+    "still":    Mode(False, False, False, 0,   0,     0,     0.003, 0.5, 0.1),
+    "askew":    Mode(True,  False, False, 0,   0.005, 0.005, 0.03,  0.5, 0.15),
+    "drifting": Mode(True,  True,  False, 0,   0.03,  0.03,  0.02,  0.2, 0.35),
+    "crabbing": Mode(True,  True,  True,  0,   0.015, 0.015, 0.3,   0.2, 0.35),
+    "agile":    Mode(True,  True,  True,  0,   0.3,   0.3,   0.5,   0.5, 0.7),
 }
-# Where each mode goes when it is left, in per cent. Bodies rarely start or stop being coupled.
+# Where each mode goes when it is left, in per cent. Bodies seldom start or stop being coupled.
 _JUMPS = np.array([
-    [0,  60, 28, 4,  2,  3,  1,  2],
+    [0,  52, 25, 4,  2,  2,  13, 2],
     [81, 0,  11, 3,  1,  1,  1,  2],
     [43, 19, 0,  33, 1,  1,  1,  2],
     [2,  5,  78, 0,  1,  1,  1,  12],
