@@ -3,12 +3,15 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Optional
 
 import typer
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
+
+from cvm_eot_ros.data import FORMAT
+from cvm_eot_ros.simulation.trajectory import MAX_GAP
 
 # The key of each metric, its label, and the factor to the label's unit.
 _METRICS = {
@@ -28,20 +31,22 @@ _METRICS = {
     "id_switches": ("Id switches per node", 1),
 }
 _COLUMNS = {
-    "found": "Found (%)",
-    "longest_track": "One track (%)",
-    "position_error": "Off by (m)",
-    "gwd": "GWD (m)",
+    "found": "Found\n(%)",
+    "longest_track": "One track\n(%)",
+    "position_error": "Off by\n(m)",
+    "gwd": "GWD\n(m)",
     "iou": "IoU",
-    "id_switches": "Id switches",
+    "id_switches": "Id\nswitches",
 }
 
 
 def score(
-    estimates: Annotated[Path, typer.Argument(metavar="ESTIMATES", help="An estimates.csv.")],
-    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A truth.csv.")],
+    estimates: Annotated[
+        Path, typer.Argument(metavar="ESTIMATES", help="An estimates.csv, or its folder.")
+    ],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A truth.csv, or its folder.")],
     distance: Annotated[
-        float | None,
+        Optional[float],
         typer.Option(
             help="A track finds an object within this many metres. Default: the objects' median "
             "length, or 20 m if the truth has no sizes.",
@@ -49,9 +54,13 @@ def score(
         ),
     ] = None,
     start: Annotated[
-        float | None,
+        Optional[float],
         typer.Option(help="Leave out the estimates before this time, in s.", show_default=False),
     ] = None,
+    max_gap: Annotated[
+        float,
+        typer.Option(help="An object is absent between rows more than this many seconds apart."),
+    ] = MAX_GAP,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON, in metres, radians and shares of 1.")
     ] = False,
@@ -59,14 +68,15 @@ def score(
     """Print the metrics of estimates against the truth."""
     from cvm_eot_ros.evaluation import score as scoring
     from cvm_eot_ros.evaluation.matching import with_empty_reports
-    from cvm_eot_ros.recordings.csv_files import read_estimates, read_truth
+    from cvm_eot_ros.recordings.csv_files import ESTIMATES, TRUTH, read_estimates, read_truth
 
-    objects = read_truth(truth)
-    reports = with_empty_reports(read_estimates(estimates), objects)
+    reports = read_estimates(estimates / ESTIMATES if estimates.is_dir() else estimates)
+    objects = read_truth(truth / TRUTH if truth.is_dir() else truth)
+    reports = with_empty_reports(reports, objects)
     first = -math.inf if start is None else start
-    result = scoring.score(reports, objects, distance=distance, start=first)
+    result = scoring.score(reports, objects, distance=distance, start=first, max_gap=max_gap)
     if as_json:
-        print(json.dumps(result, indent=2))
+        print(json.dumps({"format": FORMAT, **result}, indent=2))
         return
 
     console = Console(highlight=False)
@@ -79,7 +89,7 @@ def score(
     for heading, parts in (("Object", result["objects"]), ("Node", result["nodes"])):
         # Rows that are all alike would only repeat the table above.
         if len({json.dumps(part) for part in parts.values()}) > 1:
-            table = Table(Column(heading, no_wrap=True), *_COLUMNS.values())
+            table = Table(Column(heading, overflow="fold"), *_COLUMNS.values())
             for name, part in parts.items():
                 table.add_row(Text(name), *(_cell(part, key) for key in _COLUMNS))
             console.print(table)

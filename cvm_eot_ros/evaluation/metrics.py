@@ -39,7 +39,7 @@ def gwd(a: Array, b: Array) -> Array:
     squares, straight, crosswise = _shape_terms(a, b)
     # In the plane, tr sqrt(sqrt(A) B sqrt(A)) = sqrt(tr AB + 2 sqrt(det AB)), which is this hypot.
     shape = np.maximum(squares - 2 * np.hypot(straight, crosswise), 0)
-    distance: Array = np.sqrt(position_error(a, b) ** 2 + shape)
+    distance: Array = np.hypot(position_error(a, b), np.sqrt(shape))
     return distance
 
 
@@ -48,7 +48,7 @@ def ospa(a: Array, b: Array) -> Array:
     squares, straight, crosswise = _shape_terms(a, b)
     # By symmetry the best of the 24 matchings pairs whole axes, either straight or crosswise.
     shape = np.maximum(squares / 2 - np.maximum(straight, crosswise), 0)
-    distance: Array = np.sqrt(position_error(a, b) ** 2 + shape)
+    distance: Array = np.hypot(position_error(a, b), np.sqrt(shape))
     return distance
 
 

@@ -40,6 +40,8 @@ def score(
         raise InputError("the truth has no row with a time and a position")
     if distance is not None and not 0 < distance < math.inf:
         raise InputError(f"the matching distance must be above 0, but is {distance}")
+    if not max_gap > 0:
+        raise InputError(f"the longest gap must be above 0, but is {max_gap}")
     judged = _within_truth(list(reports), paths, start)
     limit = distance or _default_distance(paths)
     pairings = pair(judged, paths, limit, ignore)
@@ -64,6 +66,8 @@ def score(
 def _within_truth(reports: list[Report], paths: list[Trajectory], start: float) -> list[Report]:
     first = max(start, min(path.times[0] for path in paths))
     last = max(path.times[-1] for path in paths)
+    if not start <= last:
+        raise InputError(f"the start, {start:g} s, must be before the truth ends at {last:.3f} s")
     within = [r for r in reports if first - TIME_TOLERANCE <= r.time <= last + TIME_TOLERANCE]
     if reports and not within:
         times = [report.time for report in reports]

@@ -1,8 +1,10 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
+from cvm_eot_ros.cli.score import score as score_command
 from cvm_eot_ros.data import Report, Track, TrueObject
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.evaluation.matching import with_empty_reports
@@ -124,8 +126,30 @@ def test_scans_that_left_no_row_count_as_misses(true_times):
         ([], {}, "no row"),
         ([car(1.6e9)], {}, "share no time"),
         ([car(0)], {"distance": 0}, "above 0"),
+        ([car(0)], {"max_gap": 0}, "above 0"),
+        ([car(0)], {"start": 9}, "before the truth ends"),
     ],
 )
 def test_bad_input_names_its_cause(truth, options, cause):
     with pytest.raises(InputError, match=cause):
         score([report(0, track(1, 0))], truth, **options)
+
+
+def test_the_score_command_reads_bare_files_and_counts_absent_rows(tmp_path, capsys):
+    estimates, truth = tmp_path / "estimates.csv", tmp_path / "truth.csv"
+    rows = [
+        f"{time},{name},{x},0,0,4,2" for time in range(4) for name, x in (("[a]", 0), ("b", 50))
+    ]
+    truth.write_text("\n".join(["time,object,x,y,yaw,length,width", *rows]))
+    rows = [f"{time},n,1,3,0,0,0,0,4,2,0" for time in range(2)]
+    estimates.write_text("\n".join(["time,node,track,x,y,vx,vy,yaw,length,width,sideslip", *rows]))
+
+    score_command(estimates, truth, as_json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert (result["gwd"], result["found"], result["nees"]) == (pytest.approx(3), 0.25, None)
+    score_command(tmp_path, tmp_path)
+    assert re.search(r"GWD \(m\)\W+3 .*\[a\]\W+50 ", capsys.readouterr().out, re.DOTALL)
+
+    estimates.write_text("time,node,track,x,y\n")
+    score_command(estimates, truth, as_json=True)
+    assert json.loads(capsys.readouterr().out)["found"] == 0
