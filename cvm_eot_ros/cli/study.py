@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 from rich.console import Console
@@ -17,7 +17,7 @@ def study(
     runs: Annotated[int, typer.Option(min=1, max=1000, help="Monte Carlo runs.")] = 50,
     seed: Annotated[int, typer.Option(min=0, help="The first run's seed.")] = 0,
     part: Annotated[
-        list[str] | None,
+        Optional[list[str]],
         typer.Option(
             help="Run only this, or these if repeated: s1, s2, s3, or one of their cases: "
             "s1_printed, s1_tuned, s2_printed, s2_tuned, s3_equal, s3_uncorrelated, "
@@ -31,7 +31,7 @@ def study(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Repeat the paper's Monte Carlo study, and write its figures, numbers and claims."""
-    from cvm_eot_ros.evaluation.study.cases import JOINT, choose_cases
+    from cvm_eot_ros.evaluation.study.cases import choose_cases
     from cvm_eot_ros.evaluation.study.claims import findings
     from cvm_eot_ros.evaluation.study.experiment import run_study
     from cvm_eot_ros.evaluation.study.report import PAGE, summary, write_report
@@ -58,7 +58,7 @@ def study(
         "Case", "System", "GWD (m)", "OSPA (m)", caption=f"joint counts from scan {SETTLED}"
     )
     for case in cases:
-        for index, system in enumerate((*case.systems, JOINT)):
+        for index, system in enumerate(case.compared):
             figures = summary(results, results.key(case, system))
             errors = str(figures["gwd"]), str(figures["ospa"])
             table.add_row("" if index else case.name, system.name, *errors)

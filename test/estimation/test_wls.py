@@ -185,3 +185,15 @@ def test_noise_set_too_high_is_named_once(setting, warnings):
     offsets -= offsets.mean(axis=1, keepdims=True)
     said = [check.add(np.array([4]), (o.T @ o)[None], setting * np.eye(2)[None]) for o in offsets]
     assert ["sensors.radar.noise" in text for text in said if text] == [True] * warnings
+
+
+@pytest.mark.parametrize("name", ["cvm", "mem"])
+def test_after_a_gap_of_an_hour_the_object_is_found_again(name):
+    model, rng = WlsModel(replace(SETTINGS, model=name)), np.random.default_rng(6)
+    estimate = model.predict(model.prior(), 3600.0)
+    for scan in range(10):
+        points = body_points(rng, [10], centre=(2 * scan, scan))
+        estimate = centralised_update(model, model.predict(estimate, 1.0), points)
+    track = model.track(estimate)
+    np.testing.assert_allclose(track.state[:4], (18, 9, 2, 1), atol=1)
+    np.testing.assert_allclose(track.size, (8, 4), rtol=0.25)

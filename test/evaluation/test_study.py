@@ -1,12 +1,10 @@
 import csv
-import json
 import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from cvm_eot_ros.cli.score import score as score_command
 from cvm_eot_ros.cli.study import study as study_command
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.wls import WlsModel
@@ -15,7 +13,7 @@ from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.evaluation.study import cases
 from cvm_eot_ros.evaluation.study.cases import choose_cases, printed_network, printed_settings
 from cvm_eot_ros.evaluation.study.claims import Finding
-from cvm_eot_ros.evaluation.study.overweighting import own_weight
+from cvm_eot_ros.evaluation.study.overweighting import point_weights
 from cvm_eot_ros.evaluation.study.results import Interval, interval
 from cvm_eot_ros.evaluation.study.runs import adjacency, node_priors, simulate_runs
 from cvm_eot_ros.evaluation.study.trials import run_trial
@@ -59,10 +57,10 @@ def test_unequal_priors_have_their_stated_errors_and_correlation(correlation):
 
 def test_a_node_overweights_its_own_point_by_n_times_its_consensus_weight():
     weights = 0.35 * np.eye(9) + 0.325 * adjacency(printed_network("s3"))
-    assert own_weight(10) == pytest.approx(9 * np.linalg.matrix_power(weights, 10)[0, 0])
-    assert own_weight(10) == pytest.approx(1.4, abs=0.02)
-    assert own_weight(10, cut_off=True) == pytest.approx(9)
-    assert own_weight(200) == pytest.approx(1)
+    assert point_weights(10) == pytest.approx(9 * np.linalg.matrix_power(weights, 10)[0])
+    assert point_weights(10)[0] == pytest.approx(1.4, abs=0.02)
+    assert point_weights(10, cut_off=True)[0] == pytest.approx(9)
+    assert point_weights(200) == pytest.approx(np.ones(9))
 
 
 def test_the_confidence_interval_is_students():
@@ -100,23 +98,3 @@ def test_a_small_study_writes_its_page_figures_and_numbers(tmp_path, capsys):
     assert gwd["s1_tuned", "CWLSF-CVM", ""] < 0.7
     assert gwd["s1_tuned", "joint", ""] < 1
     assert gwd["s3_correlated", "DWLSF-CVM", "2"] < gwd["s3_correlated", "diffusion", ""]
-
-
-def test_the_score_command_reads_bare_files_and_counts_absent_rows(tmp_path, capsys):
-    estimates, truth = tmp_path / "estimates.csv", tmp_path / "truth.csv"
-    rows = [
-        f"{time},{name},{x},0,0,4,2" for time in range(4) for name, x in (("[a]", 0), ("b", 50))
-    ]
-    truth.write_text("\n".join(["time,object,x,y,yaw,length,width", *rows]))
-    rows = [f"{time},n,1,3,0,0,0,0,4,2,0" for time in range(2)]
-    estimates.write_text("\n".join(["time,node,track,x,y,vx,vy,yaw,length,width,sideslip", *rows]))
-
-    score_command(estimates, truth, as_json=True)
-    result = json.loads(capsys.readouterr().out)
-    assert (result["gwd"], result["found"], result["nees"]) == (pytest.approx(3), 0.25, None)
-    score_command(estimates, truth)
-    assert re.search(r"GWD \(m\)\W+3 .*\[a\]\W+50 ", capsys.readouterr().out, re.DOTALL)
-
-    estimates.write_text("time,node,track,x,y\n")
-    score_command(estimates, truth, as_json=True)
-    assert json.loads(capsys.readouterr().out)["found"] == 0

@@ -43,6 +43,7 @@ TIGHT_MEM = System("CWLSF-MEM, tight prior", "cwlsf", tight_prior=True)
 CAUTIOUS = System("DWLSF-CVM, omega 1/b", "dwlsf", "cvm", omega="observers")
 
 SWEPT = (DWLSF_CVM, DWLSF_MEM, CI)
+"""The systems that run at every L."""
 DISTRIBUTED = (*SWEPT, DIFFUSION)
 _ONE_SENSOR = (CWLSF_CVM, CWLSF_MEM)
 _SIX = _ONE_SENSOR + DISTRIBUTED
@@ -60,6 +61,11 @@ class Case:
     tuned: bool = False
     correlation: float | None = None
     """Between the errors of the nodes' unequal priors. None for equal priors."""
+
+    @property
+    def compared(self) -> tuple[System, ...]:
+        """Its systems, and `joint`."""
+        return (*self.systems, JOINT)
 
     @property
     def networked(self) -> bool:
@@ -80,7 +86,7 @@ CASES = (
     Case("s3_equal", "S3, equal priors", "s3", (*_SIX, TIGHT_CVM, TIGHT_MEM, CAUTIOUS)),
     Case("s3_uncorrelated", "S3, uncorrelated priors", "s3", _SIX, correlation=0.0),
     Case("s3_correlated", "S3, correlated priors", "s3", _SIX, correlation=0.5),
-    Case("s3_tuned", "S3, equal priors, tuned noise", "s3", _SIX, tuned=True),
+    Case("s3_tuned", "S3, tuned noise", "s3", _SIX, tuned=True),
 )
 
 # Tables I and II, reordered to (l1, l2, angle). The built-in s3 has its printed noise already.

@@ -14,6 +14,7 @@ from cvm_eot_ros.evaluation.study.cases import (
     DIFFUSION,
     DWLSF_CVM,
     DWLSF_MEM,
+    TIGHT_CVM,
     Case,
     System,
 )
@@ -21,7 +22,7 @@ from cvm_eot_ros.evaluation.study.results import Interval, Results, interval
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.geometry import Array, wrap
 
-_BELOW_ZERO, _ABOVE_ZERO = (-math.inf, 0.0), (0.0, math.inf)
+_BELOW_ZERO, _ABOVE_ZERO, _CLOSE = (-math.inf, 0.0), (0.0, math.inf), (0.98, 1.02)
 
 _Claim = tuple[str, str, Array, tuple[float, float]]
 """The claim, the quantity, its samples, and the range in which the claim holds."""
@@ -94,7 +95,7 @@ def _accuracy(results: Results, case: Case) -> Iterator[_Claim]:
         _ABOVE_ZERO,
     )
     yield (
-        "The diffusion filter diverges",
+        "The diffusion filter loses the object",
         "Its GWD in the last 10 scans, against the object's semi-length, m",
         results.series(case, DIFFUSION, "gwd")[:, -10:].mean(axis=1),
         (float(simulate_runs(case.scenario, range(1)).truth[0, 3]) / 2, math.inf),
@@ -103,8 +104,15 @@ def _accuracy(results: Results, case: Case) -> Iterator[_Claim]:
         "DWLSF-CVM comes close to CWLSF-CVM",
         f"GWD at L = {results.rounds}, DWLSF-CVM / CWLSF-CVM",
         gwd(DWLSF_CVM) / gwd(CWLSF_CVM),
-        (0.98, 1.02),
+        _CLOSE,
     )
+    if TIGHT_CVM in case.systems:
+        yield (
+            "DWLSF-CVM comes close to CWLSF-CVM with the paper's tighter prior",
+            f"GWD at L = {results.rounds}, DWLSF-CVM / that CWLSF-CVM",
+            gwd(DWLSF_CVM) / gwd(TIGHT_CVM),
+            _CLOSE,
+        )
 
 
 def _consensus(results: Results, case: Case) -> Iterator[_Claim]:
@@ -160,7 +168,7 @@ def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
 
     yield (
         "More rounds lower the error",
-        f"DWLSF-CVM's GWD, L = 1 - L = {last}, m",
+        f"GWD that DWLSF-CVM gains from L = 1 to {last}, m",
         gain(DWLSF_CVM),
         _ABOVE_ZERO,
     )

@@ -40,7 +40,7 @@ def measure_cost(
     for run, seed in enumerate(seeds):
         scans = [scan for frame in simulate(network, seed, COST_SCANS) for scan in frame.scans]
         for index, (name, settings) in enumerate(setups):
-            nodes = InProcessNetwork(replace(network, filter=name, wls=settings))
+            nodes = InProcessNetwork(replace(network, filter=name, wls=settings), share_work=False)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)  # The paper's settings are given.
                 start = time.process_time()

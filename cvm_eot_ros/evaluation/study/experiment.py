@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from cvm_eot_ros.evaluation.study.cases import JOINT, SWEPT, Case, System, printed_settings
 from cvm_eot_ros.evaluation.study.cost import measure_cost
 from cvm_eot_ros.evaluation.study.joint_trial import run_joint
 from cvm_eot_ros.evaluation.study.results import Results
-from cvm_eot_ros.evaluation.study.trials import run_trial, tune
+from cvm_eot_ros.evaluation.study.runs import simulate_runs
+from cvm_eot_ros.evaluation.study.trials import Outcome, run_trial
+from cvm_eot_ros.evaluation.study.tuning import tune
 from cvm_eot_ros.settings.wls import Wls
 
 TUNING_RUNS = 6
@@ -21,8 +23,13 @@ _BATCH_RUNS = 200
 """Values of L share a batch up to this many runs: enough to hide the cost of a NumPy call."""
 _MAX_WORKERS = 8
 
-_Job = tuple[Callable[[], Any], Callable[[Any], None]]
-"""What a worker does, and what is done with its result."""
+
+class _Job(NamedTuple):
+    """What a worker does, and where its results go: one under each key."""
+
+    work: Callable[[], list[Any]]
+    store: dict[Any, Any]
+    keys: list[Any]
 
 
 def run_study(
@@ -42,9 +49,9 @@ def run_study(
     try:
         for stage in (_tunings, _trials):
             on_progress(done, total)
-            keepers = {pool.submit(work): keep for work, keep in stage(results)}
-            for future in as_completed(keepers):
-                keepers[future](future.result())
+            jobs = {pool.submit(job.work): job for job in stage(results)}
+            for future in as_completed(jobs):
+                jobs[future].store.update(zip(jobs[future].keys, future.result(), strict=True))
                 done += 1
                 on_progress(done, total)
     except BaseException:
@@ -62,49 +69,48 @@ def _tunings(results: Results) -> Iterator[_Job]:
     seeds = range(results.seeds.stop, results.seeds.stop + min(len(results.seeds), TUNING_RUNS))
     for case in results.cases:
         for system in case.systems if case.tuned else ():
-            keep = partial(results.noise.__setitem__, (case, system))
-            yield partial(tune, case, system, seeds), keep
+            yield _Job(partial(_tuned, case, system, seeds), results.tuned, [(case, system)])
 
 
 def _trials(results: Results) -> Iterator[_Job]:
     """List the long jobs first, so that no core waits for one at the end."""
-    sweep = range(1, results.max_rounds + 1)
-    # A scan takes the same steps whatever the priors and the noise: one case of each is timed.
     for case in reversed(results.first_cases):
-        timed = [
-            (system, rounds)
-            for system in (*case.systems, JOINT)
-            for rounds in (results.timed_rounds if system in SWEPT else [results.rounds])
-        ]
-        setups = [(s.filter, _settings(results, case, s, rounds)) for s, rounds in timed]
-        cost_keys = [results.cost_key(case, system, rounds) for system, rounds in timed]
-        timing = partial(measure_cost, case.scenario, setups, results.seeds)
-        yield timing, partial(_keep_each, results.costs, cost_keys)
-
+        yield _timing(results, case)
         keys = [results.key(c, JOINT) for c in results.cases if c.scenario == case.scenario]
-        joint = partial(run_joint, case.scenario, results.seeds)
-        yield joint, partial(_keep_for_all, results.outcomes, keys)
+        joint = partial(_joint_outcomes, case.scenario, results.seeds, len(keys))
+        yield _Job(joint, results.outcomes, keys)
 
     batch = max(1, _BATCH_RUNS // len(results.seeds))
     for case in results.cases:
         for system in case.systems:
-            every = sweep if system in SWEPT else [results.rounds]
+            every = results.sweep if system in SWEPT else [results.rounds]
             for some in (every[first : first + batch] for first in range(0, len(every), batch)):
                 variants = [_settings(results, case, system, rounds) for rounds in some]
                 keys = [results.key(case, system, rounds) for rounds in some]
                 work = partial(run_trial, case, system, variants, results.seeds)
-                yield work, partial(_keep_each, results.outcomes, keys)
+                yield _Job(work, results.outcomes, keys)
+
+
+def _timing(results: Results, case: Case) -> _Job:
+    """A scan takes the same steps whatever the priors and the noise, so one case stands for all."""
+    timed = [
+        (system, rounds)
+        for system in case.compared
+        for rounds in (results.timed_rounds if system in SWEPT else [results.rounds])
+    ]
+    setups = [(system.filter, _settings(results, case, system, rounds)) for system, rounds in timed]
+    keys = [results.cost_key(case, system, rounds) for system, rounds in timed]
+    return _Job(partial(measure_cost, case.scenario, setups, results.seeds), results.costs, keys)
 
 
 def _settings(results: Results, case: Case, system: System, rounds: int) -> Wls:
-    printed = printed_settings(case, system)
-    noise = results.noise.get((case, system), printed.process_noise)
-    return replace(printed, rounds=rounds, process_noise=noise)
+    settings = results.tuned.get((case, system)) or printed_settings(case, system)
+    return replace(settings, rounds=rounds)
 
 
-def _keep_each(store: dict[Any, Any], keys: list[Any], values: list[Any]) -> None:
-    store.update(zip(keys, values, strict=True))
+def _tuned(case: Case, system: System, seeds: range) -> list[Wls]:
+    return [tune(case, system, seeds)]
 
 
-def _keep_for_all(store: dict[Any, Any], keys: list[Any], value: Any) -> None:
-    store.update(dict.fromkeys(keys, value))
+def _joint_outcomes(scenario: str, seeds: range, cases: int) -> list[Outcome]:
+    return [run_joint(simulate_runs(scenario, seeds))] * cases

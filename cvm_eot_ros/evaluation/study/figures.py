@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from cvm_eot_ros.evaluation.study import cases
 from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, JOINT, Case, System
-from cvm_eot_ros.evaluation.study.overweighting import own_weight
+from cvm_eot_ros.evaluation.study.overweighting import point_weights
 from cvm_eot_ros.evaluation.study.results import SETTLED, Interval, Results, interval
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
@@ -37,11 +37,12 @@ _STYLES: dict[System, dict[str, Any]] = {
     JOINT: {"color": "#009e73"},
 }
 _MODEL_COLOURS = {"cvm": "#0072b2", "mem": "#d55e00"}
+_ROUNDS_COLOURS = ("#d55e00", "#e69f00", "#0072b2", "#009e73")
 
 
 def case_figures(results: Results, case: Case) -> Iterator[tuple[str, Figure]]:
     """Return the figures of one case, each with a name for its file."""
-    systems = [system for system in (*case.systems, JOINT) if system in _STYLES]
+    systems = [system for system in case.compared if system in _STYLES]
     yield "path", _path(results, case)
     if not case.networked:
         yield "error", _over_time(results, case, [("ospa", systems), ("gwd", systems)])
@@ -59,7 +60,7 @@ def network_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     for case in (case for case in results.first_cases if case.networked):
         yield "s3_network", _network()
         yield "s3_time_by_rounds", _cost(results, case)
-        yield "s3_overweighting", _overweighting(results, case)
+        yield "s3_overweighting", _overweighting(results)
 
 
 def _panels(title: str) -> tuple[Figure, list[Axes]]:
@@ -74,10 +75,9 @@ def _panels(title: str) -> tuple[Figure, list[Axes]]:
 def _with_legend(figure: Figure) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     # A strip below the panels, so that the legend hides no line.
-    figure.set_layout_engine("constrained", rect=(0, 0.11, 1, 0.89))
-    figure.legend(
-        handles, labels, loc="lower center", ncols=4 if len(labels) > 5 else 5, frameon=False
-    )
+    columns, strip = (4, 0.13) if len(labels) > 5 else (5, 0.08)
+    figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
+    figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False)
     return figure
 
 
@@ -121,7 +121,8 @@ def _chart(
     x: tuple[str, Sequence[float]],
     values: Callable[[System, str], Sequence[Interval]],
 ) -> Figure:
-    figure, panels = _panels(f"{case.title}: {title}")
+    subject = "disagreement between nodes" if contents[0][0].startswith("acee") else "error"
+    figure, panels = _panels(f"{case.title}: {subject} {title}")
     for panel, (metric, systems) in zip(panels, contents, strict=True):
         for system in systems:
             _line(panel, x[1], values(system, metric), _style(case, system))
@@ -137,16 +138,16 @@ def _over_time(results: Results, case: Case, contents: _Contents) -> Figure:
         hidden = SETTLED if system == JOINT else 0
         return [Interval(np.nan, np.nan)] * hidden + series[hidden:]
 
-    title = "each scan's mean" + (f", L = {results.rounds}" if case.networked else "")
+    title = "over time" + (f", L = {results.rounds}" if case.networked else "")
     times = simulate_runs(case.scenario, range(1)).times.tolist()
     return _chart(case, title, contents, ("Time (s)", times), values)
 
 
 def _by_rounds(results: Results, case: Case, contents: _Contents) -> Figure:
-    sweep = range(1, results.max_rounds + 1)
+    sweep = results.sweep
     return _chart(
         case,
-        "mean over the run, against L",
+        "against L",
         contents,
         ("Consensus rounds, L", sweep),
         lambda system, metric: [interval(results.by_run(case, system, metric, r)) for r in sweep],
@@ -199,8 +200,9 @@ def _path(results: Results, case: Case) -> Figure:
                 panel.fill(*corners.T, **style | ({"label": None} if scan else {}))
         panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     turn = truth[30:36, :2] if case.networked else truth[45:52, :2]
-    low, high = turn.min(axis=0) - 0.7 * truth[0, 3], turn.max(axis=0) + 0.7 * truth[0, 3]
-    near.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    x, y = (turn.min(axis=0) + turn.max(axis=0)) / 2
+    half = np.ptp(turn, axis=0).max() / 2 + 0.9 * truth[0, 3]
+    near.set(xlim=(x - 1.2 * half, x + 1.2 * half), ylim=(y - half, y + half))
     near.set_title("The second turn", fontsize="medium")
     return _with_legend(figure)
 
@@ -213,30 +215,33 @@ def _network() -> Figure:
         reach = runs.network.sensors[name].range or 0
         plan.add_patch(Circle(tuple(place), reach, color="#56b4e9", alpha=0.08, linewidth=0))
         plan.annotate(str(index + 1), tuple(place), (5, 5), textcoords="offset points")
+        near = np.hypot(*(runs.truth[:, :2] - place).T) <= reach
+        seen.plot(runs.times[near], np.full(near.sum(), index + 1), "s", color="#0072b2", ms=4)
     for index, (a, b) in enumerate(runs.network.links or ()):
         ends = np.array([places[a], places[b]]).T
         plan.plot(*ends, "o:", color="#0072b2", label=None if index else "sensors and links")
     plan.plot(*runs.truth[:, :2].T, color="#d55e00", label="the object's path")
     plan.plot(*runs.truth[0, :2], ">", color="#d55e00", label="its start")
     plan.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    for index, (name, place) in enumerate(places.items()):
-        near = np.hypot(*(runs.truth[:, :2] - place).T) <= (runs.network.sensors[name].range or 0)
-        seen.plot(runs.times[near], np.full(near.sum(), index + 1), "s", color="#0072b2", ms=4)
     seen.set(xlabel="Time (s)", ylabel="Sensor", yticks=range(1, len(places) + 1))
     seen.set_title("Which sensors have the object in range", fontsize="medium")
     return _with_legend(figure)
 
 
-def _overweighting(results: Results, case: Case) -> Figure:
-    figure, (weight, nees) = _panels("S3: with omega = N and few rounds, near data count too much")
-    sweep = range(1, results.max_rounds + 1)
-    weight.plot(sweep, [own_weight(r) for r in sweep], ".-", **_style(case, cases.DWLSF_CVM))
-    weight.axhline(1, **_style(case, cases.CWLSF_CVM))
-    _label(weight, "Consensus rounds, L", "Weight of a node's own point", logarithmic=False)
-    weight.set_title(f"{own_weight(1, cut_off=True):.1f} when cut off", fontsize="medium")
-    for system in (cases.DWLSF_CVM, cases.CWLSF_CVM):
-        values = [interval(results.by_run(case, system, "nees", r)) for r in sweep]
-        _line(nees, sweep, values, _style(case, system))
-    _label(nees, "Consensus rounds, L", LABELS["nees"], logarithmic=False)
-    nees.set_title(case.title, fontsize="medium")
-    return _with_legend(figure)
+def _overweighting(results: Results) -> Figure:
+    figure, (own, others) = _panels("S3: DWLSF with omega = N counts near points too much")
+    weights = {rounds: point_weights(rounds) for rounds in results.sweep}
+    own.plot(results.sweep, [weight[0] for weight in weights.values()], ".-", color="#555555")
+    own.set_title(
+        f"A node's own point ({point_weights(1, cut_off=True)[0]:.1f} when it is cut off)",
+        fontsize="medium",
+    )
+    for rounds, colour in zip(results.timed_rounds, _ROUNDS_COLOURS, strict=False):
+        # The sensors are listed round the ring, so the first five are 0 to 4 links from the first.
+        others.plot(weights[rounds][:5], ".-", color=colour, label=f"L = {rounds}")
+    others.set_title("Other nodes' points", fontsize="medium")
+    for panel, x in (own, "Consensus rounds, L"), (others, "Links from the sensor to the node"):
+        panel.axhline(1, **_STYLES[cases.CWLSF_CVM], label="CWLSF")
+        _label(panel, x, "Weight, against CWLSF's", logarithmic=False)
+    others.legend()
+    return figure

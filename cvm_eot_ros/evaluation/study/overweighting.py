@@ -9,10 +9,11 @@ from cvm_eot_ros.estimation.schemes import make_scheme
 from cvm_eot_ros.estimation.wls import Points
 from cvm_eot_ros.evaluation.study.cases import printed_network
 from cvm_eot_ros.evaluation.study.runs import adjacency, node_priors, simulate_runs
+from cvm_eot_ros.geometry import Array
 
 
-def own_weight(rounds: int, *, cut_off: bool = False) -> float:
-    """Return the information that an S3 node gains from its one point, over what CWLSF gains."""
+def point_weights(rounds: int, *, cut_off: bool = False) -> Array:
+    """Return the information that each S3 node gains from a point of the first, over CWLSF's."""
     network = printed_network("s3")
     assert network.wls is not None
     runs = simulate_runs("s3", range(1))
@@ -27,4 +28,5 @@ def own_weight(rounds: int, *, cut_off: bool = False) -> float:
     points = Points(prior.kinematic.mean[..., None, :2], counts, runs.points[0].noise)
     posterior = distributed_update(scheme, links, prior, points, first=True)
     gained = model.information(posterior) - model.information(prior)
-    return float(gained[0, 0, 0] / model.added_information(prior, points, 0)[0, 0, 0])
+    weights: Array = gained[0, :, 0] / model.added_information(prior, points, 0)[0, 0, 0]
+    return weights

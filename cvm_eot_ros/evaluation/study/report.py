@@ -1,5 +1,6 @@
 """Writing a study out: its numbers as CSV, its figures as PNG, and one page that shows them."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -7,11 +8,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from cvm_eot_ros.evaluation.study.cases import JOINT, Case, System
+from cvm_eot_ros.data import FORMAT
+from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, Case
 from cvm_eot_ros.evaluation.study.claims import Finding, findings
 from cvm_eot_ros.evaluation.study.cost import COST_RUNS, COST_SCANS
 from cvm_eot_ros.evaluation.study.figures import LABELS, case_figures, network_figures
-from cvm_eot_ros.evaluation.study.overweighting import own_weight
+from cvm_eot_ros.evaluation.study.overweighting import point_weights
 from cvm_eot_ros.evaluation.study.results import (
     SETTLED,
     Interval,
@@ -51,7 +53,7 @@ def write_report(results: Results, folder: Path) -> None:
         "over_time.csv": _time_rows(results),
         "claims.csv": _claim_rows(claims),
     }
-    if results.noise:
+    if results.tuned:
         tables["tuning.csv"] = _tuning_rows(results)
     if any(case.networked for case in results.cases):
         tables["overweighting.csv"] = _weight_rows(results)
@@ -61,20 +63,35 @@ def write_report(results: Results, folder: Path) -> None:
                 add_row(row)
 
     seeds = results.seeds
+    choices = {"runs": len(seeds), "seed": seeds[0], "max_rounds": results.max_rounds}
+    with atomic(folder / "study.json") as stage:
+        made = {"format": FORMAT, **choices, "cases": [case.name for case in results.cases]}
+        stage.write_text(json.dumps(made, indent=2) + "\n", encoding="utf-8")
+    _write_page(results, claims, [*tables, "study.json"], folder)
+
+
+def _write_page(results: Results, claims: list[Finding], files: list[str], folder: Path) -> None:
+    seeds = results.seeds
     body = [
         "<h1>The coupled velocity model: the paper's study, repeated</h1>",
         f"<p>{len(seeds)} runs, with the seeds {seeds[0]} to {seeds[-1]}; all systems see the same "
         f"points. Figures are means with 95% confidence intervals, at L = {results.rounds} unless "
-        f"L is swept. <code>joint</code> has no prior and no tuning, and counts from scan {SETTLED}"
-        f". Time and messages are from the first {COST_SCANS} scans of up to {COST_RUNS} runs.</p>",
-        "<p>Numbers: " + ", ".join(f'<a href="{name}">{name}</a>' for name in tables) + "</p>",
+        "L is swept. <code>joint</code> is not the paper's: it has no prior, keeps the settings of "
+        f"its scenario's file, and counts from scan {SETTLED}. Time and messages are from the "
+        f"first {COST_SCANS} scans of up to {COST_RUNS} runs.</p>",
+        "<p>Numbers: " + ", ".join(f'<a href="{name}">{name}</a>' for name in files) + "</p>",
         "<p>Cases: "
         + " · ".join(f'<a href="#{case.name}">{case.title}</a>' for case in results.cases),
         "</p><h2>The paper's claims</h2>",
+        "<p>A claim holds if its whole interval meets the condition, and fails if none of it does. "
+        "The paper gives no numbers, so the conditions are this study's, as are the details of the "
+        "CI and diffusion filters.</p>",
         _claims_table(claims),
     ]
-    if results.noise:
-        body += ["<h2>What the tuning chose</h2>", _table(_tuning_rows(results))]
+    if results.tuned:
+        heading = "Case", "System", "Acceleration (m/s²)", "Angle's variance per scan (rad²)", "xi"
+        _, *rows = _tuning_rows(results)
+        body += ["<h2>What the tuning chose</h2>", _table([heading, *rows])]
     for case in results.cases:
         body += [f'<h2 id="{case.name}">{case.title}</h2>', _case_table(results, case)]
         body += [_save(f, folder / f"{case.name}_{n}.png") for n, f in case_figures(results, case)]
@@ -103,10 +120,6 @@ def summary(results: Results, key: Key) -> dict[str, Interval]:
     return {name: interval(values) for name, values in samples.items()}
 
 
-def _systems(case: Case) -> tuple[System, ...]:
-    return (*case.systems, JOINT)
-
-
 def _with_margins(names: Iterable[str]) -> list[str]:
     return [column for name in names for column in (name, f"{name}_ci95")]
 
@@ -118,8 +131,8 @@ def _cells(values: Iterable[Interval]) -> list[float | None]:
 def _summary_rows(results: Results) -> Iterator[Sequence[object]]:
     yield "case", "system", "rounds", *_with_margins(_COLUMNS)
     for case in results.cases:
-        for system in _systems(case):
-            for rounds in range(1, results.max_rounds + 1) if system.has_rounds else [None]:
+        for system in case.compared:
+            for rounds in results.sweep if system.has_rounds else [None]:
                 if (key := (case, system, rounds)) in results.outcomes:
                     yield case.name, system.name, rounds, *_cells(summary(results, key).values())
 
@@ -127,7 +140,7 @@ def _summary_rows(results: Results) -> Iterator[Sequence[object]]:
 def _time_rows(results: Results) -> Iterator[Sequence[object]]:
     yield "case", "system", "time", *_with_margins(LABELS)
     for case in results.cases:
-        for system in _systems(case):
+        for system in case.compared:
             series = [results.series(case, system, metric) for metric in LABELS]
             for scan, time in enumerate(simulate_runs(case.scenario, range(1)).times.tolist()):
                 yield case.name, system.name, time, *_cells(interval(s[:, scan]) for s in series)
@@ -140,22 +153,25 @@ def _claim_rows(claims: list[Finding]) -> Iterator[Sequence[object]]:
 
 
 def _tuning_rows(results: Results) -> Iterator[Sequence[object]]:
-    yield "case", "system", "acceleration", "angle_variance"
+    yield "case", "system", "acceleration", "angle_variance", "xi"
     for case in results.cases:
         for system in case.systems if case.tuned else ():
-            noise = results.noise[case, system]
+            tuned = results.tuned[case, system]
+            noise, xi = tuned.process_noise, tuned.xi if system in DISTRIBUTED else ""
             extent = noise.cvm if system.model == "cvm" else noise.mem
-            yield case.name, system.name, noise.acceleration or "as printed", extent[2][2]
+            yield case.name, system.name, noise.acceleration or "as printed", extent[2][2], xi
 
 
 def _weight_rows(results: Results) -> Iterator[Sequence[object]]:
     yield "rounds", "own_weight", "own_weight_cut_off"
-    for rounds in range(1, results.max_rounds + 1):
-        yield rounds, own_weight(rounds), own_weight(rounds, cut_off=True)
+    for rounds in results.sweep:
+        yield rounds, *(float(point_weights(rounds, cut_off=cut)[0]) for cut in (False, True))
 
 
 def _claims_table(claims: list[Finding]) -> str:
-    rows: list[Sequence[object]] = [("Claim", "Quantity", "Holds if", "Case", "Measured", "")]
+    rows: list[Sequence[object]] = [
+        ("Claim", "Quantity", "Holds if", "Case", "Measured", "Verdict")
+    ]
     for claim in dict.fromkeys(finding.claim for finding in claims):
         for index, f in enumerate(f for f in claims if f.claim == claim):
             heading = ("", "", "") if index else (f.claim, f.quantity, f.condition)
@@ -164,8 +180,8 @@ def _claims_table(claims: list[Finding]) -> str:
 
 
 def _case_table(results: Results, case: Case) -> str:
-    columns = [summary(results, results.key(case, system)) for system in _systems(case)]
-    rows = [["", *(system.name for system in _systems(case))]]
+    columns = [summary(results, results.key(case, system)) for system in case.compared]
+    rows = [["", *(system.name for system in case.compared)]]
     for name, label in _COLUMNS.items():
         cells = ["" if np.isnan(column[name].mean) else f"{column[name]}" for column in columns]
         rows += [[label, *cells]] if any(cells) else []

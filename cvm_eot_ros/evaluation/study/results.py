@@ -11,7 +11,7 @@ from cvm_eot_ros.evaluation.study.cases import JOINT, PAPER_ROUNDS, Case, System
 from cvm_eot_ros.evaluation.study.cost import Cost
 from cvm_eot_ros.evaluation.study.trials import Outcome
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.settings.wls import ProcessNoise
+from cvm_eot_ros.settings.wls import Wls
 
 SETTLED = 10
 """The scan from which `joint`, which has to find the object first, is compared with the others."""
@@ -29,7 +29,7 @@ class Results:
     cases: tuple[Case, ...]
     seeds: range
     max_rounds: int
-    noise: dict[tuple[Case, System], ProcessNoise] = field(default_factory=dict)
+    tuned: dict[tuple[Case, System], Wls] = field(default_factory=dict)
     """What the tuning chose."""
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
     costs: dict[CostKey, Cost] = field(default_factory=dict)
@@ -38,6 +38,11 @@ class Results:
     def rounds(self) -> int:
         """The L of every comparison that does not sweep it."""
         return min(PAPER_ROUNDS, self.max_rounds)
+
+    @property
+    def sweep(self) -> range:
+        """Every L."""
+        return range(1, self.max_rounds + 1)
 
     @property
     def timed_rounds(self) -> list[int]:

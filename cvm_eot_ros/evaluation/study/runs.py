@@ -36,7 +36,11 @@ class Runs:
 @lru_cache(maxsize=4)
 def simulate_runs(scenario: str, seeds: range) -> Runs:
     """Return the runs of s1, s2 or s3."""
-    network = printed_network(scenario)
+    return make_runs(printed_network(scenario), seeds)
+
+
+def make_runs(network: Network, seeds: range) -> Runs:
+    """Return the runs of a network whose scene has one object, and whose sensors scan together."""
     frames = [list(simulate(network, seed)) for seed in seeds]
     noise = np.array([as_matrix(sensor.noise, 2) for sensor in network.sensors.values()])
     points = []

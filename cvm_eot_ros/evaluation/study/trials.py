@@ -1,7 +1,7 @@
 """Running one system on all the runs of a case, and measuring its errors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,15 +10,10 @@ from cvm_eot_ros.estimation.gaussian import Gaussian
 from cvm_eot_ros.estimation.schemes import make_scheme
 from cvm_eot_ros.estimation.wls import Estimate, Points, WlsModel
 from cvm_eot_ros.evaluation import metrics
-from cvm_eot_ros.evaluation.study.cases import Case, System, printed_settings
+from cvm_eot_ros.evaluation.study.cases import Case, System
 from cvm_eot_ros.evaluation.study.runs import Runs, adjacency, node_priors, simulate_runs
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.settings.declare import diagonal
-from cvm_eot_ros.settings.wls import ProcessNoise, Wls
-
-ACCELERATIONS = (0.015, 0.03, 0.06, 0.12, 0.24, 0.48, 0.96, 1.92, 3.84)
-ANGLE_VARIANCES = (1e-4, 2e-3, 0.01, 0.05, 0.25, 1.0)
-SIZE_VARIANCE = 1e-4
+from cvm_eot_ros.settings.wls import Wls
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +53,6 @@ def measure(state: Gaussian, truth: Array) -> dict[str, Array]:
         "acee_kinematics": kinematics,
         "acee_extent": extent,
     }
-
-
-def tune(case: Case, system: System, seeds: range) -> ProcessNoise:
-    """Return the noise of least mean error: the printed one, or one of a grid that all share."""
-    settings = printed_settings(case, system)
-    grid = [settings.process_noise]
-    for acceleration in ACCELERATIONS:
-        for angle_variance in ANGLE_VARIANCES:
-            extent = diagonal(SIZE_VARIANCE, SIZE_VARIANCE, angle_variance)
-            grid.append(ProcessNoise(acceleration=acceleration, cvm=extent, mem=extent))
-    outcomes = run_trial(case, system, [replace(settings, process_noise=n) for n in grid], seeds)
-    return grid[int(np.nanargmin([outcome.errors[case.metric].mean() for outcome in outcomes]))]
 
 
 def _states(case: Case, system: System, variants: Sequence[Wls], runs: Runs) -> Iterator[Gaussian]:
