@@ -10,3 +10,9 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip(f"the real recordings are not at {folder}")
     return folder
+
+
+@pytest.fixture
+def no_picture(monkeypatch):
+    """Drawing takes most of a short run's time."""
+    monkeypatch.setattr("cvm_eot_ros.cli.results.write_overview", lambda _, path: path.touch())

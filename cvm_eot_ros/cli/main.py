@@ -3,6 +3,7 @@
 import signal
 import sys
 from collections.abc import Sequence
+from io import TextIOWrapper
 from typing import Annotated
 
 import typer
@@ -54,6 +55,8 @@ for command in (run, node, track, simulate, init, score, study, policy):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a subcommand, and exit with 0 when done, 2 for bad input or usage, and otherwise 1."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, TextIOWrapper):  # A name may not fit the locale's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with plain_warnings():
             app(arguments, prog_name="cvm-eot")

@@ -36,6 +36,11 @@ class Cells:
 
     def number(self, cell: str) -> float:
         """Return the number, or NaN for an unknown one. A `ValueError` says what else it is."""
+        if self._mark == ".":  # The usual file, in half the time.
+            try:
+                return float(cell)
+            except ValueError:
+                pass
         mark = "," if "," in cell else "." if "." in cell else self._mark
         try:
             value = float(cell.replace(",", "."))

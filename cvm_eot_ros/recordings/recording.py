@@ -102,7 +102,9 @@ def _open_detections(
         if name not in found:
             raise InputError(f"{path}: no sensor {name!r}; {nearest(name, found)}")
     if network is None:
-        sensors: dict[str, Any] = {safe_name(name): {} for name in chosen or found}
+        # Names that differ in letter case alone become one, which `_match` then refuses.
+        spellings = {safe_name(name).lower(): safe_name(name) for name in chosen or found}
+        sensors: dict[str, Any] = {name: {} for name in spellings.values()}
         network = build_network({"preset": preset, "sensors": sensors}, str(path))
     names = _match(sorted(set(chosen)) or found, network, path)
     scans = [replace(scan, sensor=names[scan.sensor]) for scan in scans if scan.sensor in names]
@@ -113,16 +115,22 @@ def _open_detections(
 def _match(found: list[str], network: Network, path: Path) -> dict[str, str]:
     """Return the network's name for each sensor of a file."""
     names: dict[str, str] = {}
+    any_case = {name.lower(): name for name in network.sensors}
     for name in found:
         safe = safe_name(name)
+        if safe not in network.sensors:
+            safe = any_case.get(safe.lower(), safe)
         if safe not in network.sensors:
             raise InputError(
                 f"{path}: the network has no sensor {name!r}; {nearest(safe, network.sensors)} "
                 "(--topic NAME reads only the sensors named)"
             )
         if twin := next((other for other in names if names[other] == safe), None):
-            raise InputError(f"{path}: the sensors {twin!r} and {name!r} would both be {safe!r}")
-        if safe != name:
+            raise InputError(
+                f"{path}: the sensors {twin!r} and {name!r} would both be {safe!r}; spell them "
+                "alike if they are one, and otherwise rename one"
+            )
+        if safe.lower() != name.lower():
             text = f"{path}: {name!r} cannot be a ROS namespace, so that sensor is called {safe}"
             warnings.warn(text, InputWarning, stacklevel=4)
         names[name] = safe

@@ -69,7 +69,7 @@ def _is_heading(cells: list[str], header: list[str]) -> bool:
     """Tell a row of units, or the header of a second file joined to the first."""
     names = [_column(cell) for cell in cells]
     units = {cell.strip(" ()[]") for cell in cells}
-    return names == header or ("m" in units and units <= {*_UNITS, "", "-"})
+    return names == header or units <= {*_UNITS, "", "-"}
 
 
 def read_table(path: Path, required: Columns, optional: Columns) -> Iterator[tuple[int, list[Any]]]:
@@ -79,8 +79,8 @@ def read_table(path: Path, required: Columns, optional: Columns) -> Iterator[tup
     """
     reader = Cells()
     readers: dict[str, Callable[[str], Any]] = {
-        "time": lru_cache(1)(reader.time),  # A scan's rows repeat its time.
-        "name": reader.name,
+        "time": lru_cache(1)(reader.time),  # A scan's rows repeat its time and sensor.
+        "name": lru_cache(1)(reader.name),
         "number": reader.number,
     }
     columns = {**required, **optional}

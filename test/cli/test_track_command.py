@@ -42,12 +42,6 @@ def s3(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def no_picture(monkeypatch):
-    """Drawing takes most of a short run's time."""
-    monkeypatch.setattr("cvm_eot_ros.cli.results.write_overview", lambda _, path: path.touch())
-
-
 def test_track_writes_its_outputs_and_a_bag_gives_the_same_estimates(s3, tmp_path, capsys):
     arguments = "--network", "s3", "--rounds", 2, "--out"
     assert status("track", s3 / "detections.csv", "--animate", *arguments, tmp_path / "csv") == 0
@@ -113,6 +107,8 @@ def test_faults_reach_the_network_and_an_unused_option_gets_a_notice(
         ("--network s4", "no such network file"),
         ("--network s1", "the network has no sensor 'sensor_2'"),
         ("--network s3 --topic sensor_11", "no sensor 'sensor_11'"),
+        ("--network s3 --pose-topic /odom", "give the pose topic there"),
+        ("--preset road --pose-topic /odom", "poses go in sensors.csv"),
         ("--network s3 --loss 1.5", "--loss"),
         ("--network s3 --delay inf", "delay must be finite"),
         ("--network s3 --down sensor_1:5", "expected SENSOR:FROM:TO"),
@@ -137,6 +133,25 @@ def test_no_command_overwrites_its_input(s3, tmp_path, capsys):
     assert capsys.readouterr().err.count("would overwrite the input") == 2
     assert status("track", s3, "--network", "s3", "--out", tmp_path / "n.yaml") == 2
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_folder_in_the_way_is_refused_before_the_work(s3, tmp_path, capsys):
+    (tmp_path / "tracks.png").mkdir()
+    assert status("track", s3, "--network", "s3", "--out", tmp_path) == 2
+    assert "tracks.png is a folder" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [tmp_path / "tracks.png"]
+
+
+def test_the_summary_tells_moving_objects_from_standing_ones(tmp_path, capsys, no_picture):
+    (tmp_path / "n.yaml").write_text(
+        "sensors: {a: {position: [0, 0], simulated: {points: 30}}}\n"
+        "scene: {period: 0.1, size: [4, 2], objects: ["
+        "{name: parked, position: [0, 20], speed: 0, legs: [{duration: 3}]},"
+        "{name: driving, position: [0, -20], speed: 8, legs: [{duration: 3}]}]}"
+    )
+    assert status("simulate", tmp_path / "n.yaml", "--out", tmp_path) == 0
+    assert status("track", tmp_path, "--network", tmp_path / "n.yaml", "--out", tmp_path) == 0
+    assert ": 1 moved and 1 stood still, up to 2 at once." in capsys.readouterr().out
 
 
 def interrupted(out, signals, *arguments):
@@ -187,6 +202,17 @@ def test_init_prints_the_presets_network_and_each_comment_is_a_valid_key(
     assert load_network(path).sensors["sensor_1"].pose_topic == "/odom"
 
 
-def test_a_real_bag_needs_nothing_but_a_preset(shared_data, tmp_path):
+@pytest.mark.filterwarnings("ignore::cvm_eot_ros.InputWarning")
+@pytest.mark.parametrize("name", ["model_car", "two_robots", "sick", "rplidar", "ouster"])
+def test_the_file_that_init_prints_for_a_real_bag_works_as_it_is(
+    shared_data, name, tmp_path, capsys
+):
+    bag, path = shared_data / "bags" / name, tmp_path / "site.yaml"
+    assert status("init", bag, "--preset", "indoor") == 0
+    path.write_text(capsys.readouterr().out)
+    assert open_recording(bag, path).network == open_recording(bag, preset="indoor").network
+
+
+def test_a_real_bag_needs_nothing_but_a_preset(shared_data, tmp_path, no_picture):
     assert status("track", shared_data / "bags/sick", "--preset", "road", "--out", tmp_path) == 0
     assert (summary(tmp_path)["frame"], len(summary(tmp_path)["nodes"])) == ("cloud", 2)

@@ -50,6 +50,17 @@ def test_an_extent_is_readable_at_any_scale(tmp_path, speed, origin):
             assert blue_pixels(picture).sum(axis=1).max() > 30  # The height of the box's end.
 
 
+def test_a_path_breaks_where_its_track_was_hidden_and_a_runaway_does_not_set_the_scale():
+    run = sketch.Sketch(NETWORK)
+    for time, x in enumerate([0, 1, None, None, 4, 5, 9000]):
+        run.add_scan(Scan(time, "a", RANDOM.uniform(-5, 5, (30, 2))))
+        states = [] if x is None else [np.array([x, 0, 1, 0, 0, 4, 2.0])]
+        run.add_report(Report(time, "a", tuple(Track(7, s, np.eye(7), 1.0) for s in states)))
+    story = run.story()
+    assert [line[:, 0].tolist() for line in story.leads[0].stretches()] == [[0, 1], [4, 5, 9000]]
+    assert np.abs(story.view).max() < 10
+
+
 def test_a_run_with_nothing_in_it_still_has_pictures(tmp_path):
     story = sketched(0).story()
     for write, name in ((write_overview, "tracks.png"), (write_animation, "tracks.gif")):

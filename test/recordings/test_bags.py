@@ -253,6 +253,14 @@ def test_a_preset_takes_each_sensor_once_with_a_lasers_limits(tmp_path):
     assert (flat.field_of_view, flat.max_range, flat.returns) == (3.1416, 30, "surface")
 
 
+def test_a_bag_never_replaces_recordings_of_the_users_own(tmp_path):
+    theirs = write_mcap(tmp_path / "bag_0.mcap", drive())
+    for folder in (tmp_path, theirs):
+        with pytest.raises(InputError, match="not a bag that cvm-eot wrote"):
+            BagWriter(folder)
+    assert list(tmp_path.iterdir()) == [theirs]
+
+
 def test_a_written_bag_carries_its_definitions_and_reads_back(tmp_path):
     mounted = {"pose_topic": "pose", "mount": [1, 0, 0, 0, 0, 0.5]}
     network = network_of("utm", north={}, south=mounted)

@@ -62,6 +62,7 @@ SAVED = {
     "numpy's header": "# " + CLEAN,
     "joined files": "\n".join([*ROWS[:3], ROWS[0], *ROWS[3:]]),
     "a row of units": "\n".join([ROWS[0], "s,-,[m],[m]", *ROWS[1:]]),
+    "a row of dashes": "\n".join([ROWS[0], "-,,-,-", *ROWS[1:]]),
     "out of order": "\n".join(ROWS[i] for i in (0, 4, 1, 3, 2)),
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "iso dates": dated("1970-01-01T00:00:{}Z"),
@@ -144,6 +145,16 @@ def test_a_files_sensors_are_checked_against_the_network(tmp_path):
     with pytest.raises(InputError, match=r"the network has no sensor '\.\./Radar 2'"):
         read(path, network_of(a={}))
     assert len(read(path, network_of(a={}), ["a"])[1]) == 2
+
+
+def test_a_sensors_name_may_be_in_any_case_but_not_in_two(tmp_path):
+    path = tmp_path / "detections.csv"
+    path.write_text(CLEAN.upper())
+    _, scans, warnings = read(path, network_of(a={}, b={}))
+    assert ([scan.sensor for scan in scans], warnings) == (["a", "b", "a"], [])
+    path.write_text(CLEAN.replace("1.5,a", "1.5,A"))
+    with pytest.raises(InputError, match="'A' and 'a' would both be 'a'; spell them alike"):
+        read(path)
 
 
 def test_a_scene_reads_back_to_the_last_digit_and_names_stay_text(tmp_path):

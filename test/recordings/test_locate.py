@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -43,6 +45,25 @@ def test_a_pose_topic_is_interpolated_and_the_mount_applied(kind):
     assert sensor.add_scan(cloud(AHEAD, 1.5), 0) == []
     (scan,) = sensor.add_pose(pose(2, x=10, yaw=-3 * np.pi / 4, kind=kind), 0)
     assert_allclose(scan.points, [[4, -2, 1]], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "parents", "keys", "x"),
+    [
+        ("Odometry", ["base_link", "footprint"], {}, 1),
+        ("PoseStamped", ["base_link", "odom"], {}, 1),
+        ("PoseStamped", ["mast", "hull"], {}, 2),
+        ("PoseStamped", ["map"], {}, 0),
+        ("PoseStamped", [], {}, 0),
+        ("Odometry", ["base_link"], {"mount": [0] * 6}, 0),
+    ],
+)
+def test_the_mount_comes_from_tf_unless_it_is_given(kind, parents, keys, x):
+    sensor, buffer = locator(pose_topic="odom", **keys)
+    for child, parent in pairwise(["lidar", *parents]):
+        buffer.set_transform_static(transform(0, parent, child, x=1))
+    sensor.add_pose(pose(1, y=5, kind=kind), 0)
+    assert_allclose(sensor.add_scan(cloud(AHEAD), 0)[0].origin, [x, 5, 0])
 
 
 def test_a_pose_in_another_frame_goes_through_tf():

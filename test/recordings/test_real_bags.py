@@ -19,7 +19,17 @@ def test_a_preset_is_all_that_a_real_bag_needs(shared_data, name, frame, sensors
     assert (recording.network.frame, list(recording.network.sensors)) == (frame, sensors)
     assert (len(scans), scans[0].points.shape[1]) == (count, axes)
     assert all(len(scan.points) and np.isfinite(scan.points).all() for scan in scans)
-    assert any("its own frame" in text for text in warnings) == (frame == "laser")
+    assert any("nothing places the sensor" in text for text in warnings) == (name != "sick")
+
+
+@pytest.mark.parametrize(
+    ("name", "topic"), [("model_car", "/ego_pose"), ("two_robots", "/mocap_pose")]
+)
+def test_the_pose_topic_of_a_real_robot_is_told_from_those_of_others(shared_data, name, topic):
+    _, _, (warning,) = read(shared_data / "bags" / name, "indoor")
+    assert f"add --pose-topic {topic} " in warning
+    recording, _, warnings = read(shared_data / "bags" / name, "indoor", pose_topic=topic)
+    assert (recording.network.frame, warnings) == ("map", [])
 
 
 def test_the_model_cars_bag_gives_the_points_of_its_sequence(shared_data):

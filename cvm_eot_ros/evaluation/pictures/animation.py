@@ -147,6 +147,7 @@ def _render(story: Story, indices: list[int]) -> list[Image.Image]:
 
 def _palette() -> Image.Image:
     """Return each of the theme's colours in several strengths over the background."""
+    strengths: dict[str, tuple[float, ...]]
     strengths = dict.fromkeys((*drawing.TRACK_COLOURS, _INK, _POINTS), (0.22, 0.6, 1.0))
     strengths |= {drawing.GREY: (0, 0.14, 0.3, 0.6, 1.0), _SIGHT: (0.07, 0.135, 0.195)}
     night = np.array(to_rgb(_NIGHT))

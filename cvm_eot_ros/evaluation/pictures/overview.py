@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -102,7 +103,7 @@ def _legend(story: Story) -> list[Any]:
     for moved, label in ((True, "track"), (False, "track that stood still")):
         if life := next((x for x in story.leads if x.moved == moved), None):
             colour = drawing.colour(story, life.bodies[-1])
-            entries.append(Patch(facecolor=(colour, 0.22), edgecolor=colour, label=label))
+            entries.append(Patch(facecolor=to_rgba(colour, 0.22), edgecolor=colour, label=label))
     if story.sensor_paths:
         entries.insert(2, Line2D([], [], lw=0.5, color="black", label="its path"))
     if story.true_paths:
@@ -140,8 +141,9 @@ def write_overview(story: Story, path: Path) -> None:
             whole.annotate(
                 letter, tuple(life.path[step]), (12, 14), bbox=tag, arrowprops=line, **style
             )
-        whole.set_title(_title(story), loc="left", parse_math=False)
-        figure.legend(handles=_legend(story), loc="outside upper right", ncols=6, frameon=False)
+        whole.set_title(_title(story), loc="left", pad=26, parse_math=False)
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+        whole.legend(handles=_legend(story), ncols=6, frameon=False, fontsize=9, **above)
         # The layout depends on the tick labels, and the limits on the layout.
         for axes, corners in views.items():
             axes.ticklabel_format(useOffset=False)

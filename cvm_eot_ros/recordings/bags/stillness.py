@@ -54,6 +54,7 @@ def steadying_topic(
     views: dict[str | None, list[Array]] = {topic: [] for topic in locators}
     taken, due = 0, -math.inf
     for topic, time, message in bag.messages([scan_topic, *filter(None, locators)]):
+        located: dict[str | None, list[Scan]]
         if topic != scan_topic:
             located = {topic: locators[topic].add_pose(message, time)}
         elif time >= due:
