@@ -1,4 +1,4 @@
-"""S3 in process: `joint` against one central node, and both filters under faults."""
+"""S3 in process under loss, restarts and a partition, against the same scans with no faults."""
 
 import argparse
 import warnings
@@ -11,14 +11,16 @@ from cvm_eot_ros.errors import InputWarning
 from cvm_eot_ros.evaluation.metrics import BOX, gwd
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.in_process import InProcessNetwork
-from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
-from cvm_eot_ros.tracking.summariser import Summariser
-from cvm_eot_ros.tracking.tracker import JointTracker
 
 START, END = 100.0, 200.0  # of each outage and partition
-JUDGED = (END + 25, END + 50)  # the fifth to the ninth scan after the first one back
+JUDGED = END + 25  # five scans later
+SPANS = {
+    "scan 5": (JUDGED, JUDGED + 1),
+    "scans 5 to 9": (JUDGED, JUDGED + 25),
+    "from scan 5 on": (JUDGED, np.inf),
+}
 CASES = {
     "sound": {},
     "30% loss": {"loss": 0.3},
@@ -27,8 +29,8 @@ CASES = {
 }
 
 
-def run(network, frames, faults):
-    driver = InProcessNetwork(network, faults)
+def run(network, frames, faults, lockstep):
+    driver = InProcessNetwork(network, faults, lockstep=lockstep)
     reports = list(driver.run(scan for frame in frames for scan in frame.scans))
     sent = [health.counts["messages_sent"] / len(frames) for health in driver.health().values()]
     return reports, np.mean(sent)
@@ -46,35 +48,16 @@ def errors(reports, frames):
     return found
 
 
-def gap_to_centre(network, frames, reports):
-    """The largest difference of any node from one tracker that is given all the scans."""
-    tracker, central = JointTracker(network), {}
-    summarisers = {n: Summariser(n, s, network.joint) for n, s in network.sensors.items()}
-    table = tracker.empty()
-    for frame in frames:
-        scans = [restrict(scan, network.sensors[scan.sensor])[0] for scan in frame.scans]
-        summaries = [summarisers[scan.sensor].summarise(scan) for scan in scans]
-        table = tracker.advance(table, frame.time, summaries)
-        central[frame.time] = tracker.tracks(table, frame.time)
-    gap = 0.0
-    for report in reports:
-        for track, twin in zip(report.tracks, central[report.time], strict=True):
-            differences = [track.id - twin.id, *(track.state - twin.state)]
-            differences += [*(track.covariance - twin.covariance).ravel()]
-            gap = max(gap, np.abs(differences).max())
-    return gap
-
-
 def ids_agree(reports):
     ids = defaultdict(set)
     for report in reports:
-        if JUDGED[0] <= report.time:
+        if report.time >= JUDGED:
             ids[report.time].add(frozenset(track.id for track in report.tracks))
     return all(len(held) == 1 for held in ids.values())
 
 
-def mean(runs, node=None, span=(10, np.inf)):
-    """NaN if a node lacked a track. Scans 0 and 1, in which `joint` begins its own, are left out."""
+def mean(runs, node=None, span=(15, np.inf)):
+    """NaN if a node lacked a track. By default from scan 3, as `joint` must begin its own."""
     return np.mean(
         [
             error
@@ -87,38 +70,37 @@ def mean(runs, node=None, span=(10, np.inf)):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--filter", nargs="+", default=["joint", "dwlsf"])
+    parser.add_argument("--free", action="store_true", help="let the sensors run freely")
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
     for filter in options.filter:
         network = replace(load_network("s3"), filter=filter)
-        found, sent, agreed, gap = defaultdict(list), defaultdict(list), defaultdict(list), 0.0
+        found, sent, agreed = defaultdict(list), defaultdict(list), defaultdict(list)
         for seed in range(options.runs):
             frames = list(simulate(network, seed))
-            for case, faults in CASES.items():
-                reports, messages = run(network, frames, Faults(seed=seed, **faults))
+            for case, keys in CASES.items():
+                faults = Faults(seed=seed, **keys)
+                reports, messages = run(network, frames, faults, not options.free)
                 found[case].append(errors(reports, frames))
                 sent[case].append(messages)
                 agreed[case].append(ids_agree(reports))
-                if filter == "joint" and case == "sound":
-                    gap = max(gap, gap_to_centre(network, frames, reports))
         print(f"{filter}, {options.runs} runs")
-        if filter == "joint":
-            print(f"  largest difference from a central node: {gap:.1g}")
         for case in CASES:
             line = f"  {case:10} {np.mean(sent[case]):6.1f} messages a node and scan"
             if case in ("sound", "30% loss"):
                 ratio = mean(found[case]) / mean(found["sound"])
                 line += f", GWD {mean(found[case]):.2f} m, {ratio:.3f} of sound"
             else:
-                for label, span in (("scan 5", (JUDGED[0], JUDGED[0] + 1)), ("5 to 9", JUDGED)):
+                line += ", worst node's GWD over the sound one:"
+                for label, span in SPANS.items():
                     ratios = [
                         mean(found[case], node, span) / mean(found["sound"], node, span)
                         for node in network.sensors
                     ]
-                    line += f", {label}: worst node {np.max(ratios):.3f} of sound"
-            print(f"{line}, ids agree in {sum(agreed[case])}", flush=True)
+                    line += f" {label} {np.max(ratios):.3f},"
+            print(f"{line.rstrip(',')}, ids agree in {sum(agreed[case])}", flush=True)
 
 
 if __name__ == "__main__":

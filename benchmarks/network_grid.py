@@ -12,23 +12,23 @@ from cvm_eot_ros.network.in_process import InProcessNetwork
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate
 
-SPACING, RANGE, SPEED, PERIOD, HEADWAY = 30.0, 25.0, 20.0, 0.2, 120.0
+SPACING, RANGE, SPEED, PERIOD, HEADWAY = 30.0, 25.0, 20.0, 0.5, 150.0
 
 
 class TimedNetwork(InProcessNetwork):
     def __init__(self, network):
-        super().__init__(network)
+        super().__init__(network, share_work=False)
         self.seconds = Counter()
 
-    def _deliver(self, node, event, at):
+    def _deliver(self, host, agent, event):
         began = time.process_time()
-        output = super()._deliver(node, event, at)
-        self.seconds[node] += time.process_time() - began
+        output = super()._deliver(host, agent, event)
+        self.seconds[host.name] += time.process_time() - began
         return output
 
 
 def grid(side):
-    """Cars stream east along every second row, as densely on every grid.
+    """Cars stream east along every third row, as densely on every grid.
 
     In each lane, the car named `through` enters in the west and leaves in the east.
     """
@@ -38,7 +38,7 @@ def grid(side):
     links = [[name(x, y), name(x + 1, y)] for x, y in cells if x + 1 < side]
     links += [[name(x, y), name(x, y + 1)] for x, y in cells if y + 1 < side]
     width = (side - 1) * SPACING + 2 * RANGE
-    duration = (max(width, 2 * HEADWAY) + HEADWAY) / SPEED
+    duration = (width + HEADWAY) / SPEED
     count = int(duration * SPEED / HEADWAY) + 1
     cars = [
         {
@@ -47,7 +47,7 @@ def grid(side):
             "speed": SPEED,
             "legs": [{"duration": duration}],
         }
-        for row in range(0, side, 2)
+        for row in range(1, side, 3)
         for place in range(-count, count)
     ]
     return build_network(
@@ -56,6 +56,7 @@ def grid(side):
                 name(x, y): sensor | {"position": [x * SPACING, y * SPACING]} for x, y in cells
             },
             "links": links,
+            "joint": {"coast": 3 * PERIOD},
             "scene": {"period": PERIOD, "objects": cars},
         }
     )
@@ -95,7 +96,7 @@ def measure(side):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sides", type=int, nargs="+", default=[3, 10, 15, 20])
+    parser.add_argument("--sides", type=int, nargs="+", default=[3, 10, 20])
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
     print("Per node and scan; kB is what it sends on each link. `found`: by nodes within 60 m.")

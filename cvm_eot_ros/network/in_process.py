@@ -134,16 +134,27 @@ class InProcessNetwork:
                 f"{', '.join(sensors)}."
             )
         if self._lockstep:
-            scans += [Scan(time, name, np.empty((0, 2))) for name in sensors if name not in present]
-        for scan in scans:
-            name = scan.sensor
-            if faults.is_down(name, time):
-                continue
-            if name in faults.clock_offsets:
-                scan = replace(scan, time=time + faults.clock_offsets[name])
-            if self._network.filter != "cwlsf":
-                self._schedule(self._now, self._hosts[name], scan)
-            elif self._random.random() < faults.survival(name, CENTRE, time):
+            scans += [_empty(time, name) for name in sensors if name not in present]
+        scans = [self._stamped(scan) for scan in scans if not faults.is_down(scan.sensor, time)]
+        if self._network.filter == "cwlsf":
+            self._feed_centre(time, scans)
+        else:
+            for scan in scans:
+                self._schedule(self._now, self._hosts[scan.sensor], scan)
+
+    def _stamped(self, scan: Scan) -> Scan:
+        offset = self._faults.clock_offsets.get(scan.sensor)
+        return replace(scan, time=scan.time + offset) if offset else scan
+
+    def _feed_centre(self, time: float, scans: list[Scan]) -> None:
+        faults, chance = self._faults, self._random.random
+        scans = [scan for scan in scans if chance() < faults.survival(scan.sensor, CENTRE, time)]
+        if self._lockstep and not scans:  # Every running node reports at every scan time.
+            scans = [_empty(time, name) for name in self._network.sensors]
+            text = "At some scan times no scan reached the centre, so it could only predict."
+            warnings.warn(text, InputWarning, stacklevel=2)
+        if not faults.is_down(CENTRE, time):
+            for scan in scans:
                 self._schedule(self._now + faults.delay, self._hosts[CENTRE], scan)
 
     def _schedule(self, time: float, host: _Host, event: _Event) -> None:
@@ -189,6 +200,10 @@ class InProcessNetwork:
                 for _ in range(1 + (chance() < faults.duplication)):
                     arrival = self._now + faults.delay + faults.jitter * chance()
                     self._schedule(arrival, self._hosts[receiver], message)
+
+
+def _empty(time: float, sensor: str) -> Scan:
+    return Scan(time, sensor, np.empty((0, 2)))
 
 
 def _published(host: _Host, output: Output) -> list[Report]:

@@ -47,4 +47,4 @@ class Message(NamedTuple):
     def size(self) -> int:
         """Its bytes as CDR, to within the padding."""
         numbers = len(self.missing) + len(self.ahead)
-        return 80 + len(self.sender) + 8 * self.values.size + 4 * numbers
+        return 76 + len(self.sender) + 8 * self.values.size + 4 * numbers

@@ -39,14 +39,13 @@ _ENDS = np.cumsum([LIFE_WIDTH, MODES, STATE])
 DIGEST_WIDTH = int(_ENDS[-1]) + len(_ROWS)
 
 
-def pack(table: TrackTable) -> Array:
-    """Return a row for each track of a table."""
+def _pack(table: TrackTable) -> Array:
     triangles = covariance_of(table.beliefs)[:, _ROWS, _COLUMNS]
     return np.hstack([table.life, weights_of(table.beliefs), mean_of(table.beliefs), triangles])
 
 
 def unpack(rows: Array, time: float) -> TrackTable:
-    """Undo `pack`, but that every mode is the modes' combination."""
+    """Return the table of a digest, in which every mode is the modes' combination."""
     life, weights, mean, triangles = np.split(rows, _ENDS, axis=1)
     covariance = np.empty((len(rows), STATE, STATE))
     covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = triangles
@@ -58,7 +57,7 @@ def digest(
 ) -> Array:
     """Return the rows, at `time`, of the confirmed tracks that one of `sources` saw last."""
     near = np.isin(table.life[:, SOURCE], [tracker.sources[name] for name in sources])
-    return pack(tracker.predict(table.select(near & (table.life[:, CONFIRMED] > 0)), time))
+    return _pack(tracker.predict(table.select(near & (table.life[:, CONFIRMED] > 0)), time))
 
 
 def read_digest(tracker: JointTracker, values: Array, time: float) -> Array:
@@ -81,7 +80,7 @@ def _check_lives(life: Array, time: float, sensors: int) -> None:
     ids = life[:, ID]
     if ((ids < 1) | (ids > LARGEST_ID) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
         raise InputError("a track's id is impossible, or repeated")
-    if not np.isin(life[:, SOURCE], range(sensors)).all():
+    if not set(life[:, SOURCE].tolist()) <= set(range(sensors)):
         raise InputError("a track was seen by an unknown sensor")
     in_order = (life[:, BORN] <= life[:, SEEN]) & (life[:, SEEN] <= time)
     if (life[:, [HITS, RATE, CONFIRMED]] <= 0).any() or not in_order.all():

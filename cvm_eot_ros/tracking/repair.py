@@ -22,7 +22,7 @@ from cvm_eot_ros.estimation.belief import (
 from cvm_eot_ros.estimation.gaussian import apply, invert, positive_definite
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.digest import LARGEST_ID, pack, unpack
+from cvm_eot_ros.tracking.digest import LARGEST_ID, unpack
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
 from cvm_eot_ros.tracking.pairs import near_pairs
@@ -41,8 +41,8 @@ from cvm_eot_ros.tracking.table import (
 )
 from cvm_eot_ros.tracking.tracker import JointTracker
 
-_SAME = 1e-9  # Rows that differ by less are no news.
-_GATE = 4.0  # standard deviations, beyond a body's length, within which one id means one object
+_NEGLIGIBLE = 0.1  # of a standard deviation
+_GATE = 4.0  # standard deviations
 _OUTWEIGHED = 0.9  # the weight of a neighbour's track from which it replaces our modes
 _GROWING = [HITS, SCORE, CONFIRMED, SURFACE, MOVED]
 
@@ -50,30 +50,44 @@ _GROWING = [HITS, SCORE, CONFIRMED, SURFACE, MOVED]
 def repair(tracker: JointTracker, table: TrackTable, time: float, rows: Array) -> TrackTable:
     """Return the table after a neighbour's digest of `time`: the same object if that is no news."""
     joint, ours = tracker.joint, tracker.predict(table, time)
-    agreed, known = _identical(pack(ours), rows)
-    theirs = unpack(rows[~known], time)
-    theirs = theirs.select(alive(theirs, time, joint))
-    if not len(theirs):
+    theirs = unpack(rows, time)
+    agreed, known = _without_news(ours, theirs)
+    news = ~known & alive(theirs, time, joint)
+    if not news.any():
         return table
 
+    theirs = theirs.select(news)
     mine, yours = _match(ours, theirs, ~agreed, joint)
     matched = theirs.select(yours)
     _align(matched, mean_of(ours.beliefs)[mine])
     ours.beliefs[mine] = _fuse_beliefs(ours.beliefs[mine], matched.beliefs)
     ours.life[mine] = _fuse_lives(ours.life[mine], matched.life)
 
-    new = np.setdiff1d(np.arange(len(theirs)), yours)
+    new = np.delete(np.arange(len(theirs)), yours)
     repaired = ours.extend(theirs.beliefs[new], theirs.life[new], joint.max_tracks)
     _separate_ids(repaired)
     return repaired.select(np.lexsort((repaired.life[:, ID], repaired.life[:, BORN])))
 
 
-def _identical(ours: Array, theirs: Array) -> tuple[Mask, Mask]:
-    """Return which of our rows the neighbour has too, and which of its rows we have."""
-    _, i, j = np.intersect1d(ours[:, ID], theirs[:, ID], return_indices=True)
-    same = (np.abs(ours[i] - theirs[j]) <= _SAME).all(axis=1)
+def _same_id(ours: TrackTable, theirs: TrackTable) -> tuple[Indices, Indices]:
+    rows = {number: row for row, number in enumerate(ours.life[:, ID].tolist())}
+    i = np.array([rows.get(number, -1) for number in theirs.life[:, ID].tolist()], dtype=np.intp)
+    return i[i >= 0], (i >= 0).nonzero()[0]
+
+
+def _without_news(ours: TrackTable, theirs: TrackTable) -> tuple[Mask, Mask]:
+    """Return the tracks, ours and theirs, of which the neighbour knows no more than we do."""
+    i, j = _same_id(ours, theirs)
+    own, other = (covariance_of(b).diagonal(0, 1, 2) for b in (ours.beliefs[i], theirs.beliefs[j]))
+    # An estimate from fewer scans differs from ours by about what it lacks in certainty.
+    allowed = _NEGLIGIBLE**2 * own + _GATE**2 * np.maximum(other - own, 0)
+    offsets = mean_of(theirs.beliefs)[j] - mean_of(ours.beliefs)[i]
+    stale = ((offsets**2 <= allowed) & (other >= (1 - _NEGLIGIBLE) ** 2 * own)).all(axis=1)
+    flags = [SEEN, CONFIRMED, SURFACE, MOVED]
+    stale &= (theirs.life[j][:, flags] <= ours.life[i][:, flags]).all(axis=1)
+    stale &= theirs.life[j, FORWARD] * ours.life[i, FORWARD] >= 0
     agreed, known = np.zeros(len(ours), dtype=bool), np.zeros(len(theirs), dtype=bool)
-    agreed[i], known[j] = same, same
+    agreed[i], known[j] = stale, stale
     return agreed, known
 
 
@@ -85,7 +99,7 @@ def _match(
     by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
 
     # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
-    _, i, j = np.intersect1d(ours.life[:, ID], theirs.life[:, ID], return_indices=True)
+    i, j = _same_id(ours, theirs)
     distances = _distances(ours, theirs, i, j)
     near = distances < _reach(ours.beliefs[i]) + _reach(theirs.beliefs[j])
     by_id = zip(distances[near] / 2, i[near], j[near], strict=True)  # It does settle a close call.

@@ -62,9 +62,9 @@ def scans(sensors, count, period=0.1, seed=0, phases=None, size=3):
     return [Scan(time, name, points(time, random, size)) for time, name in times]
 
 
-def run(network, scans, faults=None, lockstep=True):
+def run(network, scans, faults=None, lockstep=True, share_work=True):
     """Return each node's reports and health, and the warnings."""
-    driver = InProcessNetwork(network, faults, lockstep=lockstep)
+    driver = InProcessNetwork(network, faults, lockstep=lockstep, share_work=share_work)
     reports = defaultdict(list)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
@@ -85,11 +85,14 @@ def error(report):
 def assert_same(reports, expected, tolerance=1e-9):
     assert times(reports) == times(expected)
     assert any(report.tracks for report in expected)
-    for report, other in zip(reports, expected, strict=True):
-        assert [track.id for track in report.tracks] == [track.id for track in other.tracks]
-        for track, twin in zip(report.tracks, other.tracks, strict=True):
-            np.testing.assert_allclose(track.state, twin.state, rtol=0, atol=tolerance)
-            np.testing.assert_allclose(track.covariance, twin.covariance, rtol=0, atol=tolerance)
+    assert [[t.id for t in r.tracks] for r in reports] == [
+        [t.id for t in r.tracks] for r in expected
+    ]
+    np.testing.assert_allclose(numbers(reports), numbers(expected), rtol=0, atol=tolerance)
+
+
+def numbers(reports):
+    return [np.vstack([t.state, t.covariance]) for report in reports for t in report.tracks]
 
 
 class Bench:

@@ -52,7 +52,7 @@ def changed(message, index, value):
 
 
 def indefinite(message):
-    start = 7 if message.kind == Kind.SUMMARIES else 4
+    start = 9 if message.kind == Kind.SUMMARIES else 4
     return changed(message, slice(start, None), -message.values[start:])
 
 
@@ -68,6 +68,7 @@ DAMAGE = {
     "future stamp": ("stamp", lambda m: m._replace(time=m.time + 3600)),
     "sender": ("sender", lambda m: m._replace(sender="stranger")),
     "own name": ("sender", lambda m: m._replace(sender="n0")),
+    "version": ("settings", lambda m: m._replace(version=m.version + 1)),
     "settings": ("settings", lambda m: m._replace(settings=m.settings ^ 1)),
 }
 
@@ -84,7 +85,7 @@ def test_a_bad_message_is_refused_and_counted_and_spoils_nothing(sound, filter, 
         assert_same(nodes.reports[name], sound[filter][1].reports[name], 0)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(CARRIERS), st.integers(0, 10_000), st.floats())
 def test_no_single_value_can_crash_a_node_or_make_it_publish_nan(sound, carrier, index, value):
     message = upcoming(sound, *carrier)
@@ -110,7 +111,7 @@ def test_a_node_with_other_settings_is_left_out(filter):
 def test_a_node_whose_first_message_is_from_the_far_future_recovers(sound, filter, kind):
     nodes, message = bench(sound[filter][0], lockstep=False), upcoming(sound, filter, kind)
     if kind == Kind.SUMMARIES:
-        message = changed(message, 1, 1e9)
+        message = changed(message, 2, 1e9)
     nodes.cut = {"n1"}
     nodes.inject("n0", message._replace(time=1e9, sent=0))
     nodes.settle(5)

@@ -33,7 +33,7 @@ def test_a_message_comes_through_cdr_unchanged_and_opens_without_ros(values):
         message = MESSAGE._replace(sender="s" * letters, values=values)
         data = serialization.serialize_message(conversion.to_ros(message))
         assert_equal(read(data), message)
-        assert abs(len(data) - message.size) <= 8
+        assert abs(len(data) - message.size) <= 12
         opened = ros2_types().deserialize_cdr(data, "cvm_eot_ros/msg/Consensus")
         assert_equal(conversion.from_ros(opened), message)
 

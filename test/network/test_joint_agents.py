@@ -6,40 +6,51 @@ import numpy as np
 import pytest
 from small_networks import assert_same, bench, error, line, network, run, scans, times
 
-from cvm_eot_ros.data import Report, Scan
+from cvm_eot_ros.data import Scan
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.network.messages import Kind
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
-from cvm_eot_ros.tracking.summariser import Summariser
-from cvm_eot_ros.tracking.tracker import JointTracker
+from cvm_eot_ros.tracking.central import CentralTracker
 
 
 def central(settings, given):
     """What one node would report if it were given all the scans."""
-    tracker, reports = JointTracker(settings), []
-    summarisers = {n: Summariser(n, s, settings.joint) for n, s in settings.sensors.items()}
-    table = tracker.empty()
-    for time in sorted({scan.time for scan in given}):
-        now = [restrict(s, settings.sensors[s.sensor])[0] for s in given if s.time == time]
-        table = tracker.advance(table, time, [summarisers[s.sensor].summarise(s) for s in now])
-        reports.append(Report(time, "", tracker.tracks(table, time)))
-    return reports
+    restricted = (restrict(scan, settings.sensors[scan.sensor])[0] for scan in given)
+    return list(CentralTracker(settings).run(restricted))
 
 
 def ids(report):
     return [track.id for track in report.tracks]
 
 
-def s3(count):
-    settings = replace(load_network("s3"), filter="joint")
+def built_in(name, count):
+    settings = replace(load_network(name), filter="joint")
     return settings, [scan for frame in simulate(settings, 0, count) for scan in frame.scans]
 
 
+@pytest.mark.parametrize(("name", "count"), [("harbour", 32), ("junction", 10)])
+@pytest.mark.parametrize(("lockstep", "share_work"), [(True, True), (False, False)])
+def test_every_node_equals_a_central_one(name, count, lockstep, share_work):
+    settings, given = built_in(name, count)
+    reports, _, _ = run(settings, given, lockstep=lockstep, share_work=share_work)
+    expected = central(settings, given)
+    for node in settings.sensors:
+        assert_same(reports[node], expected)
+
+
+def test_sharing_work_changes_no_result_even_under_faults():
+    settings, given = network("joint", 4), scans(["n0", "n2"], 16, period=0.5)
+    faults = Faults(loss=0.5, outages=(Outage("n1", 2, 3),), partitions=(Partition(["n2"], 1, 5),))
+    shared, apart = (run(settings, given, faults, share_work=share)[0] for share in (True, False))
+    for name in settings.sensors:
+        assert_same(shared[name], apart[name], 0)
+
+
 def test_s3_equals_a_central_node_with_a_tenth_of_the_messages():
-    settings, given = s3(25)
-    reports, health, _ = run(settings, given)
+    settings, given = built_in("s3", 20)
+    reports, health, _ = run(settings, given, share_work=False)
     expected = central(settings, given)
     most_points = [max(len(s.points) for s in given if s.time == r.time) for r in expected]
     dwlsf_messages = settings.wls.rounds * sum(most_points)
@@ -50,11 +61,12 @@ def test_s3_equals_a_central_node_with_a_tenth_of_the_messages():
 
 @pytest.mark.parametrize("lockstep", [True, False])
 def test_s3_is_unchanged_by_loss_duplication_and_reordering(lockstep):
-    settings, given = s3(12)
+    settings, given = built_in("s3", 12)
     faults = Faults(loss=0.3, delay=0.002, jitter=0.02, duplication=0.2)
     reports, _, _ = run(settings, given, faults, lockstep)
+    expected = central(settings, given)
     for name in settings.sensors:
-        assert_same(reports[name], central(settings, given))
+        assert_same(reports[name], expected)
 
 
 @pytest.mark.parametrize("lockstep", [True, False])
@@ -64,6 +76,17 @@ def test_sensors_that_are_not_synchronised(lockstep):
     reports, _, _ = run(settings, given, Faults(delay=0.01), lockstep)
     for name in settings.sensors:
         assert_same(reports[name], central(settings, given))
+
+
+def test_sensors_of_different_rates_whose_stamps_jitter():
+    settings, random = network("joint", 4), np.random.default_rng(0)
+    given = scans(["n0"], 30) + scans(["n2"], 9, period=0.33, seed=1)
+    given = [replace(scan, time=scan.time + random.uniform(0, 0.008)) for scan in given]
+    given.sort(key=lambda scan: scan.time)
+    reports, _, _ = run(settings, given, Faults(delay=0.01, jitter=0.02), lockstep=False)
+    expected = central(settings, given)
+    for name in settings.sensors:
+        assert_same(reports[name], expected)
 
 
 @pytest.mark.parametrize("count", [3, 6])
@@ -117,6 +140,13 @@ def test_a_restarted_node_has_the_tracks_in_its_first_report(lockstep):
     assert error(back) < 1
 
 
+def test_a_node_that_restarts_between_two_scans_has_the_tracks_at_once():
+    faults = Faults(outages=(Outage("n2", 1.01, 1.02),))
+    reports, health, _ = run(network("joint", 4), scans(["n0"], 14), faults)
+    assert not any("missed_deadlines" in node.counts for node in health.values())
+    assert ids(reports["n2"][11]) == ids(reports["n0"][11]) != []
+
+
 def test_ids_given_apart_agree_five_scans_after_the_partition_heals():
     faults = Faults(partitions=(Partition(["n0", "n1", "n2", "n3"], -1, 9.9),))
     settings = network("joint", 9, joint={"coast": 3})
@@ -130,7 +160,7 @@ def test_a_track_is_handed_along_a_line_and_held_only_near_its_object():
     count, random = 12, np.random.default_rng(0)
     settings = network("joint", count, line(count), exchange={"hops": 1})
     given = [
-        Scan(time, f"n{int(time)}", (5 * time, 0) + random.normal(0, (1, 0.4), (8, 2)))
+        Scan(time, f"n{int(time)}", random.normal((5 * time, 0), (1, 0.4), (8, 2)))
         for time in np.arange(0, count, 0.25).tolist()
     ]
     reports, _, _ = run(settings, given)
@@ -140,6 +170,20 @@ def test_a_track_is_handed_along_a_line_and_held_only_near_its_object():
         assert times(node) == times(given)
         assert all(r.tracks for r in node if r.time >= 1 and abs(int(r.time) - index) <= 1)
         assert not any(r.tracks for r in node if not -4 <= r.time - index <= 6)
+
+
+def test_a_node_that_falls_behind_drops_its_neighbours_oldest_scans_too():
+    nodes, given = bench(network("joint", 2, exchange={"backlog": 4})), scans(["n0"], 30)
+    nodes.play(given[:15])
+    nodes.cut, before = {"n1"}, len(nodes.sent)
+    nodes.play(given[15:25])
+    nodes.cut = set()
+    for message in [message for message in nodes.sent[before:] if message.sender == "n0"]:
+        nodes.inject("n1", message)
+    nodes.play(given[25:])
+    assert times(nodes.reports["n1"]) == times(given[:15] + given[21:])
+    assert nodes.health("n1").counts["dropped_overload"] == 6
+    assert error(nodes.reports["n1"][-1]) < 1
 
 
 def test_limits_on_clusters_and_tracks_are_kept_and_named():

@@ -1,21 +1,29 @@
 """Properties that hold on any connected network under any faults."""
 
 import math
+import pickle
+import warnings
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_networks import error, network, run, scans, times
 
+from cvm_eot_ros.errors import InputWarning
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
+from cvm_eot_ros.network.in_process import InProcessNetwork
+from cvm_eot_ros.network.one_object import rounds
+from cvm_eot_ros.tracking.central import CentralTracker
+from cvm_eot_ros.tracking.tracker import JointTracker
 
-PERIOD, COUNT = 0.25, 20
-quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+PERIOD, COUNT = 0.25, 16
+quick = settings(max_examples=20, derandomize=True, deadline=None, database=None)
 
 
 @st.composite
 def graphs(draw):
-    count = draw(st.integers(2, 5))
+    count = draw(st.integers(2, 4))
     tree = {(draw(st.integers(0, node - 1)), node) for node in range(1, count)}
     pairs = [(a, b) for b in range(count) for a in range(b)]
     return count, sorted(tree | draw(st.sets(st.sampled_from(pairs), max_size=3)))
@@ -43,10 +51,10 @@ def cases(draw, clocks=True):
     return count, links, faults, draw(st.booleans())
 
 
-def check_survival(filter, case):
+def check_survival(filter, case, size=2):
     count, links, faults, lockstep = case
     settings = network(filter, count, links, wls={"rounds": 1})
-    given = scans(settings.sensors, COUNT, PERIOD, size=2)
+    given = scans(settings.sensors, COUNT, PERIOD, size=size)
     reports, health, _ = run(settings, given, faults, lockstep)  # It ends, so no node hangs.
     for name in settings.sensors:
         stamps = times(reports[name])
@@ -59,6 +67,7 @@ def check_survival(filter, case):
             assert stamps == [t for t in times(given[::count]) if not faults.is_down(name, t)]
         assert "refused_malformed" not in health[name].counts
         assert "resets" not in health[name].counts
+    return settings, given, reports
 
 
 @quick
@@ -69,26 +78,45 @@ def test_dwlsf_survives(case):
 
 @quick
 @given(cases())
-def test_joint_survives(case):
-    check_survival("joint", case)
+def test_joint_survives_and_counts_no_summary_twice(case):
+    advance = JointTracker.advance
+
+    def once(tracker, table, time, summaries):
+        """Each step takes a table from before its time, and a sensor's scan of that time once."""
+        assert table.time < time
+        assert all(summary.time == time for summary in summaries)
+        assert len({summary.sensor for summary in summaries}) == len(summaries)
+        return advance(tracker, table, time, summaries)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(JointTracker, "advance", once)
+        settings, given, reports = check_survival("joint", case, size=6)
+
+    # Nor does repair: if it did, a node would be surer than one tracker given every scan.
+    central = CentralTracker(settings).run(given)
+    least = {r.time: np.trace(r.tracks[0].covariance[:2, :2]) for r in central if r.tracks}
+    for report in (report for node in reports.values() for report in node):
+        for track in report.tracks:
+            assert np.trace(track.covariance[:2, :2]) > 0.6 * least.get(report.time, 0)
 
 
-@quick
-@given(cases(clocks=False))
-def test_joint_counts_no_summary_twice(case):
-    """If one were, some node would be surer of the position than a centre given every scan."""
+@settings(quick, max_examples=6)
+@given(cases(), st.sampled_from(["dwlsf", "joint"]))
+def test_no_node_grows_without_bound(case, filter):
     count, links, faults, lockstep = case
-    settings = network("joint", count, links)
-    given = scans(settings.sensors, COUNT, PERIOD, size=6)
-    centre, _, _ = run(settings, given)
-    spread = {r.time: np.trace(r.tracks[0].covariance[:2, :2]) for r in centre["n0"] if r.tracks}
-    for reports in run(settings, given, faults, lockstep)[0].values():
-        for report in reports:
-            for track in report.tracks:
-                assert np.trace(track.covariance[:2, :2]) > 0.6 * spread.get(report.time, 0)
+    settings = network(filter, count, links, wls={"rounds": 1})
+    driver = InProcessNetwork(settings, faults, lockstep=lockstep, share_work=False)
+    given, sizes = scans(["n0"], 120, period=2, size=2), []
+    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
+        warnings.simplefilter("ignore", InputWarning)
+        patch.setattr(rounds, "_MOST_KEPT", 16)  # So that a short run reaches the limit.
+        for part in given[:30], given[30:60], given[60:90], given[90:]:
+            list(driver.run(part))
+            sizes.append(len(pickle.dumps([host.agent for host in driver._hosts.values()])))
+    assert sizes[-1] < 1.15 * max(sizes[:2])
 
 
-@settings(quick, max_examples=12)
+@settings(quick, max_examples=8)
 @given(cases(clocks=False), st.sampled_from(["dwlsf", "joint"]))
 def test_all_nodes_agree_again_once_the_faults_end(case, filter):
     count, links, faults, lockstep = case

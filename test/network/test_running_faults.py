@@ -33,7 +33,7 @@ def test_relays_with_no_input_report_every_scan(filter, lockstep):
 @each_filter
 def test_a_slow_sensor_does_not_hold_up_a_fast_one(filter):
     nodes = bench(network(filter, 2))
-    given = sorted(scans(["n0"], 60) + scans(["n1"], 4, 1.5, phases={"n1": 0.07}), key=times_of)
+    given = sorted(scans(["n0"], 60) + scans(["n1"], 4, 1.5, phases={"n1": 0.07}), key=by_time)
     nodes.play([scan for scan in given if scan.time < 3.3])
     for scan in (scan for scan in given if scan.time >= 3.3):
         nodes.play([scan])
@@ -42,7 +42,7 @@ def test_a_slow_sensor_does_not_hold_up_a_fast_one(filter):
             assert nodes.reports["n0"][-1].time == nodes.reports["n1"][-1].time == scan.time
 
 
-def times_of(scan):
+def by_time(scan):
     return scan.time
 
 
@@ -83,6 +83,26 @@ def test_a_sensor_whose_stamps_alone_are_off_is_named_and_left_out(filter, offse
         assert times(nodes.reports[name]) == times(given[::3])
         assert error(nodes.reports[name][-1]) < 1
         assert any("n1" in problem for problem in nodes.health(name).problems)
+
+
+@each_filter
+def test_one_host_whose_clock_is_stepped_back_does_not_restart_slow_neighbours(filter):
+    nodes, given = bench(network(filter, joint={"coast": 10})), scans(ALL, 12, period=2)
+    for scan in given:
+        nodes.settle(scan.time)
+        stepped = scan.sensor == "n1" and scan.time > 9
+        nodes.feed(replace(scan, time=scan.time - 100 * stepped))
+    nodes.settle(30)
+    for name in ("n0", "n2"):
+        assert "resets" not in nodes.health(name).counts
+        assert times(nodes.reports[name]) == times(given[::3])
+
+
+@each_filter
+def test_a_slow_link_brings_no_flood_of_repeats(filter):
+    settings, given = network(filter), scans(ALL, 12, period=10)
+    quick, slow = (run(settings, given, Faults(delay=delay))[1]["n0"] for delay in (0.01, 0.9))
+    assert slow.counts["messages_sent"] < 1.5 * quick.counts["messages_sent"] + 40
 
 
 @each_filter
@@ -169,6 +189,13 @@ def test_an_overloaded_node_drops_its_oldest_scans_and_says_so(filter):
     assert warnings == list(agent.health(0).problems)
     assert "overloaded" in warnings[0]
     assert not agent.health(60).problems
+
+
+@pytest.mark.parametrize("filter", ["cwlsf", "joint"])
+def test_a_node_stops_waiting_for_a_sensor_rather_than_drop_the_others_scans(filter):
+    settings, given = network(filter, 2, exchange={"backlog": 10}), scans(["n0"], 40, period=0.01)
+    reports, _, _ = run(settings, given, lockstep=False)
+    assert times(reports[settings.nodes[0]]) == times(given)
 
 
 @each_filter

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Generator, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from cvm_eot_ros.network.one_object.shares import Layout, Opening, no_points
 from cvm_eot_ros.network.topology import diameter
 from cvm_eot_ros.settings.network import Network
 
-Fusion = Generator[tuple[Kind, Array], list[Message], None]
-"""A scan under way. It yields each round's message, and is sent the neighbours' messages."""
+_Result = TypeVar("_Result")
+_Stage = Generator[tuple[Kind, Array], list[Message], _Result]
+"""Work on a scan. It yields each round's message, and is sent the neighbours' messages."""
 
 
 class ConsensusAgent(BaseAgent):
@@ -40,12 +42,15 @@ class ConsensusAgent(BaseAgent):
     def _begin(self) -> None:
         self._belief = Belief(self._scheme.model, self._network, self._ledger)
         self._born = math.inf
+        """When the estimate set out from the prior, here or at the node that it came from."""
         self._first_pass = True
         self._rounds = Rounds(self._links, self._ledger, self._timing.deadline)
         self._pace = Pace(self._timing)
         self._scans: deque[Scan] = deque()
-        self._fusion: Fusion | None = None
-        self._time = self._reported = -math.inf
+        self._fusion: _Stage[None] | None = None
+        self._reported = -math.inf
+        self._time = -math.inf
+        """Of the scan under way, or of the last."""
         self._own_scan_due: float | None = None
 
     def _take_scan(self, scan: Scan) -> None:
@@ -134,9 +139,28 @@ class ConsensusAgent(BaseAgent):
         due = self._scans and self._scans[0].time <= self._time + self._pace.window
         return self._scans[0] if due else None
 
-    def _fuse(self) -> Fusion:
+    def _fuse(self) -> _Stage[None]:
         """Agree on the scan's time and its most points, make that many passes, and report."""
+        count = yield from self._open()
+        if self._time <= self._reported:
+            return  # The neighbours are a scan behind, and catch up now.
         belief, scheme = self._belief, self._scheme
+        estimate, points = belief.predicted(self._time), no_points()
+        if scan := self._own_scan():
+            self._scans.popleft()
+            points = belief.use(scan, estimate)
+        index = 0
+        while index < scheme.passes(count):
+            share = self._share(estimate, points, index)
+            share, count = yield from self._mix(share, estimate.extent.mean, count)
+            estimate, index = self._finish(share, estimate), index + 1
+        belief.estimate, belief.time = estimate, max(belief.time, self._time)
+        self._born, self._reported = min(self._born, self._time), self._time
+        self._report(self._time, (scheme.model.track(estimate),))
+
+    def _open(self) -> _Stage[int]:
+        """Make the rounds that open a scan, and return the most points that any sensor has."""
+        belief = self._belief
         count = self._detour_points if self._rounds.silent else 0
         if scan := self._own_scan():
             count = max(count, int(belief.select(scan, belief.predicted(self._time)).counts))
@@ -149,28 +173,20 @@ class ConsensusAgent(BaseAgent):
                 count = max(count, int(message.values[0]))
                 if message.kind == Kind.COUNT:
                     self._take_up(self._layout.unpack_opening(message.values))
-        if self._time <= self._reported:
-            return  # The neighbours are a scan behind, and catch up now.
+        return count
 
-        estimate, points = belief.predicted(self._time), no_points()
-        if scan := self._own_scan():
-            self._scans.popleft()
-            points = belief.use(scan, estimate)
-        index = 0
-        while index < scheme.passes(count):
-            share, extent = self._share(estimate, points, index), estimate.extent.mean
-            for _ in range(scheme.rounds):
-                shares = []
-                heard = yield Kind.INFORMATION, self._layout.pack_share(count, extent, share)
-                for message in filter(self._belongs, heard):
-                    their_count, their_extent, theirs = self._layout.unpack_share(message.values)
-                    count = max(count, their_count)
-                    shares.append(scheme.align(theirs, their_extent, extent))
-                share = scheme.mix(share, shares)
-            estimate, index = self._finish(share, estimate), index + 1
-        belief.estimate, belief.time = estimate, max(belief.time, self._time)
-        self._born, self._reported = min(self._born, self._time), self._time
-        self._report(self._time, (scheme.model.track(estimate),))
+    def _mix(self, share: Array, extent: Array, count: int) -> _Stage[tuple[Array, int]]:
+        """Make one pass's rounds. The count may still grow, if a link is down."""
+        layout, scheme = self._layout, self._scheme
+        for _ in range(scheme.rounds):
+            shares = []
+            heard = yield Kind.INFORMATION, layout.pack_share(count, extent, share)
+            for message in filter(self._belongs, heard):
+                their_count, their_extent, theirs = layout.unpack_share(message.values)
+                count = max(count, their_count)
+                shares.append(scheme.align(theirs, their_extent, extent))
+            share = scheme.mix(share, shares)
+        return share, count
 
     def _take_up(self, theirs: Opening) -> None:
         """Adopt an estimate with a longer or more recent history, as a restarted node must."""

@@ -15,7 +15,7 @@ Position = tuple[int, int]
 """A scan's number and a round within it."""
 
 _MOST_KEPT = 1024  # messages, of this node and of each neighbour
-_MOST_RESENT = 8
+_MOST_RESENT = 8  # rounds
 _LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answer
 
 
@@ -23,12 +23,14 @@ _LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answe
 class _Peer:
     inbox: dict[Position, Message] = field(default_factory=dict)
     furthest: Position = (-1, 0)
+    """The latest round that it has been heard in."""
     time: float = -math.inf
     """Its scan time at `furthest`."""
     heard: float = -math.inf
     silent: bool = False
+    """It has missed a deadline, and is not awaited."""
     back: bool = False
-    """It was silent, but has been heard in the current scan."""
+    """It is silent, but only a few rounds behind: it is awaited again from the next scan."""
     passed: Position = (-1, 0)
     """A round from which it takes no further part in that scan."""
 
@@ -45,10 +47,13 @@ class Rounds:
         self._peers = {name: _Peer() for name in links.neighbours}
         self._sent: dict[Position, Message] = {}
         self._own: Message | None = None
+        """This node's message of the round under way. None between scans."""
         self._ended: Position | None = None
+        """The first round of the last scan that this node did not make."""
         self._began = self._next_repeat = 0.0
         self._repeats = 0
-        self._answered: tuple[Position, float] = ((-1, 0), 0.0)
+        self._answered: Position | None = None
+        self._answer_again_at = 0.0
 
     @property
     def silent(self) -> list[str]:
@@ -72,11 +77,12 @@ class Rounds:
         """Leave the current scan, finished or not."""
         left = self._ended = self.position
         self.position, self._own = (scan, 0), None
+        if any(left in peer.inbox for peer in self._peers.values()):
+            self._pass(left)
         for peer in self._peers.values():
-            if left in peer.inbox:
-                self._pass(left)
             peer.inbox = {at: kept for at, kept in peer.inbox.items() if at >= self.position}
-            peer.silent, peer.back = peer.silent and not peer.back, False
+            if peer.back:
+                peer.silent = peer.back = False
 
     def send(self, kind: Kind, time: float, values: Array) -> None:
         """Begin the next round with this node's message."""
@@ -97,13 +103,13 @@ class Rounds:
         if message.kind not in (Kind.COUNT, Kind.INFORMATION):
             return
         if at >= self.position:
-            peer.silent = False
+            peer.silent = peer.back = False
             if message.resent and at not in peer.inbox:
                 self._links.note_loss()
             _keep(peer.inbox, at, message)
             if at > peer.furthest:
                 peer.furthest, peer.time = at, message.time
-        elif peer.silent and message.scan >= self.position[0] - (self._own is None):
+        elif peer.silent and message.scan >= self._last_begun():
             peer.back = True
         if self._links.asks_me(message):
             self._answer(at)
@@ -132,6 +138,10 @@ class Rounds:
             return None
         return min([self._next_repeat, *map(self._given_up_at, self._awaited())])
 
+    def _last_begun(self) -> int:
+        """Return the scan under way or, between scans, the one just ended."""
+        return self.position[0] - 1 if self._own is None else self.position[0]
+
     def _awaited(self) -> list[str]:
         at, left_out = self.position, self._links.left_out
         return [
@@ -148,6 +158,7 @@ class Rounds:
 
     def _repeat(self, awaited: list[str]) -> None:
         """Send this round's message again, which asks the awaited for theirs."""
+        # A neighbour's later round shows a loss at once, with no need to wait.
         overtaken = not self._repeats and any(
             self._peers[name].furthest > self.position for name in awaited
         )
@@ -157,11 +168,13 @@ class Rounds:
             self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
 
     def _answer(self, at: Position) -> None:
+        """Answer a neighbour that is waiting for this node in a round."""
         scan, first = at
         if at in self._sent:
-            if self._answered[0] == at and self._ledger.now < self._answered[1]:
+            if at == self._answered and self._ledger.now < self._answer_again_at:
                 return  # One answer serves all the neighbours, and all copies of a request.
-            self._answered = at, self._ledger.now + self._links.repeat_interval(0) / 2
+            self._answered = at
+            self._answer_again_at = self._ledger.now + self._links.repeat_interval(0) / 2
             for step in range(first, first + _MOST_RESENT):
                 if (scan, step) not in self._sent:
                     break

@@ -1,0 +1,160 @@
+"""Fusing a neighbour's tracks with a node's own."""
+
+import numpy as np
+import pytest
+from small_networks import network
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.estimation.belief import MODES, covariance_of, make_beliefs, mean_of
+from cvm_eot_ros.tracking import table as columns
+from cvm_eot_ros.tracking.digest import digest, read_digest
+from cvm_eot_ros.tracking.repair import repair
+from cvm_eot_ros.tracking.table import TrackTable
+from cvm_eot_ros.tracking.tracker import JointTracker
+
+NOW = 10.0
+TRACKER = JointTracker(network("joint", 2, joint={"max_tracks": 3}))
+VARIANCES = np.array([0.1, 0.1, 0.2, 0.2, 0.01, 0.04, 0.04, 0.01])
+
+
+def track(id=1, x=0, y=0, vx=0, yaw=0, size=(4, 2), doubt=1, **life):
+    """A confirmed track, seen just now. The yaw is in degrees."""
+    row = np.zeros(columns.LIFE_WIDTH)
+    usual = {"ID": id, "SEEN": NOW, "HITS": 30, "SCORE": 20, "CONFIRMED": 1, "RATE": 5}
+    for name, value in (usual | life).items():
+        row[getattr(columns, name)] = value
+    return [x, y, vx, 0, np.radians(yaw), *size, 0], np.diag(doubt * VARIANCES), row
+
+
+def table(*tracks):
+    mean, covariance, life = map(np.array, zip(*tracks, strict=True))
+    return TrackTable(NOW, make_beliefs(mean, covariance, np.full(MODES, 1 / MODES)), life)
+
+
+def rows_of(theirs):
+    return read_digest(TRACKER, digest(TRACKER, theirs, NOW, ["n0"]).ravel(), NOW)
+
+
+def fused(ours, theirs):
+    return repair(TRACKER, ours, NOW, rows_of(theirs))
+
+
+def places(tracks):
+    return {track.id: round(track.position[0]) for track in TRACKER.tracks(tracks, NOW)}
+
+
+def shape(tracks):
+    (only,) = TRACKER.tracks(tracks, NOW)
+    axes = np.array([[np.cos(only.yaw), -np.sin(only.yaw)], [np.sin(only.yaw), np.cos(only.yaw)]])
+    return axes @ np.diag(only.size**2) @ axes.T
+
+
+ELLIPSES = [(0, (4, 2)), (180, (4, 2)), (90, (2, 4)), (-90, (2, 4)), (720, (4, 2))]
+
+
+@pytest.mark.parametrize("ours", ELLIPSES[:3])
+@pytest.mark.parametrize("theirs", ELLIPSES)
+def test_equivalent_ellipses_fuse_to_that_same_ellipse(ours, theirs):
+    own = table(track(yaw=ours[0], size=ours[1]))
+    result = fused(own, table(track(x=0.2, yaw=theirs[0], size=theirs[1])))
+    np.testing.assert_allclose(shape(result), np.diag([16, 4]), atol=1e-9)
+    assert mean_of(result.beliefs)[0, 0] == pytest.approx(0.1)
+
+
+def test_yaws_of_179_and_minus_179_fuse_to_180():
+    (result,) = TRACKER.tracks(fused(table(track(yaw=179)), table(track(yaw=-179))), NOW)
+    assert abs(np.degrees(result.yaw)) == pytest.approx(180)
+
+
+def test_the_surer_node_says_which_end_is_the_front():
+    result = fused(table(track(FORWARD=1)), table(track(yaw=180, FORWARD=50)))
+    assert abs(TRACKER.tracks(result, NOW)[0].yaw) == pytest.approx(np.pi)
+
+
+def test_hearing_the_same_tracks_again_and_again_adds_no_certainty():
+    ours, theirs = table(track(x=0.3, doubt=9)), table(track())
+    for _ in range(20):
+        ours, theirs = fused(ours, theirs), fused(theirs, ours)
+    for result in ours, theirs:
+        assert (covariance_of(result.beliefs)[0].diagonal() >= VARIANCES - 1e-12).all()
+        assert abs(mean_of(result.beliefs)[0, 0]) < 0.01
+    np.testing.assert_allclose(covariance_of(ours.beliefs)[0].diagonal(), VARIANCES, rtol=0.01)
+
+
+@pytest.mark.parametrize("theirs", [track(), track(x=0.5, doubt=4, SEEN=NOW - 0.3)])
+def test_a_neighbour_that_knows_no_more_changes_nothing(theirs):
+    ours = table(track())
+    assert fused(ours, table(theirs)) is ours
+
+
+def test_the_tables_given_are_left_as_they_were():
+    ours, rows = table(track(yaw=90, size=(2, 4))), rows_of(table(track(id=2, x=0.5, BORN=-1)))
+    before = [array.copy() for array in (ours.beliefs, ours.life, rows)]
+    assert places(repair(TRACKER, ours, NOW, rows)) == {2: 0}
+    assert all(map(np.array_equal, before, (ours.beliefs, ours.life, rows)))
+
+
+def test_unknown_tracks_are_taken_up_as_far_as_there_is_room():
+    theirs = table(track(2, x=20), track(3, x=40), track(4, x=60))
+    result = fused(table(track()), theirs)
+    assert (places(result), result.refused) == ({1: 0, 2: 20, 3: 40}, 1)
+
+
+def test_a_track_that_has_ended_is_not_brought_back():
+    empty, rows = TRACKER.empty(), rows_of(table(track()))
+    rows[:, columns.SEEN] = 1
+    assert repair(TRACKER, empty, NOW, rows) is empty
+
+
+def test_one_object_keeps_the_older_id_though_the_young_track_has_the_wrong_velocity():
+    old, young = table(track(7, vx=8)), table(track(3, x=0.4, doubt=3, BORN=9, HITS=4))
+    assert places(fused(old, young)) == places(fused(young, old)) == {7: 0}
+
+
+def test_neighbouring_objects_are_not_mixed_up():
+    ours = table(track(1, y=0, vx=5), track(2, y=3, vx=5))
+    theirs = table(track(1, y=0.8, vx=5), track(2, y=2.2, vx=5))
+    np.testing.assert_allclose(mean_of(fused(ours, theirs).beliefs)[:, 1], [0.4, 2.6])
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ([track(1, x=0)], [track(1, x=50)]),
+        ([track(1, x=0), track(2, x=50)], [track(1, x=50), track(2, x=0)]),
+        ([track(1, x=0, BORN=-1), track(2, x=50)], [track(2, x=0), track(3, x=50, BORN=5)]),
+    ],
+)
+def test_one_id_on_two_objects_is_never_averaged_and_both_nodes_settle_it_alike(ours, theirs):
+    ours, theirs = table(*ours), table(*theirs)
+    result = places(fused(ours, theirs))
+    assert sorted(result.values()) == [0, 50]
+    assert places(fused(theirs, ours)) == result
+
+
+def test_utm_coordinates_lose_no_digits():
+    result = fused(table(track(x=5e5, y=4.4e6)), table(track(x=5e5 + 0.2, y=4.4e6 + 0.4)))
+    position = mean_of(result.beliefs)[0, :2]
+    np.testing.assert_allclose(position, [5e5 + 0.1, 4.4e6 + 0.2], rtol=0, atol=1e-8)
+
+
+def test_only_confirmed_tracks_of_near_sensors_are_sent():
+    tracks = table(track(1), track(2, x=20, CONFIRMED=0), track(3, x=40, SOURCE=1))
+    assert rows_of(tracks)[:, columns.ID].tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("tracks", "cause"),
+    [
+        ([track(id=0)], "id"),
+        ([track(), track(x=20)], "repeated"),
+        ([track(SEEN=NOW + 1)], "history"),
+        ([track(size=(1e4, 2))], "size"),
+        ([track(doubt=-1)], "positive definite"),
+        ([track(x=np.nan)], "NaN"),
+        ([track(id) for id in range(1, 5)], "joint.max_tracks"),
+    ],
+)
+def test_impossible_tracks_are_refused(tracks, cause):
+    with pytest.raises(InputError, match=cause):
+        rows_of(table(*tracks))
