@@ -65,6 +65,12 @@ class SimulatedObject:
     yaw: float | None = key("Its first orientation. Default: the course.", None, "rad")
     legs: tuple[Leg, ...] = key("Its path.")
 
+    def __post_init__(self) -> None:
+        if not self.name.strip():
+            raise InputError("name: must not be empty")
+        if not self.legs:
+            raise InputError("legs: give at least one; `{duration: 10}` keeps course and speed")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:

@@ -1,29 +1,18 @@
 """Running a network's scene: the scans and the truth, time after time."""
 
-import heapq
-import math
 import warnings
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import count, groupby, islice, takewhile
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.recordings.csv_files import read_truth
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.settings.scene import Scene
 from cvm_eot_ros.simulation.sensing import SensorModel
-from cvm_eot_ros.simulation.trajectory import (
-    TIME_TOLERANCE,
-    Trajectory,
-    completed,
-    from_legs,
-    from_truth,
-)
+from cvm_eot_ros.simulation.trajectory import TIME_TOLERANCE
+from cvm_eot_ros.simulation.world import World
 
 _CHUNK = 256
 """Paths are interpolated for this many times at once, so that a long run is quick and small."""
@@ -46,7 +35,7 @@ def simulate(network: Network, seed: int = 0, scans: int | None = None) -> Itera
     """Return the frames of the whole scene, or exactly `scans` of them. Bad settings raise now."""
     if seed < 0:
         raise InputError(f"the seed must not be negative, but is {seed}")
-    world = _World(network)
+    world = World(network)
     models = {
         name: SensorModel(name, sensor, world.scene, seed)
         for name, sensor in network.sensors.items()
@@ -56,22 +45,21 @@ def simulate(network: Network, seed: int = 0, scans: int | None = None) -> Itera
 
 def frame_count(network: Network, scans: int | None = None) -> int:
     """Return how many frames `simulate` gives."""
-    world = _World(network)
-    return sum(1 for _ in world.schedule(None)) if scans is None else scans
+    return sum(1 for _ in World(network).schedule(None)) if scans is None else scans
 
 
 def scan_count(network: Network, scans: int | None = None) -> int:
     """Return how many scans those frames hold together."""
-    return sum(len(names) for _, names in _World(network).schedule(scans))
+    return sum(len(names) for _, names in World(network).schedule(scans))
 
 
-def _frames(world: "_World", models: dict[str, SensorModel], scans: int | None) -> Iterator[Frame]:
+def _frames(world: World, models: dict[str, SensorModel], scans: int | None) -> Iterator[Frame]:
     schedule = world.schedule(scans)
     outlived = False
     while chunk := list(islice(schedule, _CHUNK)):
         truths = world.truth(np.array([time for time, _ in chunk]))
         for (time, names), truth in zip(chunk, truths, strict=True):
-            if scans and time > world.last + TIME_TOLERANCE and not outlived:
+            if scans is not None and time > world.last + TIME_TOLERANCE and not outlived:
                 outlived = True
                 warnings.warn(
                     f"the scene's last object is gone after {world.last:g} s, and the remaining "
@@ -82,79 +70,3 @@ def _frames(world: "_World", models: dict[str, SensorModel], scans: int | None) 
             boxes = np.array([(o.x, o.y, o.yaw, o.length, o.width) for o in truth]).reshape(-1, 5)
             made, hits = zip(*(models[name].scan(time, boxes) for name in names), strict=True)
             yield Frame(time, made, tuple(truth), tuple(np.sum(hits, axis=0).tolist()))
-
-
-class _World:
-    """The checked scene: its objects' paths, and when each sensor scans."""
-
-    def __init__(self, network: Network) -> None:
-        self.scene = scene = _checked_scene(network)
-        self._sensors = network.sensors
-        rows = read_truth(scene.truth) if scene.truth else []
-        followed = [completed(path, scene.size) for path in from_truth(rows)]
-        if scene.truth and not followed:
-            raise InputError(f"scene.truth: {scene.truth} has no row with a position")
-        self._start = min((float(path.times[0]) for path in followed), default=0.0)
-        scripted = [from_legs(item, scene, self._start) for item in scene.objects]
-        self._paths = list(_named_apart(scripted + followed))
-        self._end = max((float(path.times[-1]) for path in self._paths), default=self._start)
-        self.last = math.inf if scene.repeat or not self._paths else self._end
-
-    def schedule(self, scans: int | None) -> Iterator[tuple[float, list[str]]]:
-        """Return each scan time with the sensors that scan then."""
-        ticks = heapq.merge(*map(self._ticks, self._sensors), key=lambda tick: tick[0])
-        frames = (
-            (time, [name for _, name in group]) for time, group in groupby(ticks, lambda t: t[0])
-        )
-        if scans is not None:
-            return islice(frames, scans)
-        if self.scene.duration is None:
-            stop = self._end + TIME_TOLERANCE
-        else:
-            stop = self._start + self.scene.duration - TIME_TOLERANCE
-        return takewhile(lambda frame: frame[0] <= stop, frames)
-
-    def _ticks(self, name: str) -> Iterator[tuple[float, str]]:
-        timing = self._sensors[name].simulated
-        period = timing.period or self.scene.period
-        # Whole nanoseconds, so that sensors' times coincide and survive as ROS stamps.
-        return ((round(self._start + (timing.phase + k * period), 9), name) for k in count())
-
-    def truth(self, times: Array) -> list[list[TrueObject]]:
-        """Return the objects at each of the increasing times."""
-        objects: list[list[TrueObject]] = [[] for _ in times]
-        interval = self.scene.repeat or 0.0
-        laps = range(1)
-        if interval:
-            first = max(0, math.floor((times[0] - self._end) / interval))
-            laps = range(first, math.floor((times[-1] - self._start) / interval) + 2)
-        for lap in laps:
-            shifted = times - lap * interval
-            for path in self._paths:
-                alive = np.flatnonzero(path.covers(shifted))
-                if not len(alive):
-                    continue
-                name = f"{path.name}/{lap + 1}" if lap else path.name
-                for index, box in zip(alive, path.at(shifted[alive]).tolist(), strict=True):
-                    objects[index].append(TrueObject(float(times[index]), name, *box))
-        return objects
-
-
-def _checked_scene(network: Network) -> Scene:
-    scene = network.scene
-    if scene is None:
-        raise InputError("the network has no `scene`, so there is nothing to simulate")
-    for name, sensor in network.sensors.items():
-        if sensor.position is None and len(network.sensors) > 1:
-            raise InputError(f"sensors.{name}.position: a simulated sensor needs one")
-        if sensor.simulated.clutter and sensor.range is None:
-            raise InputError(f"sensors.{name}.range: needed to spread `simulated.clutter` over")
-    return scene
-
-
-def _named_apart(paths: list[Trajectory]) -> Iterator[Trajectory]:
-    """Make an object that returns after a gap a new object: `ferry`, `ferry#2`."""
-    seen: Counter[str] = Counter()
-    for path in paths:
-        seen[path.name] += 1
-        yield replace(path, name=f"{path.name}#{seen[path.name]}") if seen[path.name] > 1 else path

@@ -44,10 +44,8 @@ class Trajectory:
 def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> Trajectory:
     """Return the object's path, stepped as position[k + 1] = position[k] + velocity[k] period."""
     counts = [max(1, round(leg.duration / scene.period)) for leg in item.legs]
-    if not 0 < sum(counts) <= MAX_STEPS:
-        raise InputError(
-            f"scene.objects: the legs of '{item.name}' must last from 1 to {MAX_STEPS} periods"
-        )
+    if sum(counts) > MAX_STEPS:
+        raise InputError(f"scene.objects: the legs of '{item.name}' last over {MAX_STEPS} periods")
     now = np.array([item.course, item.course if item.yaw is None else item.yaw, item.speed])
     steps = []
     for leg, count in zip(item.legs, counts, strict=True):

@@ -267,6 +267,8 @@ def test_real_trajectories_are_followed(shared_data, name):
         (lambda: build_network({"sensors": {"a": {}}}), "no `scene`"),
         (lambda: network(), "objects"),
         (lambda: network([parked(0, legs=[])]), "legs"),
+        (lambda: network([parked(0, legs=[{"duration": 1e12}])]), "legs"),
+        (lambda: network([parked(0) | {"name": " "}]), "name"),
         (lambda: network([parked(0)], {"simulated": {"clutter": 1}}), r"sensors\.a\.range"),
         (lambda: network([parked(0)], walls=[[[0, 0]]]), "walls"),
         (lambda: network(truth="absent.csv"), "absent.csv"),
