@@ -1,10 +1,11 @@
 """Nine free-running processes at 10 Hz: the time from scan to estimate, and memory over time.
 
 python benchmarks/live_rate.py
+python benchmarks/live_rate.py --objects 5 --clutter 2
 python benchmarks/live_rate.py --seconds 600 --markers    (the soak)
 
 The sensors and links are those of s3. This process is their drivers: it stamps each scan with the
-host's clock, and waits for no answer. Vehicles keep coming and going, in clutter.
+host's clock, and waits for no answer. Vehicles keep coming and going.
 """
 
 import argparse
@@ -36,10 +37,10 @@ from cvm_eot_ros.simulation.scene import simulate
 PERIOD, LIFE, WARM_UP = 0.1, 30, 50
 
 
-def write_network(path: Path, objects: int) -> Network:
+def write_network(path: Path, objects: int, clutter: float) -> Network:
     """Write s3's ring, with `objects` vehicles at a time that each stay for `LIFE` seconds."""
     s3 = load_network("s3")
-    seen = {"range": 200, "noise": 0.04, "simulated": {"points": 10, "clutter": 2}}
+    seen = {"range": 200, "noise": 0.04, "simulated": {"points": 10, "clutter": clutter}}
     vehicles = [
         {
             "name": f"vehicle_{index}",
@@ -94,12 +95,13 @@ def drive(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=30)
-    parser.add_argument("--objects", type=int, default=5)
+    parser.add_argument("--objects", type=int, default=1)
+    parser.add_argument("--clutter", type=float, default=0, help="false points in each scan")
     parser.add_argument("--markers", action="store_true", help="subscribe to them, as RViz does")
     options = parser.parse_args()
     scans = round(options.seconds / PERIOD)
     with tempfile.TemporaryDirectory() as folder, private_domain():
-        network = write_network(Path(folder, "ring.yaml"), options.objects)
+        network = write_network(Path(folder, "ring.yaml"), options.objects, options.clutter)
         plan = [plan_tracker(network, name) for name in network.nodes]
         with Children(plan, ["--log-level", "error"]), open_session(Event(), []) as session:
             nodes = psutil.Process().children()

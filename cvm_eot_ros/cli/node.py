@@ -1,6 +1,7 @@
 """`cvm-eot node`: one sensor's node, on its own host."""
 
 import os
+import signal
 import sys
 from typing import Annotated, Optional
 
@@ -31,5 +32,7 @@ def node(
         raise InputError(f"unexpected `{ros_arguments[0]}`; arguments for ROS follow --ros-args")
     process = plan_tracker(override(load_network(network), filter, model, rounds), sensor)
     require_ros()
+    # Held back until the node can handle it, so that an early Ctrl-C prints no traceback.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     # The node takes this process's place, and so leaves the command's libraries behind.
     os.execve(sys.executable, command(process, ros_arguments or ()), ENVIRONMENT | dict(os.environ))

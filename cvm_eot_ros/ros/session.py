@@ -1,10 +1,11 @@
 """One process's time in ROS: starting, waiting for callbacks, and stopping on a signal."""
 
+import signal
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from threading import Event
 
 import rclpy
@@ -25,6 +26,15 @@ POLL = 0.1
 """The longest that a process goes without looking at its signals and its watchdogs, in seconds."""
 
 
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    """Catch rclpy's refusals of arguments, files and security, which have no public class."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise InputError(f"ROS refused to start: {error}") from None
+
+
 class Session:
     """The executor of this process's one node."""
 
@@ -41,7 +51,8 @@ class Session:
     def create_node(self, name: str, namespace: str) -> Node:
         """Create the node, in place of any before. Remapping may change its name and namespace."""
         self._destroy_node()
-        self.node = Node(name, namespace=namespace)
+        with _as_input_error():
+            self.node = Node(name, namespace=namespace)
         self._executor.add_node(self.node)
         return self.node
 
@@ -67,13 +78,15 @@ class Session:
         if self.node is not None:
             self._executor.remove_node(self.node)
             self.node.destroy_node()
+            self.node = None
 
 
 @contextmanager
 def open_session(stop: Event, arguments: Sequence[str] | None = None) -> Iterator[Session]:
     """Join ROS, with these arguments or else the command line's."""
     # rclpy's own handlers shut the context down under the callback that is running.
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    with _as_input_error():
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     session = Session(stop)
     try:
         yield session
@@ -84,13 +97,16 @@ def open_session(stop: Event, arguments: Sequence[str] | None = None) -> Iterato
 
 def run_node(work: Callable[[Session], None]) -> None:
     """Be a node's `main`: warnings and errors go to the ROS log, and bad input gives status 2."""
-    with stop_request() as stop, open_session(stop) as session, warnings.catch_warnings():
+    session = None
 
-        def log_name() -> str:
-            return str(session.node.get_logger().name) if session.node else "cvm_eot_ros"
+    def log_name() -> str:
+        return str(session.node.get_logger().name) if session and session.node else "cvm_eot_ros"
 
+    with stop_request() as stop, ExitStack() as stack, warnings.catch_warnings():
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # See `cvm-eot node`.
         warnings.showwarning = lambda text, *_, **__: get_logger(log_name()).warning(str(text))
         try:
+            session = stack.enter_context(open_session(stop))
             work(session)
         except (InputError, TimeoutError) as error:
             get_logger(log_name()).error(str(error))

@@ -315,6 +315,21 @@ def test_an_overloaded_node_drops_its_oldest_scans_and_says_so(graph):
     assert sum("overloaded" in line for line in process.warnings) == 1
 
 
+def test_ctrl_c_during_a_node_s_imports_is_a_normal_exit(graph):
+    process = graph.start(*CVM_EOT, "node", "s3", "sensor_1")
+    graph.until(lambda: any("librcl" in part.path for part in process.memory_maps()))
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert "Traceback" not in process.output
+
+
+def test_arguments_that_ros_refuses_get_a_message_and_status_2(graph):
+    process = graph.start_node("s3", "sensor_1", "--params-file", "absent.yaml")
+    assert process.wait(60) == 2
+    assert "absent.yaml" in process.output
+    assert "Traceback" not in process.output
+
+
 def test_a_node_needs_none_of_the_command_s_libraries():
     code = "import sys, cvm_eot_ros.ros.sensor_node; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
