@@ -24,7 +24,8 @@ SPANS = {
 CASES = {
     "sound": {},
     "30% loss": {"loss": 0.3},
-    "restart": {"outages": (Outage("sensor_3", START, END), Outage("sensor_7", START, END))},
+    "restart": {"outages": (Outage("sensor_3", START, END),)},
+    "two down": {"outages": (Outage("sensor_3", START, END), Outage("sensor_7", START, END))},
     "partition": {"partitions": (Partition([f"sensor_{i}" for i in (5, 6, 7, 8)], START, END),)},
 }
 

@@ -1,23 +1,17 @@
 """A node's tracks as they travel to its neighbours, and the checks on them.
 
-A digest has one row a track: its life, its modes' weights, and its combined mean and covariance.
-Those travel as moments, because an information vector loses digits at UTM coordinates.
+A digest has one row a track: its life, its modes' weights, and then means and covariances. Those
+travel as moments, because an information vector loses digits at UTM coordinates. A brief digest
+has only the modes' combination. A full one has every mode before that, at six times the size.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.estimation.belief import (
-    MODES,
-    SIZES,
-    STATE,
-    covariance_of,
-    make_beliefs,
-    mean_of,
-    weights_of,
-)
+from cvm_eot_ros.estimation.belief import MODES, SIZES, STATE, weights_of
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.tracking.summary import FARTHEST
 from cvm_eot_ros.tracking.table import (
@@ -35,45 +29,62 @@ from cvm_eot_ros.tracking.tracker import JointTracker
 
 LARGEST_ID = 2**31 - 1
 _ROWS, _COLUMNS = np.triu_indices(STATE)
-_ENDS = np.cumsum([LIFE_WIDTH, MODES, STATE])
-DIGEST_WIDTH = int(_ENDS[-1]) + len(_ROWS)
+_GAUSSIAN = STATE + len(_ROWS)  # a mean, and the upper triangle of its covariance
 
 
-def _pack(table: TrackTable) -> Array:
-    triangles = covariance_of(table.beliefs)[:, _ROWS, _COLUMNS]
-    return np.hstack([table.life, weights_of(table.beliefs), mean_of(table.beliefs), triangles])
+class Digest(NamedTuple):
+    """A neighbour's tracks."""
+
+    table: TrackTable
+    full: bool
+    """Whether the modes are the neighbour's own, and not copies of their combination."""
 
 
-def unpack(rows: Array, time: float) -> TrackTable:
-    """Return the table of a digest, in which every mode is the modes' combination."""
-    life, weights, mean, triangles = np.split(rows, _ENDS, axis=1)
-    covariance = np.empty((len(rows), STATE, STATE))
-    covariance[:, _ROWS, _COLUMNS] = covariance[:, _COLUMNS, _ROWS] = triangles
-    return TrackTable(time, make_beliefs(mean, covariance, weights), life.copy())
-
-
-def digest(
-    tracker: JointTracker, table: TrackTable, time: float, sources: Collection[str]
+def write_digest(
+    tracker: JointTracker, table: TrackTable, time: float, sources: Collection[str], full: bool
 ) -> Array:
-    """Return the rows, at `time`, of the confirmed tracks that one of `sources` saw last."""
+    """Return the values, at `time`, of the confirmed tracks that one of `sources` saw last.
+
+    The number of Gaussians in each row comes first. With no such track, there are no values.
+    """
     near = np.isin(table.life[:, SOURCE], [tracker.sources[name] for name in sources])
-    return _pack(tracker.predict(table.select(near & (table.life[:, CONFIRMED] > 0)), time))
+    table = tracker.predict(table.select(near & (table.life[:, CONFIRMED] > 0)), time)
+    if not len(table):
+        return np.empty(0)
+    count = MODES + 1 if full else 1
+    sent = table.beliefs[:, -count:]
+    mean = sent[..., 1 : 1 + STATE]
+    covariance = sent[..., 1 + STATE :].reshape(len(table), count, STATE, STATE)
+    gaussians = np.concatenate([mean, covariance[..., _ROWS, _COLUMNS]], axis=-1)
+    rows = np.hstack([table.life, weights_of(table.beliefs), gaussians.reshape(len(table), -1)])
+    return np.append(count, rows)
 
 
-def read_digest(tracker: JointTracker, values: Array, time: float) -> Array:
-    """Return flat values as rows, refusing any that no node of this network could have made."""
-    count, rest = divmod(values.size, DIGEST_WIDTH)
-    if rest:
-        raise InputError(f"its {values.size} values are no table of tracks")
-    if count > tracker.joint.max_tracks:
+def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
+    """Undo `write_digest`, refusing what no node of this network could have made."""
+    if not len(values) or values[0] not in (1, MODES + 1):
+        raise InputError("its values are no table of tracks")
+    count = int(values[0])
+    tracks, rest = divmod(len(values) - 1, LIFE_WIDTH + MODES + count * _GAUSSIAN)
+    if rest or not tracks:
+        raise InputError(f"its {len(values)} values are no table of tracks")
+    if tracks > tracker.joint.max_tracks:
         raise InputError("it has more tracks than joint.max_tracks")
     if not (np.abs(values) < 1e20).all():
         raise InputError("a track holds NaN or an infinite number")
-    rows = values.reshape(count, DIGEST_WIDTH)
-    table = unpack(rows, time)
-    _check_lives(table.life, time, len(tracker.sources))
-    _check_beliefs(table.beliefs, largest_size=10 * tracker.joint.length[1])
-    return rows
+
+    rows = values[1:].reshape(tracks, -1)
+    life, weights, gaussians = np.split(rows, [LIFE_WIDTH, LIFE_WIDTH + MODES], axis=1)
+    mean, triangles = np.split(gaussians.reshape(tracks, count, -1), [STATE], axis=-1)
+    covariance = np.empty((tracks, count, STATE, STATE))
+    covariance[..., _ROWS, _COLUMNS] = covariance[..., _COLUMNS, _ROWS] = triangles
+    _check_lives(life, time, len(tracker.sources))
+    _check_beliefs(weights, mean, covariance, largest_size=10 * tracker.joint.length[1])
+
+    beliefs = np.ones((tracks, MODES + 1, 1 + STATE + STATE**2))
+    beliefs[:, :MODES, 0] = weights
+    beliefs[..., 1:] = np.concatenate([mean, covariance.reshape(tracks, count, -1)], axis=-1)
+    return Digest(TrackTable(time, beliefs, life.copy()), full=count > 1)
 
 
 def _check_lives(life: Array, time: float, sensors: int) -> None:
@@ -87,12 +98,11 @@ def _check_lives(life: Array, time: float, sensors: int) -> None:
         raise InputError("a track's history is impossible")
 
 
-def _check_beliefs(beliefs: Array, largest_size: float) -> None:
-    mean, weights = mean_of(beliefs), weights_of(beliefs)
+def _check_beliefs(weights: Array, mean: Array, covariance: Array, largest_size: float) -> None:
     if (weights < 0).any() or (np.abs(weights.sum(axis=1) - 1) > 1e-6).any():
         raise InputError("a track's weights do not sum to one")
-    sizes = mean[:, SIZES]
+    sizes = mean[..., SIZES]
     if (np.abs(mean) > FARTHEST).any() or (sizes <= 0).any() or (sizes > largest_size).any():
         raise InputError("a track's position or size is impossible")
-    if (np.linalg.eigvalsh(covariance_of(beliefs)) <= 0).any():
+    if (np.linalg.eigvalsh(covariance) <= 0).any():
         raise InputError("a track's covariance is not positive definite")

@@ -1,8 +1,11 @@
 """Bringing a node's tracks into line with a neighbour's, without counting anything twice.
 
 The two may have heard the same scans, or none in common. So their information pairs are averaged,
-with weights that sum to one (covariance intersection), and never added.
+with weights that sum to one (covariance intersection), and never added. That gives the mean. The
+modes and their covariances are those of one of the two, so certainty never grows.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,16 +16,14 @@ from cvm_eot_ros.estimation.belief import (
     WIDTH,
     YAW,
     covariance_of,
-    make_beliefs,
     mean_of,
     shift,
     swap_axes,
-    weights_of,
 )
-from cvm_eot_ros.estimation.gaussian import apply, invert, positive_definite
+from cvm_eot_ros.estimation.gaussian import apply, invert
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.digest import LARGEST_ID, unpack
+from cvm_eot_ros.tracking.digest import LARGEST_ID, Digest
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
 from cvm_eot_ros.tracking.pairs import near_pairs
@@ -43,14 +44,13 @@ from cvm_eot_ros.tracking.tracker import JointTracker
 
 _NEGLIGIBLE = 0.1  # of a standard deviation
 _GATE = 4.0  # standard deviations
-_OUTWEIGHED = 0.9  # the weight of a neighbour's track from which it replaces our modes
 _GROWING = [HITS, SCORE, CONFIRMED, SURFACE, MOVED]
 
 
-def repair(tracker: JointTracker, table: TrackTable, time: float, rows: Array) -> TrackTable:
-    """Return the table after a neighbour's digest of `time`: the same object if that is no news."""
-    joint, ours = tracker.joint, tracker.predict(table, time)
-    theirs = unpack(rows, time)
+def repair(tracker: JointTracker, table: TrackTable, digest: Digest) -> TrackTable:
+    """Return the table after a neighbour's digest: the same object if that is no news."""
+    joint, theirs, time = tracker.joint, digest.table, digest.table.time
+    ours = tracker.predict(table, time)
     agreed, known = _without_news(ours, theirs)
     news = ~known & alive(theirs, time, joint)
     if not news.any():
@@ -58,10 +58,8 @@ def repair(tracker: JointTracker, table: TrackTable, time: float, rows: Array) -
 
     theirs = theirs.select(news)
     mine, yours = _match(ours, theirs, ~agreed, joint)
-    matched = theirs.select(yours)
-    _align(matched, mean_of(ours.beliefs)[mine])
-    ours.beliefs[mine] = _fuse_beliefs(ours.beliefs[mine], matched.beliefs)
-    ours.life[mine] = _fuse_lives(ours.life[mine], matched.life)
+    fused = _fuse(ours.select(mine), theirs.select(yours), digest.full)
+    ours.beliefs[mine], ours.life[mine] = fused.beliefs, fused.life
 
     new = np.delete(np.arange(len(theirs)), yours)
     repaired = ours.extend(theirs.beliefs[new], theirs.life[new], joint.max_tracks)
@@ -137,55 +135,69 @@ def _reach(beliefs: Array) -> Array:
     return reach
 
 
-def _align(theirs: TrackTable, own: Array) -> None:
-    """Describe the neighbour's bodies, in place, by the axes and angles nearest our means."""
-    mean = mean_of(theirs.beliefs)  # A view, which follows the changes.
-    crosswise = np.abs(wrap(mean[:, YAW] - own[:, YAW], np.pi)) > np.pi / 4
-    crosswise &= (own[:, LENGTH] - own[:, WIDTH]) * (mean[:, LENGTH] - mean[:, WIDTH]) < 0
-    swap_axes(theirs.beliefs, crosswise.nonzero()[0])
-    theirs.life[crosswise, FORWARD] = 0
+def _fuse(ours: TrackTable, theirs: TrackTable, full: bool) -> TrackTable:
+    """Fuse tracks row by row. The better informed of each pair gives its axes and its modes."""
+    # A brief digest has no modes of its own, so ours are worth keeping unless they know far less.
+    better = _weight(theirs.beliefs, ours.beliefs) > (0.5 if full else 0.9)
+    first, second = _choose(better, theirs, ours), _choose(better, ours, theirs)
+    _align(second, mean_of(first.beliefs))
+    shift(first.beliefs, np.arange(len(first)), _step(first.beliefs, second.beliefs))
+    return replace(first, life=_fuse_lives(first.life, second.life))
 
-    half_turns = np.round((own[:, YAW] - mean[:, YAW]) / np.pi)
+
+def _weight(beliefs: Array, others: Array) -> Array:
+    """Return their weights in a fusion, which go as the information matrices' determinants."""
+    own, other = (np.linalg.slogdet(covariance_of(each))[1] for each in (beliefs, others))
+    weight: Array = (1 + np.tanh((other - own) / 2)) / 2
+    return weight
+
+
+def _choose(condition: Mask, yes: TrackTable, no: TrackTable) -> TrackTable:
+    beliefs = np.where(condition[:, None, None], yes.beliefs, no.beliefs)
+    return TrackTable(yes.time, beliefs, np.where(condition[:, None], yes.life, no.life))
+
+
+def _align(tracks: TrackTable, model: Array) -> None:
+    """Describe the same bodies, in place, by the axes and angles nearest the means `model`."""
+    mean = mean_of(tracks.beliefs)  # A view, which follows the changes.
+    crosswise = np.abs(wrap(mean[:, YAW] - model[:, YAW], np.pi)) > np.pi / 4
+    crosswise &= (model[:, LENGTH] - model[:, WIDTH]) * (mean[:, LENGTH] - mean[:, WIDTH]) < 0
+    swap_axes(tracks.beliefs, crosswise.nonzero()[0])
+    tracks.life[crosswise, FORWARD] = 0
+
+    half_turns = np.round((model[:, YAW] - mean[:, YAW]) / np.pi)
     turns = np.zeros_like(mean)
     turns[:, YAW] = half_turns * np.pi
-    shift(theirs.beliefs, np.arange(len(theirs)), turns)
-    theirs.life[half_turns % 2 == 1, FORWARD] *= -1
+    shift(tracks.beliefs, np.arange(len(tracks)), turns)
+    tracks.life[half_turns % 2 == 1, FORWARD] *= -1
 
 
-def _fuse_beliefs(ours: Array, theirs: Array) -> Array:
-    """Return the covariance intersection of aligned beliefs."""
-    own, other = invert(covariance_of(ours)), invert(covariance_of(theirs))
-    # Each weighs as much as its information matrix's determinant, so equals weigh the same.
-    advantage = np.linalg.slogdet(other)[1] - np.linalg.slogdet(own)[1]
-    weight = (1 + np.tanh(advantage / 2)) / 2
-    own, other = (1 - weight)[:, None, None] * own, weight[:, None, None] * other
-    covariance = positive_definite(invert(own + other))
-    difference = mean_of(theirs) - mean_of(ours)
-    step = apply(covariance @ other, difference)
+def _step(first: Array, second: Array) -> Array:
+    """Return the step from the first beliefs' means to the weighted information pairs' means."""
+    weight = _weight(second, first)[:, None, None]
+    own = (1 - weight) * invert(covariance_of(first))
+    other = weight * invert(covariance_of(second))
+    difference = mean_of(second) - mean_of(first)
+    step = apply(invert(own + other) @ other, difference)
     # Correlations can carry a size past both estimates of it, and so below zero.
     gap = difference[:, SIZES]
     step[:, SIZES] = np.clip(step[:, SIZES], np.minimum(gap, 0), np.maximum(gap, 0))
-
-    # A digest has no modes of its own. Ours are worth keeping, unless they know far less than it.
-    fused = ours.copy()
-    shift(fused, np.arange(len(fused)), step)
-    replaced = weight > _OUTWEIGHED
-    fused[replaced] = make_beliefs(mean_of(fused), covariance, weights_of(theirs))[replaced]
-    return fused
+    return step
 
 
-def _fuse_lives(ours: Array, theirs: Array) -> Array:
-    """Return the lives with the older id, the later sighting and the stronger evidence."""
-    fused = ours.copy()
-    lead = ours[:, BORN] - theirs[:, BORN]
-    older = (lead > 0) | ((lead == 0) & (theirs[:, ID] < ours[:, ID]))
+def _fuse_lives(first: Array, second: Array) -> Array:
+    """Return the lives with the older published id, the later sighting and the more evidence."""
+    lead = first[:, BORN] - second[:, BORN]
+    older = (lead > 0) | ((lead == 0) & (second[:, ID] < first[:, ID]))
+    alike = first[:, CONFIRMED] == second[:, CONFIRMED]
+    fused = first.copy()
     for columns, taken in (
-        ([ID, BORN], older | (ours[:, CONFIRMED] == 0)),
-        ([SEEN, SOURCE], theirs[:, SEEN] > ours[:, SEEN]),
-        ([FORWARD], np.abs(theirs[:, FORWARD]) > np.abs(ours[:, FORWARD])),
+        ([ID, BORN], np.where(alike, older, second[:, CONFIRMED] > 0)),
+        ([SEEN, SOURCE], second[:, SEEN] > first[:, SEEN]),
+        ([FORWARD], np.abs(second[:, FORWARD]) > np.abs(first[:, FORWARD])),
     ):
-        fused[:, columns] = np.where(taken[:, None], theirs[:, columns], ours[:, columns])
-    fused[:, _GROWING] = np.maximum(ours[:, _GROWING], theirs[:, _GROWING])
+        fused[:, columns] = np.where(taken[:, None], second[:, columns], first[:, columns])
+    fused[:, _GROWING] = np.maximum(first[:, _GROWING], second[:, _GROWING])
     return fused
 
 

@@ -7,7 +7,7 @@ from small_networks import network
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.belief import MODES, covariance_of, make_beliefs, mean_of
 from cvm_eot_ros.tracking import table as columns
-from cvm_eot_ros.tracking.digest import digest, read_digest
+from cvm_eot_ros.tracking.digest import read_digest, write_digest
 from cvm_eot_ros.tracking.repair import repair
 from cvm_eot_ros.tracking.table import TrackTable
 from cvm_eot_ros.tracking.tracker import JointTracker
@@ -31,12 +31,12 @@ def table(*tracks):
     return TrackTable(NOW, make_beliefs(mean, covariance, np.full(MODES, 1 / MODES)), life)
 
 
-def rows_of(theirs):
-    return read_digest(TRACKER, digest(TRACKER, theirs, NOW, ["n0"]).ravel(), NOW)
+def sent(theirs, full=False):
+    return read_digest(TRACKER, write_digest(TRACKER, theirs, NOW, ["n0"], full), NOW)
 
 
-def fused(ours, theirs):
-    return repair(TRACKER, ours, NOW, rows_of(theirs))
+def fused(ours, theirs, full=False):
+    return repair(TRACKER, ours, sent(theirs, full))
 
 
 def places(tracks):
@@ -66,15 +66,22 @@ def test_yaws_of_179_and_minus_179_fuse_to_180():
     assert abs(np.degrees(result.yaw)) == pytest.approx(180)
 
 
+def test_a_young_track_that_lies_crosswise_takes_the_axes_of_the_better_one():
+    young, old = table(track(yaw=80, size=(2.9, 3), doubt=20)), table(track(vx=0.1))
+    for result in fused(young, old), fused(old, young):
+        np.testing.assert_allclose(mean_of(result.beliefs)[0, 4:7], [0, 4, 2], atol=0.01)
+
+
 def test_the_surer_node_says_which_end_is_the_front():
     result = fused(table(track(FORWARD=1)), table(track(yaw=180, FORWARD=50)))
     assert abs(TRACKER.tracks(result, NOW)[0].yaw) == pytest.approx(np.pi)
 
 
-def test_hearing_the_same_tracks_again_and_again_adds_no_certainty():
+@pytest.mark.parametrize("full", [True, False])
+def test_hearing_the_same_tracks_again_and_again_adds_no_certainty(full):
     ours, theirs = table(track(x=0.3, doubt=9)), table(track())
     for _ in range(20):
-        ours, theirs = fused(ours, theirs), fused(theirs, ours)
+        ours, theirs = fused(ours, theirs, full), fused(theirs, ours, full)
     for result in ours, theirs:
         assert (covariance_of(result.beliefs)[0].diagonal() >= VARIANCES - 1e-12).all()
         assert abs(mean_of(result.beliefs)[0, 0]) < 0.01
@@ -88,10 +95,23 @@ def test_a_neighbour_that_knows_no_more_changes_nothing(theirs):
 
 
 def test_the_tables_given_are_left_as_they_were():
-    ours, rows = table(track(yaw=90, size=(2, 4))), rows_of(table(track(id=2, x=0.5, BORN=-1)))
-    before = [array.copy() for array in (ours.beliefs, ours.life, rows)]
-    assert places(repair(TRACKER, ours, NOW, rows)) == {2: 0}
-    assert all(map(np.array_equal, before, (ours.beliefs, ours.life, rows)))
+    ours, digest = table(track(yaw=90, size=(2, 4))), sent(table(track(id=2, x=0.5, BORN=-1)))
+    arrays = ours.beliefs, ours.life, digest.table.beliefs, digest.table.life
+    before = [array.copy() for array in arrays]
+    assert places(repair(TRACKER, ours, digest)) == {2: 0}
+    assert all(map(np.array_equal, before, arrays))
+
+
+def test_a_full_digest_brings_every_mode_and_a_brief_one_their_combination():
+    theirs = TRACKER.predict(table(track(vx=5)), NOW + 0.2)
+    full, brief = (
+        read_digest(TRACKER, write_digest(TRACKER, theirs, theirs.time, ["n0"], full), theirs.time)
+        for full in (True, False)
+    )
+    taken = repair(TRACKER, TRACKER.empty(), full)
+    np.testing.assert_allclose(taken.beliefs, theirs.beliefs, rtol=0, atol=1e-12)
+    np.testing.assert_array_equal(mean_of(brief.table.beliefs), mean_of(theirs.beliefs))
+    assert not np.allclose(brief.table.beliefs, theirs.beliefs)
 
 
 def test_unknown_tracks_are_taken_up_as_far_as_there_is_room():
@@ -101,9 +121,9 @@ def test_unknown_tracks_are_taken_up_as_far_as_there_is_room():
 
 
 def test_a_track_that_has_ended_is_not_brought_back():
-    empty, rows = TRACKER.empty(), rows_of(table(track()))
-    rows[:, columns.SEEN] = 1
-    assert repair(TRACKER, empty, NOW, rows) is empty
+    empty, digest = TRACKER.empty(), sent(table(track()))
+    digest.table.life[:, columns.SEEN] = 1
+    assert repair(TRACKER, empty, digest) is empty
 
 
 def test_one_object_keeps_the_older_id_though_the_young_track_has_the_wrong_velocity():
@@ -140,7 +160,7 @@ def test_utm_coordinates_lose_no_digits():
 
 def test_only_confirmed_tracks_of_near_sensors_are_sent():
     tracks = table(track(1), track(2, x=20, CONFIRMED=0), track(3, x=40, SOURCE=1))
-    assert rows_of(tracks)[:, columns.ID].tolist() == [1]
+    assert sent(tracks).table.life[:, columns.ID].tolist() == [1]
 
 
 @pytest.mark.parametrize(
@@ -157,4 +177,4 @@ def test_only_confirmed_tracks_of_near_sensors_are_sent():
 )
 def test_impossible_tracks_are_refused(tracks, cause):
     with pytest.raises(InputError, match=cause):
-        rows_of(table(*tracks))
+        sent(table(*tracks))

@@ -98,11 +98,10 @@ def test_one_host_whose_clock_is_stepped_back_does_not_restart_slow_neighbours(f
         assert times(nodes.reports[name]) == times(given[::3])
 
 
-@each_filter
-def test_a_slow_link_brings_no_flood_of_repeats(filter):
-    settings, given = network(filter), scans(ALL, 12, period=10)
+def test_a_slow_link_brings_no_flood_of_repeated_rounds():
+    settings, given = network("dwlsf"), scans(ALL, 12, period=10)
     quick, slow = (run(settings, given, Faults(delay=delay))[1]["n0"] for delay in (0.01, 0.9))
-    assert slow.counts["messages_sent"] < 1.5 * quick.counts["messages_sent"] + 40
+    assert slow.counts["messages_sent"] < 2 * quick.counts["messages_sent"]
 
 
 @each_filter

@@ -7,7 +7,7 @@ from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.digest import digest, read_digest
+from cvm_eot_ros.tracking.digest import read_digest, write_digest
 from cvm_eot_ros.tracking.table import TrackTable
 from cvm_eot_ros.tracking.tracker import JointTracker
 
@@ -52,10 +52,10 @@ class Handover:
 
     def receive(self, message: Message) -> bool:
         """Take a neighbour's tracks. Return False if they come too late."""
-        rows = read_digest(self._tracker, message.values, message.time)
+        digest = read_digest(self._tracker, message.values, message.time)
         if message.time <= self._timeline.floor:
             return False
-        self._timeline.add_digest(message.time, message.sender, rows)
+        self._timeline.add_digest(message.sender, digest)
         self._received = max(self._received, message.time)
         return True
 
@@ -88,6 +88,8 @@ class Handover:
     def _send(self, time: float, table: TrackTable) -> None:
         if not self._links.neighbours:
             return
-        rows = digest(self._tracker, table, time, self._sources)
-        if len(rows):
-            self._links.send(Message(Kind.TRACKS, time=time, values=rows.ravel()))
+        # Repair is rare, and worth every mode. Handover goes on all the time.
+        full = self._owed or self._burst > 0
+        values = write_digest(self._tracker, table, time, self._sources, full)
+        if len(values):
+            self._links.send(Message(Kind.TRACKS, time=time, values=values))

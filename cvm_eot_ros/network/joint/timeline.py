@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 
-from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.tracking.digest import Digest
 from cvm_eot_ros.tracking.repair import repair
 from cvm_eot_ros.tracking.summary import ScanSummary
 from cvm_eot_ros.tracking.table import TrackTable
@@ -17,7 +17,7 @@ _MOST_KEPT = 512  # scan times, before the present and after it
 @dataclass
 class _Moment:
     summaries: dict[str, ScanSummary] = field(default_factory=dict)
-    digests: dict[str, Array] = field(default_factory=dict)
+    digests: dict[str, Digest] = field(default_factory=dict)
     """The neighbours' tracks at this time."""
     before: TrackTable | None = None
     fused: TrackTable | None = None
@@ -47,10 +47,10 @@ class Timeline:
             moment.summaries[summary.sensor] = summary
             moment.fused = None
 
-    def add_digest(self, time: float, sender: str, rows: Array) -> None:
+    def add_digest(self, sender: str, digest: Digest) -> None:
         """Take a neighbour's tracks at a time after `floor`, unless too much is waiting already."""
         if len(self._times) - self._valid < _MOST_KEPT:
-            self._touch(time).digests[sender] = rows
+            self._touch(digest.table.time).digests[sender] = digest
 
     def fused(self, time: float) -> TrackTable:
         """Return the tracks after the summaries up to `time` and the digests before it."""
@@ -98,8 +98,8 @@ class Timeline:
         assert table is not None
         for time in self._times[start:count]:
             moment, table = self._moments[time], self._fuse(time, table)
-            for _, rows in sorted(moment.digests.items()):
-                table = repair(self._tracker, table, time, rows)
+            for sender in sorted(moment.digests):
+                table = repair(self._tracker, table, moment.digests[sender])
             moment.repaired = table
         self._valid = max(self._valid, count)
         return table
