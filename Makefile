@@ -8,16 +8,17 @@ BUILD_INPUTS := CMakeLists.txt package.xml setup.cfg setup.py \
 # A sourced ROS, or another environment's wheels, would lend this one the wrong libraries.
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 .PHONY: demo test lint install
 
 demo: install
 	$(BIN)/cvm-eot run s3 --out out/demo
 
-test: $(VENV)/.tools
+test: $(VENV)/.test-tools
 	$(BIN)/python -m pytest
 
-lint: $(VENV)/.tools
+lint: $(VENV)/.lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -32,6 +33,8 @@ $(VENV)/.installed: $(BUILD_INPUTS)
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.tools: test/requirements.txt $(VENV)/.installed
-	$(BIN)/pip install --quiet --requirement $<
+$(VENV)/.test-tools: test/requirements.txt
+$(VENV)/.lint-tools: .ci/lint-requirements.txt
+$(VENV)/.test-tools $(VENV)/.lint-tools: | install
+	$(BIN)/pip install --quiet --requirement $^
 	@touch $@

@@ -1,6 +1,7 @@
 """Subscribing to a user's topic, whose type is not known until someone publishes on it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -32,7 +33,9 @@ class WatchedSubscription:
         """Why nothing comes, from when that is noticed until something does."""
         self.lost = 0
         """Messages that DDS knows to have been lost on the way."""
-        self._node, self._topic, self._qos, self._callback = node, topic, qos, callback
+        self._node, self._topic, self._qos, self._callback = node, topic, copy(qos), callback
+        self._may_adapt = qos.reliability == ReliabilityPolicy.BEST_EFFORT
+        self._warned_of_loss = False
         self._kinds = {type_name(kind): kind for kind in kinds}
         self._heard, self._last_heard, self._longest_gap = False, now, 0.0
         self._kind = kinds[0]
@@ -43,6 +46,8 @@ class WatchedSubscription:
         """Follow the publishers' type. Return a warning, once each time that the input stops."""
         if self._subscription is None:
             self._subscription = self._subscribe()
+        if self.lost and self._may_adapt and (warning := self._adapt_reliability()):
+            return warning
         if self._heard:
             # A slow sensor is warned about once, not before each of its scans.
             self._longest_gap = min(max(self._longest_gap, now - self._last_heard), 6 * SILENCE)
@@ -73,6 +78,25 @@ class WatchedSubscription:
 
     def _count_lost(self, event: Any) -> None:
         self.lost += event.total_count_change
+
+    def _adapt_reliability(self) -> str | None:
+        """After a loss, be reliable while every publisher is: large clouds need it."""
+        publishers = self._node.get_publishers_info_by_topic(self._resolved)
+        offered = {item.qos_profile.reliability for item in publishers}
+        reliable = offered == {ReliabilityPolicy.RELIABLE}
+        wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        if publishers and wanted != self._qos.reliability:
+            self._node.destroy_subscription(self._subscription)
+            self._qos.reliability = wanted
+            self._subscription = self._subscribe()
+        if self._warned_of_loss:
+            return None
+        self._warned_of_loss = True
+        return f"messages on {self._resolved} were lost; " + (
+            "it is now heard reliably, as it is from the start with `reliable: true`"
+            if reliable
+            else "if they are large, have the driver publish reliably"
+        )
 
     def _match_publishers(self) -> str | None:
         """Change to a type that is published, or return what rules the publishers out."""

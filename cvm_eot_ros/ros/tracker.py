@@ -94,7 +94,7 @@ class Tracker:
         transforms = TransformBuffer()
         self._tf_listener = listen_to_tf(node, transforms)
         return [
-            SensorInput(node, network, name, namespace, transforms, self._on_scan)
+            SensorInput(node, network, name, namespace, transforms, self._on_driver_scan)
             for name, namespace in namespaces.items()
         ]
 
@@ -103,13 +103,17 @@ class Tracker:
         until_poll = self._next_poll - time.monotonic()
         return min(math.inf if deadline is None else deadline - time.time(), until_poll)
 
-    def _on_scan(self, scan: Scan, frame: str) -> None:
-        self._calls += 1
+    def _on_driver_scan(self, scan: Scan, frame: str) -> None:
         if self._scan_time == 0 and scan.time > _NO_SCAN_PERIOD:
             # That zero was a missing stamp, and no filter can predict across decades.
             self._agent = self._new_agent()
             self._carry_out(self._agent.start(time.time()))
-        self._frame, self._scan_time = frame, scan.time
+        self._scan_time = scan.time
+        self._on_scan(scan, frame)
+
+    def _on_scan(self, scan: Scan, frame: str) -> None:
+        self._calls += 1
+        self._frame = frame
         self._drawing.add_scan(scan)
         self._carry_out(self._agent.on_scan(scan, time.time()))
 

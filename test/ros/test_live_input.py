@@ -1,5 +1,6 @@
 """One free-running node, fed as a driver or a bag player would."""
 
+import itertools
 import math
 import signal
 import subprocess
@@ -14,7 +15,7 @@ from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from rosbags.highlevel import AnyReader
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
@@ -45,7 +46,7 @@ def watch_points(graph):
 
 
 def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_clouds(graph):
-    _, tracks = lone_node(graph, position=[0, 0])
+    process, tracks = lone_node(graph, position=[0, 0])
     odometry = graph.collect(Odometry, "/a/odometry")
     publisher = graph.publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
     publisher.publish(cloud(1.0, BODY))
@@ -53,11 +54,30 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
     assert odometry[0].pose.pose == tracks[0].tracks[0].pose
     assert (tracks[0].header.frame_id, tracks[0].node) == ("map", "a")
 
-    publisher = graph.publisher(PointCloud2, "/a/detections")
-    for scan in range(100):
-        publisher.publish(cloud(2 + scan / 10, np.tile(BODY, (32_768, 1))))
-        graph.spin(0.01)
-    graph.until(lambda: len(tracks) > 1)
+    graph.node.destroy_publisher(publisher)
+    publisher, stamps = graph.publisher(PointCloud2, "/a/detections"), itertools.count(2, 0.1)
+
+    def send_large(count):
+        for _ in range(count):
+            publisher.publish(cloud(next(stamps), np.tile(BODY, (32_768, 1))))
+
+    def reliabilities():
+        found = graph.node.get_subscriptions_info_by_topic("/a/detections")
+        return [item.qos_profile.reliability for item in found]
+
+    # A stopped node is sure to lose some. It then turns reliable, and back for the next driver.
+    graph.until(lambda: send_large(1) or len(tracks) > 1)
+    process.suspend()
+    send_large(10)
+    process.resume()
+    graph.until(lambda: send_large(1) or reliabilities() == [ReliabilityPolicy.RELIABLE])
+    graph.until_heard(publisher)
+    heard = len(tracks)
+    send_large(10)
+    graph.until(lambda: len(tracks) >= heard + 10)
+    graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
+    graph.until(lambda: reliabilities() == [ReliabilityPolicy.BEST_EFFORT])
+    assert sum("were lost" in line for line in process.warnings) == 1
 
 
 def test_a_reliable_node_counts_all_of_100_large_clouds(graph):
