@@ -11,7 +11,7 @@ from cvm_eot_ros.geometry import Array, Indices
 X, Y, VX, VY, YAW, LENGTH, WIDTH, TURN_RATE = range(8)
 POSITION, VELOCITY, SIZES = slice(X, Y + 1), slice(VX, VY + 1), slice(LENGTH, WIDTH + 1)
 STATE = 8
-MODES = 8
+MODES = 9
 _MEAN, _COVARIANCE = slice(1, 1 + STATE), slice(1 + STATE, None)
 
 

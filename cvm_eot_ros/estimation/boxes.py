@@ -93,7 +93,7 @@ def _allow_new_sizes(beliefs: Array, ages: Array, origin: Array, edges: Edges) -
     noise = edges.noise - short * outside
     for axis in range(2):
         pair = [axis, axis + 2]
-        both = edges.measured[:, pair].all(axis=1)
+        both = edges.measured[:, axis] & edges.measured[:, axis + 2]
         looseness = np.where(both[:, None], noise[:, pair], doubt[:, pair])
         loose = axis + 2 * (looseness * np.where(edges.facing[:, pair], 1, 1.01)).argmax(axis=1)
         excess = edges.position[:, pair].sum(axis=1) - sizes[:, axis]
@@ -118,8 +118,11 @@ def width_is_length(edges: Edges, joint: Joint) -> Mask:
     rows, longer = np.arange(len(length)), (width > length).astype(np.intp)
     depth_known = edges.measured[rows, 1 - longer] & edges.measured[rows, 3 - longer]
     # A lone face is an end or a side, whichever is nearer to the usual object's. Sides, being
-    # longer, are seen a little more often.
-    side = np.maximum(length, width) ** 2 > 0.9 * joint.usual_size[0] * joint.usual_size[1]
+    # longer, are seen a little more often, and a face that is cut off may be longer than it looks.
+    usual_length, usual_width = joint.usual_size
+    whole = edges.measured[rows, longer] & edges.measured[rows, 2 + longer]
+    widest_end = np.where(whole, np.sqrt(0.9 * usual_length * usual_width), 1.15 * usual_width)
+    side = np.maximum(length, width) > widest_end
     swapped: Mask = (longer == 1) == (side | depth_known)
     return swapped
 

@@ -38,8 +38,9 @@ _MODES = {
     #                moves  turns  yaws   slip along  across yaw    turn leaving
     "steady":   Mode(True,  False, False, 0.1, 0.005, 0.005, 0.003, 0.5, 0.15),
     "turning":  Mode(True,  True,  True,  0.1, 0.03,  0.005, 0.003, 0.2, 0.35),
-    "braking":  Mode(True,  True,  True,  0.1, 0.4,   0.03,  0.003, 1.2, 0.5),  # or speeding up
-    "still":    Mode(False, False, False, 0,   0,     0,     0.003, 0.5, 0.1),
+    "braking":  Mode(True,  False, False, 0.1, 0.4,   0.005, 0.003, 0.5, 0.5),  # or speeding up
+    "swerving": Mode(True,  True,  True,  0.1, 0.4,   0.03,  0.003, 1.2, 0.5),
+    "still":    Mode(False, False, False, 0,   0,     0,     0.003, 0.5, 0.04),
     "askew":    Mode(True,  False, False, 0,   0.005, 0.005, 0.03,  0.5, 0.15),
     "drifting": Mode(True,  True,  False, 0,   0.03,  0.03,  0.02,  0.2, 0.35),
     "crabbing": Mode(True,  True,  True,  0,   0.015, 0.015, 0.3,   0.2, 0.35),
@@ -47,19 +48,20 @@ _MODES = {
 }
 # Where each mode goes when it is left, in per cent. Bodies seldom start or stop being coupled.
 _JUMPS = np.array([
-    [0,  52, 25, 4,  2,  2,  13, 2],
-    [81, 0,  11, 3,  1,  1,  1,  2],
-    [43, 19, 0,  33, 1,  1,  1,  2],
-    [2,  5,  78, 0,  1,  1,  1,  12],
-    [6,  6,  3,  3,  0,  48, 26, 8],
-    [3,  2,  1,  2,  81, 0,  5,  6],
-    [5,  3,  1,  2,  78, 5,  0,  6],
-    [15, 5,  5,  15, 40, 10, 10, 0],
+    [0,  49, 15, 13, 4,  2,  2,  13, 2],
+    [79, 0,  2,  11, 3,  1,  1,  1,  2],
+    [46, 6,  0,  10, 33, 1,  1,  1,  2],
+    [37, 25, 13, 0,  20, 1,  1,  1,  2],
+    [2,  5,  55, 25, 0,  1,  1,  1,  10],
+    [6,  6,  2,  1,  3,  0,  48, 26, 8],
+    [3,  2,  1,  1,  2,  80, 0,  5,  6],
+    [5,  3,  1,  1,  2,  77, 5,  0,  6],
+    [15, 5,  3,  2,  15, 40, 10, 10, 0],
 ]) / 100
 # fmt: on
 _TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS])
 
-FIRST_WEIGHTS = np.array([45, 10, 10, 20, 10, 1, 1, 3]) / 100
+FIRST_WEIGHTS = np.array([45, 10, 5, 5, 20, 10, 1, 1, 3]) / 100
 """The modes' weights when a track begins."""
 
 

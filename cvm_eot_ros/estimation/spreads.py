@@ -49,6 +49,7 @@ def first_bodies(
     # Few points tell little of a body's thinness, or of how small it is.
     blur = (noise.trace(0, 1, 2) / 2 + np.maximum(variances[:, 1], 0) / 4) / np.sqrt(counts)
     sizes = np.sqrt(np.maximum(variances[:, ::-1], blur[:, None] / 2) / joint.spread)
+    sizes[:, 0] = np.maximum(sizes[:, 0], joint.usual_size[0] / np.sqrt(counts))
     usual_width = sizes[:, 0] * joint.usual_size[1] / joint.usual_size[0]
     sizes[:, 1] = np.where(counts < 3, usual_width, sizes[:, 1])
 

@@ -10,7 +10,7 @@ typedef ptrdiff_t Index;
 
 /* These mirror estimation/belief.py and estimation/modes.py. */
 enum { X, Y, VX, VY, YAW, LENGTH, WIDTH, TURN_RATE, SIZE };
-enum { MODES = 8 };
+enum { MODES = 9 };
 
 typedef struct {
   double weight, mean[SIZE], covariance[SIZE][SIZE];

@@ -127,7 +127,12 @@ void predict(Belief *belief, const Mode modes[MODES], double dt, double accelera
     const Mode *mode = &modes[m];
     Gaussian *g = &belief->mode[m];
     double(*p)[SIZE] = g->covariance;
-    const double fastest_turn = fmin(turn_rate, acceleration / sqrt(speed_squared(g) + 1e-18));
+    double fastest_turn = fmin(turn_rate, acceleration / sqrt(speed_squared(g) + 1e-18));
+    if (mode->slip) { /* A coupled body turns on a circle about as wide as it is long, or wider. */
+      const double tightest = sqrt(speed_squared(g) + velocity_variance(g)) / g->mean[LENGTH];
+      fastest_turn = fmin(fastest_turn, tightest);
+      g->mean[TURN_RATE] = fmax(fmin(g->mean[TURN_RATE], 2 * tightest), -2 * tightest);
+    }
     const double turn_variance = square(mode->turn_noise * fastest_turn);
     p[TURN_RATE][TURN_RATE] += turn_variance * time;
     move(g, mode, dt);

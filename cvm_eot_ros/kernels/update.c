@@ -51,14 +51,30 @@ static View view(const double x[SIZE], const Moments *points, double spread) {
   return v;
 }
 
+/* Fewer than three points have next to no scatter, but their offset from the body's centre tells
+ * of its size as far as that centre is known. Returns the degrees of freedom that it adds. */
+static double add_offset(const Gaussian *g, double count, View *v) {
+  double expected[3] = {1, 0, 1};
+  for (int k = 0; k < 3; k++)
+    for (int i = 0; i < 2; i++)
+      for (int j = 0; j < 2; j++)
+        expected[k] += count * v->whiten[k / 2][i] * g->covariance[i][j] * v->whiten[(k + 1) / 2][j];
+  const double known = 2 / (expected[0] + expected[2]), freedom = known * known;
+  for (int k = 0; k < 3; k++)
+    v->scatter[k] += freedom * (count * v->offset[k / 2] * v->offset[(k + 1) / 2] - expected[k] + (k != 1));
+  return freedom;
+}
+
 /* The mean measures the position. The scatter, which is Wishart, measures yaw and sizes. */
 static void volume_rows(const Gaussian *g, const Moments *points, double spread,
                         double rows[5][SIZE + 1]) {
   const double *x = g->mean, elongation = spread * (x[LENGTH] * x[LENGTH] - x[WIDTH] * x[WIDTH]);
   /* Under a doubtful yaw some of the length shows as width, and must not be taken for it. */
   const double leak = elongation * fmin(g->covariance[YAW][YAW], 0.1);
-  const View v = view(x, points, spread);
-  const double root = sqrt(points->count), freedom = fmax(points->count - 1, 1e-9);
+  View v = view(x, points, spread);
+  const double root = sqrt(points->count);
+  double freedom = fmax(points->count - 1, 1e-9);
+  if (points->count < 2.5) freedom += add_offset(g, points->count, &v);
   const double *u = v.axes[0], *w = v.axes[1];
   memset(rows, 0, 5 * sizeof *rows);
   for (int k = 0; k < 2; k++) {

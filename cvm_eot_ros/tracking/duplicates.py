@@ -26,6 +26,7 @@ from cvm_eot_ros.tracking.table import BORN, CONFIRMED, HITS, RATE, SEEN, SURFAC
 _TOUCHING = 8.0  # the squared distance of two equal bodies end to end, under their summed spread
 _COINCIDING = 1.5
 _YOUNG = 15  # hits
+_TELLING = 10  # points
 
 
 def same_object(table: TrackTable, joint: Joint) -> tuple[Indices, Indices]:
@@ -43,7 +44,9 @@ def same_object(table: TrackTable, joint: Joint) -> tuple[Indices, Indices]:
     young = np.minimum(life[i, HITS], life[j, HITS]) < _YOUNG
     tentative = life[i, CONFIRMED] * life[j, CONFIRMED] == 0
 
-    spread = body_spread(table.beliefs, joint)
+    # A size that rests on a few points is a guess, and no reason to touch a neighbour.
+    support = np.minimum(life[:, HITS] * life[:, RATE] / _TELLING, 1)
+    spread = body_spread(table.beliefs, joint) * support[:, None]
     distance, _ = mahalanobis(mean[i, POSITION] - mean[j, POSITION], spread[i] + spread[j])
     same = (alike | tentative) & (distance < np.where(young & alike, _TOUCHING, _COINCIDING))
     boxes = life[i, SURFACE] * life[j, SURFACE] > 0

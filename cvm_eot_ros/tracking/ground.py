@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.clusters import OFF_GRID
 
@@ -39,11 +39,12 @@ def above_ground(points: Array, origin: Array, joint: Joint) -> Array:
     low.fill(np.inf)
     np.minimum.at(low, cell, height)
     height -= _relief(low.reshape(_SIDE, _SIDE), size, clearance).ravel().take(cell)
-    return points.take(((height > clearance) & (height < joint.height)).nonzero()[0], axis=0)
+    kept: Array = points.compress((height > clearance) & (height < joint.height), axis=0)
+    return kept
 
 
 def _ground_plane(
-    low: Array, cell: Array, z: Array, size: float, clearance: float, ceiling: float
+    low: Array, cell: Indices, z: Array, size: float, clearance: float, ceiling: float
 ) -> Array | None:
     """Return the bare cells' plane (height, and rise per cell in x and y), if it is ground."""
     rise = z - low.take(cell)
@@ -53,10 +54,8 @@ def _ground_plane(
     bare = (np.bincount(cell[standing], minlength=_SIDE**2) == 0)[occupied]
     if bare.sum() < 12:
         return None
-    design, lowest = (
-        np.column_stack([np.ones(len(occupied)), *np.divmod(occupied, _SIDE)]),
-        low[occupied],
-    )
+    design = np.column_stack([np.ones(len(occupied)), *np.divmod(occupied, _SIDE)])
+    lowest = low[occupied]
     distance = np.hypot(*(design[:, 1:] - _HALF_GRID).T) * size
     tolerance = clearance / 2 + 0.01 * distance
 
@@ -73,12 +72,13 @@ def _ground_plane(
     for _ in range(2):
         on = bare & (np.abs(lowest - design @ plane) < tolerance)
         plane = np.linalg.lstsq(design[on], lowest[on], rcond=None)[0]
-    # Sparse returns from walls line up on some plane too, but not side by side.
-    grid = np.zeros(_SIDE**2, dtype=bool)
-    grid[occupied[on]] = True
-    grid = grid.reshape(_SIDE, _SIDE)
-    company = ndimage.uniform_filter(grid.astype(np.float32), 3)[grid] > 2.5 / 9
-    return plane if company.sum() >= max(12, _LEAST_SHARE * len(occupied)) else None
+    # Sparse returns from walls line up on some plane too, but not side by side. The roofs of
+    # cars lie side by side, but with something far below them close by.
+    flat, deep = np.zeros((2, _SIDE, _SIDE), dtype=np.float32)
+    flat.flat[occupied[on]] = 1
+    deep.flat[occupied[lowest - design @ plane < -2 * clearance - tolerance]] = 1
+    ground = (ndimage.uniform_filter(flat, 3) > 2.5 / 9) & (ndimage.maximum_filter(deep, 5) == 0)
+    return plane if flat[ground].sum() >= max(12, _LEAST_SHARE * len(occupied)) else None
 
 
 def _is_flat_scan(height: Array, plane: Array, origin: Array, clearance: float) -> bool:
@@ -95,13 +95,13 @@ def _relief(low: Array, size: float, clearance: float) -> Array:
     It is the highest surface under those points that bends no more than ground does.
     """
     seen = np.isfinite(low)
-    # A reflection lies far below all its neighbours, and would pull the surface down with it.
-    closed = ndimage.minimum_filter(
-        np.where(seen, low, 1e9), footprint=[[1, 1, 1], [1, 0, 1], [1, 1, 1]]
-    )
+    # Reflections lie far below their neighbours, and would pull the surface down with them.
+    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+    lonely = low < ndimage.minimum_filter(np.where(seen, low, 1e9), footprint=ring) - 2 * clearance
+    pit = low < ndimage.grey_closing(np.where(seen, np.minimum(low, 0), -1e9), (3, 3)) - clearance
     distance = np.hypot(*np.ogrid[-_HALF_GRID:_HALF_GRID, -_HALF_GRID:_HALF_GRID]) * size
     envelope = 2 * clearance + _BEND * distance
-    surface = np.where((np.abs(low) < envelope) & (low > closed - 2 * clearance), low, envelope)
+    surface = np.where((np.abs(low) < envelope) & ~lonely & ~pit, low, envelope)
     ramp = _BEND * size * np.arange(_SIDE)
     for _ in range(2):
         forward = np.minimum.accumulate(surface - ramp, axis=1) + ramp

@@ -43,8 +43,7 @@ class Horizon:
         sectors, ranges = self._polar(points)
         clear = self._clear[sectors]
         free = ranges + margin < np.minimum(clear, self._reach)
-        evidence: Array = free * np.where(np.isfinite(clear), 1, _NO_RETURN)
-        return evidence
+        return np.where(free, np.where(np.isfinite(clear), 1.0, _NO_RETURN), 0.0)
 
     def cut_ends(self, clusters: Array, gap: float) -> Array:
         """Return whether each cluster goes on, unseen, clockwise and counter-clockwise (n, 2).
@@ -71,7 +70,8 @@ class Horizon:
     def _at_limit(self, points: Array, ranges: Array, gap: float) -> Mask:
         """Return which points are within `gap` of where the sensor's returns are cropped."""
         sensor = self._sensor
-        near: Mask = ranges > (sensor.max_range or sensor.range or np.inf) - gap
+        # Far away, the rays on a slanting face lie several per cent of the range apart.
+        near: Mask = ranges > 0.97 * (sensor.max_range or sensor.range or np.inf) - gap
         if sensor.min_range:
             near |= ranges < sensor.min_range + gap
         if sensor.region:

@@ -51,7 +51,7 @@ def begin(births: Births, summary: ScanSummary, source: int) -> Array:
     """Return the lives of new tracks. Their ids follow from the summary alone."""
     life = np.zeros((len(births.counts), LIFE_WIDTH))
     seed = zlib.crc32(f"{summary.sensor} {summary.time:.6f}".encode())
-    life[:, ID] = (seed + np.arange(len(life))) % (2**31 - 1) + 1
+    life[:, ID] = (seed + births.numbers) % (2**31 - 1) + 1
     life[:, BORN] = life[:, SEEN] = summary.time
     life[:, SOURCE], life[:, HITS], life[:, SURFACE] = source, 1, summary.surface
     life[:, RATE], life[:, SCORE] = births.counts, np.minimum(births.evidence, _MOST_PER_SCAN)
@@ -77,7 +77,8 @@ def record(
         expected = (life[:, SOURCE] == source) & (drifting | (life[:, CONFIRMED] == 0))
         life[:, SCORE] -= _MISS * expected
         sound = _weigh(rows, sightings.evidence)
-        rows[interval > joint.coast, SCORE] /= 4  # What it has found again may be something else.
+        # What a track finds again after a while may be something else.
+        rows[(interval > joint.coast) & (rows[:, MOVED] > 0), SCORE] /= 4
         travelled = _travel(rows, table.beliefs[sightings.tracks], sightings, interval, joint)
         rows[sound & travelled, MOVED] = 1
     life[sightings.tracks] = rows
@@ -144,8 +145,9 @@ def alive(table: TrackTable, time: float, joint: Joint) -> Mask:
     life = table.life
     going = in_view(life, time, joint)
     if not going.all():
-        coasts = np.where(standing(table, joint), _HIDDEN_STANDING, _HIDDEN_MOVING * life[:, MOVED])
+        parked = standing(table, joint) & (life[:, CONFIRMED] > 0)
+        coasts = np.where(parked, _HIDDEN_STANDING, _HIDDEN_MOVING)
         doubt = covariance_of(table.beliefs)[:, POSITION, POSITION].trace(0, 1, 2)
-        coasts *= life[:, SURFACE] * life[:, CONFIRMED] * (doubt < joint.usual_size[0] ** 2)
+        coasts *= (life[:, SURFACE] > 0) & (doubt < joint.usual_size[0] ** 2)
         going |= time - life[:, SEEN] <= coasts * joint.coast * (1 + 1e-6)
     return going

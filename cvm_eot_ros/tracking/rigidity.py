@@ -51,7 +51,10 @@ def judge(
     trust = np.where(moves, trusts, 1).min(axis=1)
 
     evidence = np.where(trust > 0, 1, 0.5 * ~returns.familiar) * kept.any(axis=1)
+    # A face with no end in sight may be any wall.
+    evidence *= np.where(edges.measured.sum(axis=1) > 1, 1, trust / 3)
     evidence *= np.minimum(returns.counts / 2, _KEPT)
+    evidence *= edges.facing.any(axis=1)  # What surrounds the sensor is its own vehicle.
     evidence[broken.any(axis=1)] = _BROKEN_END
     spoilt = (broken & edges.face).any(axis=1) | (edges.spans.max(axis=1) > 1.1 * joint.length[1])
     evidence[spoilt] = _BROKEN_FACE

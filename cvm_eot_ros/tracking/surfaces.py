@@ -81,8 +81,8 @@ def observe_surfaces(
     plausible[:old] |= table.life[tracks, MOVED] > 0
     evidence = np.where(plausible, evidence, np.minimum(evidence, 0))
     new = old + np.argsort(-counts[old:], kind="stable")
-    births = Births(beliefs[new], counts[new], evidence[new]) if len(new) else None
-    return Sightings(tracks, counts[:old], evidence[:old], trust), births
+    births = Births(beliefs[new], counts[new], evidence[new], objects[new] - len(table))
+    return Sightings(tracks, counts[:old], evidence[:old], trust), births if len(new) else None
 
 
 def _measure(outlines: Outlines, table: TrackTable, tracks: Indices) -> tuple[Edges, Array, Array]:
@@ -134,7 +134,7 @@ def _gather(
 
 
 def _some(columns: _Columns, rows: Mask | slice) -> _Columns:
-    return columns._make(values[rows] for values in columns)
+    return type(columns)._make(values[rows] for values in columns)
 
 
 def _turn(edges: Edges, turned: Mask) -> Edges:

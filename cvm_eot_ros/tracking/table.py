@@ -74,3 +74,5 @@ class Births(NamedTuple):
     beliefs: Array
     counts: Array
     evidence: Array
+    numbers: Indices
+    """The place in the summary where each begins, which does not depend on a node's tracks."""

@@ -13,6 +13,7 @@ from cvm_eot_ros.tracking.summary import MEAN, NOISE
 from cvm_eot_ros.tracking.table import CONFIRMED, RATE, SEEN, TrackTable
 
 _GATE = 12.0  # squared Mahalanobis distance
+_SPARSE = 3.0  # points in a scan
 _TENTATIVE = 0.2  # a tentative track's claim on a point, against a confirmed one's
 _ROW, _COLUMN = np.triu_indices(2)
 
@@ -44,7 +45,12 @@ def share_points(table: TrackTable, points: Array, clutter: float, joint: Joint)
     distance, area = mahalanobis(offsets, total.take(track, axis=0) + noise)
     rate = np.maximum(table.life[:, RATE], 1).take(track)
     odds = np.log(rate / (2 * np.pi * clutter * area)) - distance / 2
-    gated = ((distance < _GATE) & (odds > 0)).nonzero()[0]
+    inside = (distance < _GATE) & (odds > 0)
+    if (sparse := rate < _SPARSE).any():
+        # With one good point in hand, a sparse track leaves a doubtful one to begin a neighbour.
+        served = np.bincount(track, distance < _GATE / 3)[track] > 0
+        inside &= ~(sparse & served & (distance > _GATE / 2))
+    gated = inside.nonzero()[0]
     track, point, odds = track[gated], point[gated], odds[gated]
     lost = doubt[:, 0] + doubt[:, 2] > body[:, 0] + body[:, 2]
     if not lost.any() and len(set(point.tolist())) == len(point):

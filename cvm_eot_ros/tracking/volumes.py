@@ -9,7 +9,7 @@ import numpy as np
 from cvm_eot_ros.estimation import modes
 from cvm_eot_ros.estimation.belief import with_velocities
 from cvm_eot_ros.estimation.spreads import first_bodies
-from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.clusters import link, pool
 from cvm_eot_ros.tracking.pairs import starts_of
@@ -63,8 +63,9 @@ def observe_volumes(
     modes.update_volume(table.beliefs, tracks, moments, joint)
     if (hollow := hollow_tracks(table, claims, points, joint)).any():
         _halve(table, hollow, claims, points, joint)
-    sightings = Sightings(tracks, counts, np.bincount(track, share * odds)[tracks])
-    return sightings, None if taken.all() else _births(points[~taken], joint)
+    evidence = np.bincount(track, share * odds).astype(np.float64)
+    sightings = Sightings(tracks, counts, evidence[tracks])
+    return sightings, None if taken.all() else _births(points, (~taken).nonzero()[0], joint)
 
 
 def _clutter_density(summary: ScanSummary, joint: Joint) -> float:
@@ -75,17 +76,22 @@ def _clutter_density(summary: ScanSummary, joint: Joint) -> float:
 
 
 def _bodies(moments: Array, joint: Joint) -> Array:
-    return first_bodies(*(moments[:, part] for part in (COUNT, MEAN, SCATTER, NOISE)), joint)
+    counts, centres = moments[:, COUNT], moments[:, MEAN]
+    return first_bodies(counts, centres, moments[:, SCATTER], moments[:, NOISE], joint)
 
 
-def _births(points: Array, joint: Joint) -> Births:
-    """Begin a track on each group of points. Fewer than three far apart are taken one by one."""
+def _births(points: Array, free: Indices, joint: Joint) -> Births:
+    """Begin a track on each group of `free` points. Two far apart are taken one by one."""
+    points = points[free]
     positions, gap = np.ascontiguousarray(points[:, MEAN]), joint.cluster_gap
-    loose, _ = link(positions, np.full(len(points), _BIRTH_GAP * gap))
+    wide = max(_BIRTH_GAP * gap, joint.usual_size[0] / 2)
+    loose, _ = link(positions, np.full(len(points), wide))
     many = np.bincount(loose, points[:, COUNT])[loose] >= 3
-    moments = pool(points, *link(positions, np.where(many, _BIRTH_GAP, _LONE_GAP) * gap))
-    moments = moments[np.argsort(-moments[:, COUNT], kind="stable")]
-    return Births(_bodies(moments, joint), moments[:, COUNT], 2 * moments[:, COUNT])
+    labels, count = link(positions, np.where(many, wide, _LONE_GAP * gap))
+    moments, firsts = pool(points, labels, count), free[np.unique(labels, return_index=True)[1]]
+    order = np.argsort(-moments[:, COUNT], kind="stable")
+    counts = moments[order, COUNT]
+    return Births(_bodies(moments[order], joint), counts, 2 * counts, firsts[order])
 
 
 def _halve(table: TrackTable, hollow: Mask, claims: Claims, points: Array, joint: Joint) -> None:
