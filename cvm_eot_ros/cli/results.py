@@ -11,7 +11,7 @@ from typing import Any
 
 from cvm_eot_ros.cli.closing import closing_summary
 from cvm_eot_ros.cli.summary import SUMMARY, write_summary
-from cvm_eot_ros.cli.terminal import progress_bar, shown_warnings
+from cvm_eot_ros.cli.terminal import busy, progress_bar, shown_warnings
 from cvm_eot_ros.data import Report, Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.evaluation.pictures.animation import write_animation
@@ -55,6 +55,11 @@ class Results(ExitStack):
         self._totals: Counter[str] = Counter(scans=0, points=0, estimates=0)
         self._first, self._last, self._scan_times = math.inf, -math.inf, 0
         self._began = time.monotonic()
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last scan time so far."""
+        return self._first, self._last
 
     def add_scan(self, scan: Scan) -> None:
         """Count and draw a scan, and advance the progress bar."""
@@ -105,8 +110,7 @@ class Results(ExitStack):
             pictures[ANIMATION] = write_animation
         story = self._sketch.story(self._truth)
         for name, write in pictures.items():
-            with progress_bar() as bar, atomic(self._out / name) as stage:
-                bar.add_task(name, total=None)
+            with busy(f"Drawing {name}"), atomic(self._out / name) as stage:
                 write(story, stage)
         print(closing_summary(summary))
         print(f"Wrote {', '.join([ESTIMATES, SUMMARY, *pictures])} into {self._out}")

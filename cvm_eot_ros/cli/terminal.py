@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
@@ -44,4 +44,13 @@ def plain_warnings() -> Iterator[None]:
 def progress_bar() -> Progress:
     """Return a bar that shows on a terminal alone."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    return Progress(*columns, console=_errors, transient=True, disable=not _errors.is_terminal)
+    # Older releases of Rich end even a disabled bar with an empty line.
+    console = _errors if _errors.is_terminal else Console(quiet=True)
+    return Progress(*columns, console=console, transient=True, disable=console.quiet)
+
+
+@contextmanager
+def busy(job: str) -> Iterator[None]:
+    """Show, on a terminal alone, that a job of unknown length is going on."""
+    with _errors.status(job) if _errors.is_terminal else nullcontext():
+        yield

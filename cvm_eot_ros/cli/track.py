@@ -1,14 +1,16 @@
 """`cvm-eot track`: a recording through the in-process network."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Annotated, Optional
 
 import typer
 
 from cvm_eot_ros.cli import options
+from cvm_eot_ros.cli.terminal import busy
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.settings.load import override
 from cvm_eot_ros.stopping import stop_request
@@ -20,6 +22,14 @@ def _outage(text: str) -> Outage:
         return Outage(sensor, float(start), float(end))
     except ValueError:
         raise InputError(f"--down {text}: expected SENSOR:FROM:TO, such as north:10:25.5") from None
+
+
+def _warn_of_idle(outages: Iterable[Outage], first: float, last: float) -> None:
+    """A bag's clock seldom starts at zero, which is easy to forget."""
+    for outage in outages:
+        if outage.start > last or outage.end <= first:
+            text = f"--down {outage.sensor} had no effect: the scans run from {first} to {last} s"
+            warnings.warn(text, InputWarning, stacklevel=2)
 
 
 def track(
@@ -57,9 +67,10 @@ def track(
     if preset and filter not in (None, "joint"):
         raise InputError(f"{filter} needs a prior, which no preset has: give it in a --network")
     faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
-    recording = open_recording(
-        source, network, preset=preset, topics=topic or (), pose_topic=pose_topic
-    )
+    with busy("Reading the recording"):
+        recording = open_recording(
+            source, network, preset=preset, topics=topic or (), pose_topic=pose_topic
+        )
     settings = override(recording.network, filter, model, rounds)
     nodes = InProcessNetwork(settings, faults)
     with (
@@ -78,6 +89,8 @@ def track(
         results.add_truth(recording.truth)
         for report in nodes.run(scans()):
             results.add_report(report)
+        if not stop.is_set():
+            _warn_of_idle(faults.outages, *results.span)
         results.finish(nodes.health(), stop.is_set(), input=dict(recording.counts))
     if stop.is_set():
         raise typer.Exit(1)

@@ -14,6 +14,7 @@ from cvm_eot_ros.settings.sensor import Sensor
 from cvm_eot_ros.settings.wls import Wls
 
 FORMAT = 1
+"""The latest format of network file that this release reads."""
 CENTRE = "centre"
 """The name of the one node that runs `cwlsf`."""
 
@@ -25,7 +26,7 @@ PresetName = Literal["road", "harbour", "indoor"]
 class Network:
     """A deployment: its sensors, their links, the filter and, optionally, a simulated scene."""
 
-    format: int = key("The version of this file's format.", FORMAT, least=1)
+    format: int = key("The version of this file's format.", 1, least=1)
     frame: str | None = key(
         "The world frame. Default: the root of a bag's TF tree, and otherwise `map`.", None
     )

@@ -88,13 +88,14 @@ def test_a_scene_at_utm_coordinates_gives_the_same_result(s3, tmp_path, name, no
 def test_faults_reach_the_network_and_an_unused_option_gets_a_notice(
     s3, tmp_path, capsys, no_picture
 ):
-    faults = "--loss", 0.2, "--delay", 0.01, "--down", "sensor_2:5:15", "--seed", 3
+    faults = "--loss", 0.2, "--delay", 0.01, "--down", "sensor_2:5:15", "--down", "sensor_1:90:99"
     options = "--filter", "joint", "--model", "mem", "--out", tmp_path
     assert status("track", s3, "--network", "s3", *faults, *options) == 0
     assert "warning: joint has no use for `model`" in capsys.readouterr().err
     facts = summary(tmp_path)
     assert [facts["nodes"][f"sensor_{n}"]["reports"] for n in (1, 2)] == [6, 4]
     assert any("no use for" in text for text in facts["warnings"])
+    assert "--down sensor_1 had no effect: the scans run from 0.0 to 25.0 s" in facts["warnings"]
 
 
 @pytest.mark.parametrize(

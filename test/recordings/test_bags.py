@@ -119,6 +119,21 @@ def test_a_damaged_chunk_ends_the_bag_with_a_warning(tmp_path):
     assert_is_the_drive(scans)
 
 
+@pytest.mark.parametrize("name", ["mcap of ros1", "sqlite3 file without definitions", "ros1 lz4"])
+def test_random_damage_is_refused_or_read_around(name, tmp_path):
+    path, random = FORMATS[name](tmp_path / "drive", drive()[:9]), np.random.default_rng(0)
+    whole, outcomes = np.fromfile(path, np.uint8), set()
+    for trial in range(30):
+        damaged = whole[: None if trial % 3 else random.integers(1, len(whole))].copy()
+        damaged[-random.integers(min(len(damaged), 900), size=3)] = random.integers(256, size=3)
+        damaged.tofile(path)
+        try:
+            outcomes.add(len(read(path)[1]))
+        except InputError as error:
+            assert "drive" in str(error)
+    assert 4 in outcomes
+
+
 def test_a_missing_part_is_named(tmp_path):
     folder = write_ros2(tmp_path / "drive", drive())
     metadata = folder / "metadata.yaml"

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from rosbags.rosbag1 import Reader
 from sample_bags import network_of, read
 from scipy.spatial import KDTree
+
+from cvm_eot_ros.recordings.bags.ros1_file import Ros1File
 
 
 @pytest.mark.parametrize(
@@ -30,6 +33,17 @@ def test_the_pose_topic_of_a_real_robot_is_told_from_those_of_others(shared_data
     assert f"add --pose-topic {topic} " in warning
     recording, _, warnings = read(shared_data / "bags" / name, "indoor", pose_topic=topic)
     assert (recording.network.frame, warnings) == ("map", [])
+
+
+@pytest.mark.parametrize("name", ["model_car", "two_robots", "sick"])
+def test_a_ros1_bag_gives_the_messages_that_rosbags_finds(shared_data, name):
+    (path,) = (shared_data / "bags" / name).glob("*.bag")
+    file = Ros1File(path)
+    ours = list(file.records(file.topics))
+    with Reader(path) as reader:
+        assert sorted(ours) == sorted((link.topic, t, data) for link, t, data in reader.messages())
+    assert [time for _, time, _ in ours] == sorted(time for _, time, _ in ours)
+    assert file.whole and sum(topic.count for topic in file.topics.values()) == len(ours)
 
 
 def test_the_model_cars_bag_gives_the_points_of_its_sequence(shared_data):

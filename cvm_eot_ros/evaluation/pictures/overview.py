@@ -14,9 +14,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cvm_eot_ros.evaluation.pictures import drawing
-from cvm_eot_ros.evaluation.pictures.story import Body, Life, Story
+from cvm_eot_ros.evaluation.pictures.story import CLOSE_UPS, Body, Life, Story
 
-_CLOSE_UPS = 4
 _MOST_OUTLINES = 60
 """Of one track on the map."""
 _POINTS = "#57606a"
@@ -56,23 +55,26 @@ def _draw_map(axes: Axes, story: Story) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)")
 
 
-def _is_seen(story: Story, life: Life, step: int) -> bool:
+def _is_telling(story: Story, life: Life, step: int) -> bool:
+    """Tell whether a body has points on it, and the colour that its track has on the map."""
+    if life.bodies[step].moved != life.moved:
+        return False
     scans = story.moments[life.moments[step]].scans
     return any((np.hypot(*(s.points - life.path[step]).T) < 0.6 * life.size).any() for s in scans)
 
 
 def _close_ups(story: Story) -> list[tuple[Life, int]]:
     """Choose the most prominent tracks, several times each if they are few."""
-    leads = story.leads[:_CLOSE_UPS]
+    leads = story.leads[:CLOSE_UPS]
     chosen = []
     for rank, life in enumerate(leads):
         # By the way and not by the time, as a queue is the dullest part of a journey.
         progress = life.travelled if life.moved else np.arange(len(life.bodies), dtype=np.float64)
-        shots = len(range(rank, _CLOSE_UPS, len(leads)))
+        shots = len(range(rank, CLOSE_UPS, len(leads)))
         steps = []
         for share in (np.arange(shots) + 0.5) / shots:
             order = np.argsort(np.abs(progress - share * progress[-1]), kind="stable").tolist()
-            steps.append(next((s for s in order if _is_seen(story, life, s)), order[0]))
+            steps.append(next((s for s in order if _is_telling(story, life, s)), order[0]))
         chosen += [(life, step) for step in dict.fromkeys(steps)]
     return chosen
 
@@ -127,7 +129,7 @@ def write_overview(story: Story, path: Path) -> None:
         width, height = np.ptp(story.view, axis=0)
         heights = [float(np.clip(10 * height / width, 3.5, 8.0)), *([2.3] if shots else [])]
         figure = Figure(figsize=(11, sum(heights) + 1.7), layout="constrained")
-        grid = figure.add_gridspec(len(heights), _CLOSE_UPS, height_ratios=heights)
+        grid = figure.add_gridspec(len(heights), CLOSE_UPS, height_ratios=heights)
         whole = figure.add_subplot(grid[0, :])
         _draw_map(whole, story)
         views = {whole: story.view}

@@ -11,6 +11,9 @@ from cvm_eot_ros.data import Scan, Shape
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
 
+CLOSE_UPS = 4
+"""How many of the most prominent tracks are shown up close, and so must be on the map."""
+
 Key = tuple[int, str]
 """A track's id and, where the nodes' estimates differ, its node."""
 
@@ -152,6 +155,7 @@ class Story:
         if len(points):  # Nor must a few far returns.
             spare = 10 if places else 2
             places.append(np.percentile(points, [spare, 100 - spare], axis=0))
+        places += [life.path[-1] for life in self.leads[:CLOSE_UPS] if not life.moved]
         for moment in self.moments[:1] + self.moments[-1:]:
             places += self.sensors_at(moment).values()
         corners = np.vstack(places or [np.zeros(2)])

@@ -15,7 +15,6 @@ from typing import Any
 
 import yaml
 import zstandard
-from rosbags.serde import SerdeError
 
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.recordings.bags.mcap_file import McapFile
@@ -129,7 +128,7 @@ class Bag:
             name = absolute(name)
             try:
                 message = _deserialise(self.topics[name], data)
-            except (SerdeError, zstandard.ZstdError, AssertionError, LookupError, ValueError):
+            except Exception:  # As above; which errors differs between releases of rosbags.
                 self.unreadable[name] += 1
                 self._warn(
                     f"{name}: skipping messages that are not a valid {self.topics[name].type}"

@@ -22,7 +22,9 @@ class McapFile:
             summary = SeekingReader(file).get_summary()
         self._indexed = bool(summary and summary.chunk_indexes and summary.channels)
         if self._indexed and summary and summary.statistics:
-            for number, count in summary.statistics.channel_message_counts.items():
+            counts = summary.statistics.channel_message_counts
+            self._indexed = counts.keys() <= summary.channels.keys()  # Or the index is damaged.
+            for number, count in counts.items() if self._indexed else ():
                 channel = summary.channels[number]
                 self._add(summary.schemas.get(channel.schema_id), channel, count)
         if not self.topics:

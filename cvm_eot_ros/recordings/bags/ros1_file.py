@@ -1,97 +1,116 @@
-"""ROS 1 bags, also those that were cut off or never closed."""
+"""ROS 1 bags, also those that were cut off or never closed.
 
-import bz2
+The reader of rosbags refuses those, and holds an entry for every message of the others in memory.
+"""
+
+import heapq
+import itertools
 import struct
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-import lz4.frame  # type: ignore[import-untyped]
-from rosbags.rosbag1 import Reader, ReaderError
-
+from cvm_eot_ros.recordings.bags.ros1_records import (
+    CONNECTION,
+    DAMAGE,
+    MESSAGE,
+    Fields,
+    all_records,
+    fields_of,
+    nanoseconds,
+    read_record,
+)
 from cvm_eot_ros.recordings.bags.storage import Record, Topic
 
 MAGIC = b"#ROSBAG V2.0\n"
-_MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
-_MAX_RECORD = 2**30
+
+
+class _Chunk(NamedTuple):
+    start: int
+    """The time of its first message."""
+    position: int
+    counts: dict[bytes, int]
+    """Its messages, by connection."""
 
 
 class Ros1File:
-    """Read through its index by rosbags or, lacking one, record by record."""
+    """Read through its list of chunks or, lacking that, record by record."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self.topics: dict[str, Topic] = {}
         self.whole = True
+        self._names: dict[bytes, str] = {}
+        """Each connection's topic."""
         try:
-            with Reader(path) as reader:
-                for link in reader.connections:
-                    topic = self.topics.setdefault(link.topic, Topic(link.msgtype, "ros1"))
-                    topic.count += link.msgcount
-        except (ReaderError, AssertionError, struct.error):
-            self.whole = False
-            for name, kind, _, _ in self._salvage():
-                self.topics.setdefault(name, Topic(kind, "ros1")).count += 1
+            self._chunks = self._read_index()
+        except DAMAGE:
+            self.whole, self._chunks, self.topics = False, [], {}
+            for name, _, _ in self._salvage():
+                self.topics[name].count += 1
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """Yield these topics' messages."""
         if not self.whole:
-            yield from ((name, t, data) for name, _, t, data in self._salvage() if name in topics)
+            yield from (record for record in self._salvage() if record[0] in topics)
             return
-        with Reader(self._path) as reader:
-            if links := [link for link in reader.connections if link.topic in topics]:
-                yield from ((link.topic, t, data) for link, t, data in reader.messages(links))
+        wanted = {link for link, name in self._names.items() if name in topics}
+        held: list[tuple[int, int, Record]] = []  # Chunks may overlap in time.
+        order = itertools.count()
+        with self._path.open("rb") as file:
+            for chunk in (chunk for chunk in self._chunks if not wanted.isdisjoint(chunk.counts)):
+                while held and held[0][0] <= chunk.start:
+                    yield heapq.heappop(held)[2]
+                for record in self._read_chunk(file, chunk, wanted):
+                    heapq.heappush(held, (record[1], next(order), record))
+        yield from (record for _, _, record in sorted(held))
 
-    def _salvage(self) -> Iterator[tuple[str, str, int, bytes]]:
-        links: dict[bytes, tuple[str, str]] = {}
-        damage = EOFError, KeyError, OSError, RuntimeError, ValueError, struct.error
-        with self._path.open("rb") as file, suppress(*damage):
+    def _connect(self, header: Fields, data: bytes) -> None:
+        name = self._names[header[b"conn"]] = header[b"topic"].decode()
+        self.topics.setdefault(name, Topic(fields_of(data)[b"type"].decode(), "ros1"))
+
+    def _read_index(self) -> list[_Chunk]:
+        chunks = []
+        with self._path.open("rb") as file:
             file.seek(len(MAGIC))
-            for header, data in _records(file):
-                if header[b"op"] == _CONNECTION:
-                    links[header[b"conn"]] = (
-                        header[b"topic"].decode(),
-                        _fields(data)[b"type"].decode(),
-                    )
-                elif header[b"op"] == _MESSAGE:
-                    sec, nanosec = struct.unpack("<II", header[b"time"])
-                    yield *links[header[b"conn"]], sec * 10**9 + nanosec, data
+            bag, _ = read_record(file)
+            position, links, count = (
+                int.from_bytes(bag[name], "little")
+                for name in (b"index_pos", b"conn_count", b"chunk_count")
+            )
+            if not 0 < position <= self._path.stat().st_size:
+                raise EOFError
+            file.seek(position)
+            for _ in range(links):
+                self._connect(*read_record(file))
+            for _ in range(count):
+                header, data = read_record(file)
+                (place,) = struct.unpack("<Q", header[b"chunk_pos"])
+                counts = dict(struct.iter_unpack("<4sI", data))
+                chunks.append(_Chunk(nanoseconds(header[b"start_time"]), place, counts))
+                for link, messages in counts.items():
+                    self.topics[self._names[link]].count += messages
+        return sorted(chunks, key=lambda chunk: chunk.start)
 
+    def _read_chunk(self, file: BinaryIO, chunk: _Chunk, wanted: set[bytes]) -> Iterator[Record]:
+        file.seek(chunk.position)
+        content = BytesIO(read_record(file)[1])
+        for _ in chunk.counts:  # The chunk is followed by an index of each of its connections.
+            header, index = read_record(file)
+            if (link := header[b"conn"]) in wanted:
+                for stamp, offset in struct.iter_unpack("<8sI", index):
+                    content.seek(offset)
+                    while (found := read_record(content))[0][b"op"] == CONNECTION:
+                        pass  # Some writers point at the record that opens the connection.
+                    yield self._names[link], nanoseconds(stamp), found[1]
 
-def _block(stream: BinaryIO, *, partial: bool = False) -> bytes:
-    (size,) = struct.unpack("<I", stream.read(4))
-    data = stream.read(min(size, _MAX_RECORD))
-    if len(data) < size and not partial:
-        raise EOFError
-    return data
-
-
-def _fields(data: bytes) -> dict[bytes, bytes]:
-    stream, fields = BytesIO(data), {}
-    while stream.tell() < len(data):
-        name, _, value = _block(stream).partition(b"=")
-        fields[name] = value
-    return fields
-
-
-def _records(
-    stream: BinaryIO, *, in_chunk: bool = False
-) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
-    """Yield headers and data, with chunks unpacked.
-
-    The chunk that a killed recorder left open declares no data, so its records simply follow it.
-    """
-    while stream.read(1):
-        stream.seek(-1, 1)
-        header = _fields(_block(stream))
-        data = _block(stream, partial=header[b"op"] == _CHUNK)
-        if header[b"op"] != _CHUNK or in_chunk:
-            yield header, data
-            continue
-        if header[b"compression"] == b"bz2":
-            data = bz2.BZ2Decompressor().decompress(data, _MAX_RECORD)
-        elif header[b"compression"] == b"lz4":
-            data = lz4.frame.LZ4FrameDecompressor().decompress(data)
-        yield from _records(BytesIO(data), in_chunk=True)
+    def _salvage(self) -> Iterator[Record]:
+        with self._path.open("rb") as file, suppress(*DAMAGE):
+            file.seek(len(MAGIC))
+            for header, data in all_records(file):
+                if header[b"op"] == CONNECTION:
+                    self._connect(header, data)
+                elif header[b"op"] == MESSAGE:
+                    yield self._names[header[b"conn"]], nanoseconds(header[b"time"]), data

@@ -24,8 +24,9 @@ class SqliteFile:
         for number, name, kind, encoding in self._query(
             "SELECT id, name, type, serialization_format FROM topics"
         ):
-            self._names[number] = name
-            self.topics.setdefault(name, Topic(kind, encoding))
+            if isinstance(name, str) and isinstance(kind, str):  # A row at the cut may hold nulls.
+                self._names[number] = name
+                self.topics.setdefault(name, Topic(kind, encoding))
         for (number,) in self._query("SELECT topic_id FROM messages ORDER BY id"):
             if number in self._names:
                 self.topics[self._names[number]].count += 1

@@ -62,14 +62,6 @@ rosbag2_bagfile_information:
         RIHS01_fccac4d78e8e2f2fc3b8ff42136defbf2b4ae7e866f93d70e7310dc5406672a8
   - message_count: 7
     topic_metadata:
-      name: /north/markers
-      offered_qos_profiles: []
-      serialization_format: cdr
-      type: visualization_msgs/msg/MarkerArray
-      type_description_hash: 
-        RIHS01_86cb8800b6fb05b5eff1abd7a56f62a5641d3ae9a1c29e78e67e704f1d067dcf
-  - message_count: 7
-    topic_metadata:
       name: /south/tracks
       offered_qos_profiles: []
       serialization_format: cdr
@@ -79,6 +71,14 @@ rosbag2_bagfile_information:
   - message_count: 7
     topic_metadata:
       name: /south/markers
+      offered_qos_profiles: []
+      serialization_format: cdr
+      type: visualization_msgs/msg/MarkerArray
+      type_description_hash: 
+        RIHS01_86cb8800b6fb05b5eff1abd7a56f62a5641d3ae9a1c29e78e67e704f1d067dcf
+  - message_count: 7
+    topic_metadata:
+      name: /north/markers
       offered_qos_profiles: []
       serialization_format: cdr
       type: visualization_msgs/msg/MarkerArray
