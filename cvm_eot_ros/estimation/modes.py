@@ -41,22 +41,22 @@ _MODES = {
     "braking":  Mode(True,  False, False, 0.1, 0.4,   0.005, 0.003, 0.5, 0.5),  # or speeding up
     "swerving": Mode(True,  True,  True,  0.1, 0.4,   0.03,  0.003, 1.2, 0.5),
     "still":    Mode(False, False, False, 0,   0,     0,     0.003, 0.5, 0.04),
-    "askew":    Mode(True,  False, False, 0,   0.005, 0.005, 0.03,  0.5, 0.15),
-    "drifting": Mode(True,  True,  False, 0,   0.03,  0.03,  0.02,  0.2, 0.35),
-    "crabbing": Mode(True,  True,  True,  0,   0.015, 0.015, 0.3,   0.2, 0.35),
-    "agile":    Mode(True,  True,  True,  0,   0.3,   0.3,   0.5,   0.5, 0.7),
+    "askew":    Mode(True,  False, False, 0,   0.003, 0.003, 0.045, 0.3, 0.13),
+    "drifting": Mode(True,  True,  False, 0,   0.03,  0.03,  0.025, 0.1, 0.18),
+    "crabbing": Mode(True,  True,  True,  0,   0.005, 0.005, 0.5,   0.1, 0.3),
+    "agile":    Mode(True,  True,  True,  0,   0.3,   0.3,   0.2,   0.3, 0.8),
 }
 # Where each mode goes when it is left, in per cent. Bodies seldom start or stop being coupled.
 _JUMPS = np.array([
-    [0,  49, 15, 13, 4,  2,  2,  13, 2],
+    [0,  51, 15, 13, 4,  2,  1,  13, 1],
     [79, 0,  2,  11, 3,  1,  1,  1,  2],
     [46, 6,  0,  10, 33, 1,  1,  1,  2],
     [37, 25, 13, 0,  20, 1,  1,  1,  2],
-    [2,  5,  55, 25, 0,  1,  1,  1,  10],
-    [6,  6,  2,  1,  3,  0,  48, 26, 8],
-    [3,  2,  1,  1,  2,  80, 0,  5,  6],
-    [5,  3,  1,  1,  2,  77, 5,  0,  6],
-    [15, 5,  3,  2,  15, 40, 10, 10, 0],
+    [2,  5,  46, 20, 0,  1,  7,  1,  18],
+    [3,  2,  1,  1,  18, 0,  30, 41, 4],
+    [1,  1,  1,  1,  2,  89, 0,  2,  3],
+    [2,  1,  1,  1,  5,  87, 2,  0,  1],
+    [10, 8,  3,  2,  18, 36, 8,  15, 0],
 ]) / 100
 # fmt: on
 _TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS])
