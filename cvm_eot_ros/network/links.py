@@ -37,12 +37,14 @@ class Links:
         """When each neighbour's last message came."""
         self.left_out: set[str] = set()
         """The neighbours whose last message showed a skewed clock."""
-        self.sent_at = -math.inf
         self.next_hello: float | None = None
         self._ledger = ledger
         self._exchange = network.exchange
         self._settings = _settings_hash(network)
         self._ahead: tuple[int, ...] = ()
+        self._sent_at = -math.inf
+        self._overdue: dict[str, float] = {}
+        """Since when a sign of life has been due from each neighbour that had long been quiet."""
         self._usual_wait = 0.0
         self._usual_age = 0.0
         """Of the messages that come: the links' delay, give or take the clocks' skew."""
@@ -52,6 +54,12 @@ class Links:
     def unheard(self) -> list[str]:
         """The neighbours from which nothing has come yet."""
         return [name for name in self.neighbours if name not in self.heard]
+
+    @property
+    def silent(self) -> list[str]:
+        """The neighbours that have been overdue for a deadline, as `keep_in_touch` found."""
+        limit = self._ledger.now - self._exchange.deadline
+        return [name for name, since in self._overdue.items() if since <= limit]
 
     def numbered(self, names: Iterable[str]) -> tuple[int, ...]:
         """Return sensors as a message lists them."""
@@ -80,7 +88,7 @@ class Links:
         ledger.output.messages.append(message)
         ledger.counts["messages_sent"] += 1
         ledger.counts["bytes_sent"] += message.size
-        self.sent_at = ledger.now
+        self._sent_at = ledger.now
 
     def start(self) -> None:
         """Begin to say hello."""
@@ -96,6 +104,18 @@ class Links:
             if self.unheard and now < self._greet_until:
                 self.send(Message(Kind.HELLO, missing=self.numbered(self.unheard)))
                 self.next_hello = now + _HELLO_INTERVAL
+
+    def keep_in_touch(self) -> None:
+        """After a scan, show that this node runs, and expect the same of the neighbours.
+
+        Going by scans rather than by a timer lets an idle network be quiet.
+        """
+        now, deadline = self._ledger.now, self._exchange.deadline
+        if now - self._sent_at >= deadline / 2:
+            self.send(Message(Kind.ALIVE))
+        for name, heard in self.heard.items():
+            if now - heard > 2 * deadline:
+                self._overdue.setdefault(name, now)
 
     def refuse(self, message: Message, kind: str, reason: str) -> None:
         """Count a neighbour's message as refused."""
@@ -132,6 +152,7 @@ class Links:
             self.refuse(message, "malformed", "a stamp, a counter or a list is out of range")
             return False
         self.heard[sender] = self._ledger.now
+        self._overdue.pop(sender, None)
         agreed = self._clocks_agree(message)
         if message.kind == Kind.HELLO and self.asks_me(message):
             self.send(Message(Kind.ALIVE))

@@ -2,7 +2,7 @@
 
 A digest has one row a track: its life, its modes' weights, and then means and covariances. Those
 travel as moments, because an information vector loses digits at UTM coordinates. A brief digest
-has only the modes' combination. A full one has every mode before that, at six times the size.
+has only the modes' combination. A full one has every mode before that, at several times the size.
 """
 
 from collections.abc import Collection

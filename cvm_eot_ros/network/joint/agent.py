@@ -27,8 +27,6 @@ class JointAgent(BaseAgent):
     ) -> None:
         super().__init__(network, node, lockstep)
         self._tracker = tracker or JointTracker(network)
-        self._overdue: dict[str, float] = {}
-        """When each neighbour that had long been quiet was first sent something to answer."""
         self._begin()
 
     def _begin(self) -> None:
@@ -128,16 +126,7 @@ class JointAgent(BaseAgent):
         self._relay.forget(self._timeline.floor - 2 * self._timing.deadline)
         self._links.note_wait(self._gatherer.waited)
         self._next_request, self._requests = None, 0
-        self._keep_in_touch()
-
-    def _keep_in_touch(self) -> None:
-        """Show that this node runs, even with nothing to relay, and notice who does not."""
-        links, now, deadline = self._links, self._ledger.now, self._network.exchange.deadline
-        if now - links.sent_at >= deadline / 2:
-            links.send(Message(Kind.ALIVE))
-        for name, heard in links.heard.items():
-            if now - heard > 2 * deadline and self._overdue.get(name, -math.inf) <= heard:
-                self._overdue[name] = now
+        self._links.keep_in_touch()
 
     def _request(self) -> None:
         """Ask the neighbours for the scans that the next scan time is waiting for."""
@@ -156,8 +145,7 @@ class JointAgent(BaseAgent):
         return self._next_request, self._gatherer.deadline()
 
     def _problems(self) -> Iterable[str]:
-        heard, limit = self._links.heard, self._ledger.now - self._network.exchange.deadline
-        silent = [name for name, since in self._overdue.items() if heard[name] < since <= limit]
+        silent = self._links.silent
         yield from (f"Neighbour {name} is silent." for name in silent)
         for name in self._gatherer.silent:
             if name not in silent and self._gatherer.paces[name].last > -math.inf:
