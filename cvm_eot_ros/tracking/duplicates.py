@@ -49,6 +49,7 @@ def same_object(table: TrackTable, joint: Joint) -> tuple[Indices, Indices]:
     spread = body_spread(table.beliefs, joint) * support[:, None]
     distance, _ = mahalanobis(mean[i, POSITION] - mean[j, POSITION], spread[i] + spread[j])
     same = (alike | tentative) & (distance < np.where(young & alike, _TOUCHING, _COINCIDING))
+    same |= young & (distance < _COINCIDING / 4)
     boxes = life[i, SURFACE] * life[j, SURFACE] > 0
     if boxes.any():
         overlap = np.minimum(_overlap(mean[i], mean[j]), _overlap(mean[j], mean[i]))
