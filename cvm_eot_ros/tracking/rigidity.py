@@ -47,7 +47,7 @@ def judge(
     mean = mean_of(beliefs)
     velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * edges.yaw)
     least = np.maximum(np.abs(velocity) / 2, 0.1 * joint.max_acceleration / joint.max_turn_rate)
-    moves = np.abs([velocity.real, velocity.imag]).T > least[:, None]
+    moves = least[:, None] < np.abs([velocity.real, velocity.imag]).T
     trust = np.where(moves, trusts, 1).min(axis=1)
 
     evidence = np.where(trust > 0, 1, 0.5 * ~returns.familiar) * kept.any(axis=1)

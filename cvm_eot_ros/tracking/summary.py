@@ -7,7 +7,8 @@ import numpy as np
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array, Indices
 
-# The columns of a cluster. Symmetric matrices are xx, xy, yy.
+# The columns of a cluster, which are part of the protocol between nodes. Symmetric matrices are
+# xx, xy, yy.
 COUNT = 0
 MEAN = slice(1, 3)
 SCATTER = slice(3, 6)  # the sum of the squared offsets from the mean

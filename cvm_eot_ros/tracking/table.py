@@ -7,7 +7,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, Mask
 
-# The columns of a track's life.
+# The columns of a track's life, which are part of the protocol between nodes.
 ID = 0
 BORN = 1  # the time of its first detection
 SEEN = 2  # the time of its last
