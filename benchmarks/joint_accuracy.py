@@ -108,9 +108,9 @@ def summarise(title, results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20, help="of each named path")
+    parser.add_argument("--runs", type=int, default=10, help="of each named path")
     parser.add_argument("--only", action="append", help="a named path; repeatable")
-    parser.add_argument("--random", type=int, default=24, help="random paths, of 3 runs each")
+    parser.add_argument("--random", type=int, default=16, help="random paths, of 3 runs each")
     parser.add_argument("--seed", type=int, default=1000, help="of the first run and random path")
     options = parser.parse_args()
 
