@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 import yaml
@@ -20,6 +21,21 @@ def launch(graph, file, *arguments, **environment):
     return graph.start(*line, ROS_LOG_DIR=str(graph.folder), **environment)
 
 
+@contextmanager
+def viewed_launch(graph, file, *arguments):
+    """Launch with a script for `rviz2`, which keeps its view, and the nodes up until the end."""
+    viewer = graph.folder / "rviz2"
+    viewer.write_text('#!/bin/sh\ncp "$2" view.rviz\nwhile [ ! -e closed ]; do sleep 0.1; done\n')
+    viewer.chmod(0o755)
+    path = f"{graph.folder}:{os.environ['PATH']}"
+    process = launch(graph, file, *arguments, PATH=path, DISPLAY=":0")
+    graph.until(lambda: "process has finished" in process.output)
+    yield process
+    assert process.poll() is None
+    (graph.folder / "closed").touch()
+    assert_ends_cleanly(graph, process)
+
+
 def assert_ends_cleanly(graph, process):
     graph.until(lambda: process.poll() is not None, 300)
     assert process.returncode == 0
@@ -29,10 +45,13 @@ def assert_ends_cleanly(graph, process):
 
 @pytest.mark.parametrize("file", ["s1", "s2", "s3_network", "harbour", "junction"])
 def test_every_node_of_a_built_in_network_reports_every_scan(file, graph):
-    tracks = [graph.tracks(name) for name in load_network(file.removesuffix("_network")).nodes]
+    nodes = load_network(file.removesuffix("_network")).nodes
     process = launch(graph, file, "scans:=3", "speed:=max", DISPLAY="", WAYLAND_DISPLAY="")
     assert_ends_cleanly(graph, process)
-    assert [len(found) for found in tracks] == [3] * len(tracks)
+    assert all(f"[{name}.tracker]" in process.output for name in nodes)
+    # The feeder warns of each node that is not ready, or does not answer a scan.
+    assert "played 3 scan times" in process.output
+    assert not [line for line in process.warnings if "[feeder.feeder]" in line]
     assert "the launch goes on without" in process.output
 
 
@@ -40,35 +59,23 @@ def test_any_network_takes_a_namespace_arguments_and_a_parameter_file(graph):
     file = graph.folder / "parameters.yaml"
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"rounds": 5}}}))
     tracks = graph.tracks("site/b")
-    arguments = "namespace:=site", "model:=mem", f"params_file:={file}", "scans:=4", "rviz:=false"
-    process = launch(graph, "network", f"network:={write_chain(graph.folder, 'ab')}", *arguments)
-    assert_ends_cleanly(graph, process)
-    assert len(tracks) == 4
+    arguments = "namespace:=site", "model:=mem", f"params_file:={file}", "scans:=4"
+    network = write_chain(graph.folder, "ab", frame="yard")
+    with viewed_launch(graph, "network", f"network:={network}", *arguments) as process:
+        graph.until(lambda: len(tracks) == 4)
     assert "filter dwlsf, model mem, rounds 5" in process.output
+    view = yaml.safe_load((graph.folder / "view.rviz").read_text())["Visualization Manager"]
+    assert view["Global Options"]["Fixed Frame"] == "yard"
+    assert view["Displays"][-1]["Topic"]["Value"] == "/site/b/markers"
 
 
 def test_a_bag_is_replayed_from_an_offset(graph):
     network, tracks = write_chain(graph.folder, "ab"), graph.tracks("a")
     cvm_eot("simulate", network, "--scans", 15, "--out", graph.folder)
-    arguments = f"network:={network}", "input:=bag", "start_offset:=1", "rviz:=false"
-    assert_ends_cleanly(graph, launch(graph, "replay", *arguments))
+    arguments = f"network:={network}", "input:=bag", "start_offset:=1"
+    with viewed_launch(graph, "replay", *arguments):
+        graph.until(lambda: len(tracks) >= 5)
     assert [msg.header.stamp.sec for msg in tracks] == [1] * 5
-
-
-def test_rviz_gets_the_network_s_view_and_closing_it_ends_the_launch(graph):
-    viewer = graph.folder / "rviz2"
-    viewer.write_text('#!/bin/sh\ncp "$2" view.rviz\nwhile [ ! -e closed ]; do sleep 0.1; done\n')
-    viewer.chmod(0o755)
-    network, path = write_chain(graph.folder, "a", frame="site"), os.environ["PATH"]
-    environment = {"PATH": f"{graph.folder}:{path}", "DISPLAY": ":0"}
-    process = launch(graph, "network", f"network:={network}", "scans:=2", **environment)
-    graph.until(lambda: "process has finished" in process.output)
-    assert process.poll() is None
-    (graph.folder / "closed").touch()
-    assert_ends_cleanly(graph, process)
-    view = yaml.safe_load((graph.folder / "view.rviz").read_text())["Visualization Manager"]
-    assert view["Global Options"]["Fixed Frame"] == "site"
-    assert view["Displays"][-1]["Topic"]["Value"] == "/a/markers"
 
 
 def test_a_bad_argument_is_refused_before_anything_starts(graph):
