@@ -55,12 +55,12 @@ def test_cvm_shape_is_equation_3():
 
 
 def test_cwlsf_mem_on_one_sensor_equals_pyrecest():
-    from pyrecest.filters import MEMEKFStarTracker
+    filters = pytest.importorskip("pyrecest.filters")  # It needs Python 3.11.
 
     model, rng = WlsModel(replace(SETTINGS, model="mem")), np.random.default_rng(1)
     estimate, order = model.prior(), [2, 0, 1]
     reorder = np.ix_(order, order)
-    peer = MEMEKFStarTracker(
+    peer = filters.MEMEKFStarTracker(
         *estimate.kinematic, estimate.extent.mean[order], estimate.extent.covariance[reorder]
     )
     gain = np.kron([[0.5], [1]], np.eye(2))

@@ -25,10 +25,12 @@ def update(name, links, counts, **settings):
 
 
 def mem_ekf_star(model):
-    from pyrecest.filters import MEMEKFStarTracker
+    filters = pytest.importorskip("pyrecest.filters")  # It needs Python 3.11.
 
     (kinematic, extent), order, back = model.prior(), [2, 0, 1], [1, 2, 0]
-    peer = MEMEKFStarTracker(*kinematic, extent.mean[order], extent.covariance[order][:, order])
+    peer = filters.MEMEKFStarTracker(
+        *kinematic, extent.mean[order], extent.covariance[order][:, order]
+    )
     peer.update(POSITIONS.T, meas_noise_cov=NOISE)
     return Estimate(
         Gaussian(peer.kinematic_state, peer.covariance),

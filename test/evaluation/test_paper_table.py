@@ -13,7 +13,9 @@ from cvm_eot_ros.evaluation.study.cases import (
     choose_cases,
     printed_settings,
 )
+from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.evaluation.study.trials import run_trial
+from cvm_eot_ros.settings.load import load_network
 
 RUNS = 50
 
@@ -47,3 +49,14 @@ def test_the_table_is_reproduced(name, system, rounds, gwd, yaw_degrees, last_se
         # Three standard errors of the difference of two such means, and the table's rounding.
         tolerance = 3 * np.sqrt(2 / RUNS) * by_run.std(axis=0, ddof=1) + last_digit / 2
         np.testing.assert_array_less(np.abs(by_run.mean(axis=0) - expected), tolerance)
+
+
+@pytest.mark.parametrize("system", [CWLSF_CVM, DWLSF_MEM], ids=lambda system: system.name)
+def test_the_default_guards_change_nothing_in_s3(system):
+    (case,) = choose_cases(["s3_equal"])
+    guarded = replace(load_network("s3").wls, model=system.model)
+    bare = replace(guarded, size_floor=0.0, min_speed=1e-9)
+    (on,), (off,) = (run_trial(case, system, [settings], range(3)) for settings in (guarded, bare))
+    np.testing.assert_array_equal(on.boxes, off.boxes)
+    counts = [points.counts.max() for points in simulate_runs("s3", range(3)).points]
+    assert max(counts) <= guarded.max_points
