@@ -69,6 +69,6 @@ def study(
     console.print(
         f"Of the tests of the paper's claims, {verdicts['holds']} hold, {verdicts['fails']} fail "
         f"and {verdicts['undecided']} are undecided.\n"
-        f"{runs} runs took {time.monotonic() - started:.0f} s. Open {out / PAGE}",
+        f"It took {time.monotonic() - started:.0f} s. Open {out / PAGE}",
         soft_wrap=True,
     )
