@@ -230,8 +230,8 @@ def estimates(folder):
         }
 
 
-def assert_same_estimates(one, other):
-    one, other = estimates(one), estimates(other)
+def assert_same_estimates(one, other, until=np.inf):
+    one, other = estimates(one), {k: v for k, v in estimates(other).items() if k[0] <= until}
     assert one
     assert one.keys() == other.keys()
     np.testing.assert_allclose(

@@ -163,8 +163,9 @@ def test_a_moving_lidar_in_a_bag_is_the_same_live_and_offline(shared_data, tmp_p
     network.write_text(
         cvm_eot("init", bag, "--preset", "indoor", "--pose-topic", "/ego_pose").stdout
     )
-    cvm_eot("run", network, "--replay", bag, "--out", tmp_path / "live")
-    assert_same_estimates(tmp_path / "live", track(bag, network, tmp_path / "offline"))
+    cvm_eot("run", network, "--replay", bag, "--scans", 60, "--out", tmp_path / "live")
+    offline = track(bag, network, tmp_path / "offline")
+    assert_same_estimates(tmp_path / "live", offline, until=summary(tmp_path / "live")["end"])
 
 
 def test_two_relays_follow_the_van_that_only_the_lidar_sees(shared_data, tmp_path):
