@@ -10,5 +10,5 @@ joint:
   width: [0.1, 0.9]
   usual_size: [0.5, 0.3]
   height: 1.5
-  gap: 0.12
+  gap: 0.2
   coast: 0.5

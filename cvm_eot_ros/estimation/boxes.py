@@ -146,7 +146,7 @@ def first_boxes(origin: Array, edges: Edges, joint: Joint) -> Array:
     mean, spread = np.zeros((2, len(sizes), STATE))
     mean[:, X], mean[:, Y] = origin[0] + centre.real, origin[1] + centre.imag
     mean[:, YAW], mean[:, SIZES] = edges.yaw, sizes
-    spread[:, POSITION], spread[:, VELOCITY] = sizes[:, :1], joint.max_speed / 2.5
+    spread[:, POSITION], spread[:, VELOCITY] = sizes[:, :1], joint.max_speed / 1.8
     spread[:, YAW], spread[:, TURN_RATE] = 0.4, joint.max_turn_rate / 3
     spread[:, SIZES] = (0.3, 0.2) * np.maximum(sizes, usual / 2)
     return make_beliefs(mean, spread[:, None] ** 2 * np.eye(STATE), modes.FIRST_WEIGHTS)

@@ -10,6 +10,7 @@ from cvm_eot_ros.tracking.clusters import OFF_GRID
 _HALF_GRID = 64  # cells on each side of the sensor; anything farther falls into the rim
 _SIDE = 2 * _HALF_GRID
 _STEEPEST = 0.35  # of the ground against the world's x-y plane
+_SECTOR = np.radians(0.25)
 _BEND = 0.1  # the most that its slope differs from place to place
 _LEAST_SHARE = 0.3  # of the occupied cells that must be bare ground
 
@@ -34,7 +35,7 @@ def above_ground(points: Array, origin: Array, joint: Joint) -> Array:
     if plane is None:
         return points
     height = z - (plane[0] + plane[1] * (x - 0.5) + plane[2] * (y - 0.5))
-    if _is_flat_scan(height, plane, origin, clearance):
+    if np.mean(np.abs(height) > clearance) < 0.01 and _is_one_sweep(points, origin, size):
         return points
     low.fill(np.inf)
     np.minimum.at(low, cell, height)
@@ -81,12 +82,14 @@ def _ground_plane(
     return plane if flat[ground].sum() >= max(12, _LEAST_SHARE * len(occupied)) else None
 
 
-def _is_flat_scan(height: Array, plane: Array, origin: Array, clearance: float) -> bool:
-    """Tell whether the plane is that of a tilted 2-D scanner, which lies in it."""
-    if np.count_nonzero(np.abs(height) > clearance) > 0.01 * len(height):
-        return False
-    below_sensor = plane[0] + (plane[1] + plane[2]) * _HALF_GRID
-    return len(origin) < 3 or bool(abs(origin[2] - below_sensor) < clearance)
+def _is_one_sweep(points: Array, origin: Array, size: float) -> bool:
+    """Tell whether most bearings have one range: the plane is then a tilted 2-D scanner's own."""
+    x, y = (points[:, :2] - origin[:2]).T
+    sectors = ((np.arctan2(y, x) + np.pi) / _SECTOR).astype(np.intp)
+    ranges = np.hypot(x, y)
+    nearest = np.full(sectors.max() + 1, np.inf)
+    np.minimum.at(nearest, sectors, ranges)
+    return bool(np.mean(ranges > nearest[sectors] + size) < 0.25)
 
 
 def _relief(low: Array, size: float, clearance: float) -> Array:

@@ -102,7 +102,7 @@ def _travel(
     velocity = mean[:, VELOCITY]
     rows[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)[:, None]
     rows[:, TRAVEL] += velocity * (interval * sightings.trust)[:, None]
-    rows[sightings.evidence < 0, TRAVEL] /= 2
+    rows[(sightings.evidence < 0) & (sightings.trust == 0), TRAVEL] /= 2
     far = np.hypot(*rows[:, TRAVEL].T) > np.maximum(mean[:, WIDTH] / 2, 2 * joint.cluster_gap)
     fast = np.square(velocity).sum(axis=1) > 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
     moved: Mask = far & fast & (sightings.trust > 0)

@@ -40,8 +40,9 @@ def judge(
 
     # A face shows motion across it. Motion along it shows only at the ends, and those are
     # believed only together, and on new ground.
+    unexplained = ~(returns.familiar | returns.shaded)
     by_face = (kept & edges.face).reshape(-1, 2, 2).any(axis=1)
-    by_ends = kept[:, :2] & kept[:, 2:] & ~(returns.familiar | returns.shaded)[:, None]
+    by_ends = kept[:, :2] & kept[:, 2:] & unexplained[:, None]
     flat = edges.spans[:, ::-1] < np.maximum(edges.spans / 4, joint.cluster_gap / 4)
     trusts = np.where(by_face, 1, by_ends * np.where(flat, _SLIDING, 1))
     mean = mean_of(beliefs)
@@ -59,4 +60,6 @@ def judge(
     spoilt = (broken & edges.face).any(axis=1) | (edges.spans.max(axis=1) > 1.1 * joint.length[1])
     evidence[spoilt] = _BROKEN_FACE
     evidence[np.abs(velocity) > 1.5 * joint.max_speed] = _IMPOSSIBLE
-    return evidence, trust * ~spoilt
+    # A walker's legs keep no edge, but they come and go as no piece of a wall does.
+    loose = (edges.spans.max(axis=1) < 1.5 * joint.usual_size[0]) & ~flat.any(axis=1)
+    return evidence, np.maximum(trust * ~spoilt, _SLIDING * (loose & unexplained))

@@ -29,8 +29,8 @@ class Claims(NamedTuple):
     """The log-odds that the point is the track's, and not clutter."""
 
 
-def share_points(table: TrackTable, points: Array, clutter: float, joint: Joint) -> Claims:
-    """Return the tracks' claims on points (n, 9), among `clutter` false ones per square metre."""
+def share_points(table: TrackTable, points: Array, clutter: Array, joint: Joint) -> Claims:
+    """Return the tracks' claims on points (n, 9), each among `clutter` false ones per m²."""
     centres = mean_of(table.beliefs)[:, POSITION]
     doubt = covariance_of(table.beliefs)[:, _ROW, _COLUMN]
     body = body_spread(table.beliefs, joint)
@@ -44,7 +44,7 @@ def share_points(table: TrackTable, points: Array, clutter: float, joint: Joint)
     offsets, noise = candidates[:, MEAN] - centres.take(track, axis=0), candidates[:, NOISE]
     distance, area = mahalanobis(offsets, total.take(track, axis=0) + noise)
     rate = np.maximum(table.life[:, RATE], 1).take(track)
-    odds = np.log(rate / (2 * np.pi * clutter * area)) - distance / 2
+    odds = np.log(rate / (2 * np.pi * clutter.take(point) * area)) - distance / 2
     inside = (distance < _GATE) & (odds > 0)
     if (sparse := rate < _SPARSE).any():
         # With one good point in hand, a sparse track leaves a doubtful one to begin a neighbour.

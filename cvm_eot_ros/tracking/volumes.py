@@ -29,6 +29,9 @@ from cvm_eot_ros.tracking.volume_claims import Claims, share_points
 
 _WHOLE = 0.9  # the share of a cluster for which a track gets all of it
 _MOST_POINTS = 1000.0  # no real body is even enough for more points to tell more
+_OWN_POINTS = 6  # so few lone points may all be one object's
+_FEW = 4  # points
+_CHANCE = 0.05  # that clutter lies within a new object's gap of a point
 _BIRTH_GAP, _LONE_GAP = 2.5, 0.5  # in cluster gaps
 
 
@@ -41,15 +44,17 @@ def observe_volumes(
     points = clusters[owner, MOMENTS]
     points[:, COUNT] /= clusters[owner, KEPT]
     points[:, MEAN], points[:, SCATTER] = positions, 0
-    claims = share_points(table, points, _clutter_density(summary, joint), joint)
+    clutter = _clutter_density(summary, joint)[owner]
+    claims = share_points(table, points, clutter, joint)
     track, point, share, odds = claims
+    own = share / (1 + np.exp(-odds))  # less the chance that it is clutter
 
     # Where a track has nearly all of a cluster, the cluster stands in for those points.
     runs = starts_of(track * len(clusters) + owner[point])
-    runs = runs[np.add.reduceat(share, runs) > _WHOLE * clusters[owner[point[runs]], KEPT]]
+    runs = runs[np.add.reduceat(own, runs) > _WHOLE * clusters[owner[point[runs]], KEPT]]
     wholes = owner[point[runs]]
     taken = np.bincount(wholes, minlength=len(clusters)).astype(bool)[owner]
-    parts, shares = points[point], share * ~taken[point]
+    parts, shares = points[point], own * ~taken[point]
     parts[runs], shares[runs] = clusters[wholes, MOMENTS], 1
     taken[point] = True
 
@@ -63,16 +68,30 @@ def observe_volumes(
     modes.update_volume(table.beliefs, tracks, moments, joint)
     if (hollow := hollow_tracks(table, claims, points, joint)).any():
         _halve(table, hollow, claims, points, joint)
-    evidence = np.bincount(track, share * odds).astype(np.float64)
-    sightings = Sightings(tracks, counts, evidence[tracks])
-    return sightings, None if taken.all() else _births(points, (~taken).nonzero()[0], joint)
+    # Poisson's term for the points that were expected, of which an outline holds only some.
+    expected = np.minimum(table.life[tracks, RATE], np.bincount(track, share)[tracks] + 1)
+    evidence = np.bincount(track, share * odds)[tracks] - np.maximum(expected, 1)
+    sightings = Sightings(tracks, counts, evidence)
+    free = (~taken).nonzero()[0]
+    return sightings, _births(points[free], clutter[free], free, joint) if len(free) else None
 
 
-def _clutter_density(summary: ScanSummary, joint: Joint) -> float:
-    """Return lone points per unit area, within the farthest return. It errs on the high side."""
-    reach = np.hypot(*(summary.clusters[:, MEAN] - summary.origin).T).max()
-    lone = np.count_nonzero(summary.clusters[:, COUNT] == 1)
-    return float((lone + 0.1) / (np.pi * max(reach, 2 * joint.length[1]) ** 2))
+def _clutter_density(summary: ScanSummary, joint: Joint) -> Array:
+    """Return lone points per unit area round each cluster. It errs on the high side.
+
+    That is their density within the farthest return or, where that is more, between half and
+    twice the cluster's range: a radar's clutter is densest near it.
+    """
+    ranges = np.hypot(*(summary.clusters[:, MEAN] - summary.origin).T)
+    lone = np.sort(ranges[summary.clusters[:, COUNT] == 1])
+    overall = (len(lone) + 0.1) / max(ranges.max(), 2 * joint.length[1]) ** 2
+    if len(lone) <= _OWN_POINTS:
+        return np.full(len(ranges), overall / np.pi)
+    ring = lone.searchsorted(2 * ranges) - lone.searchsorted(ranges / 2)
+    density: Array = np.maximum(
+        ring / np.maximum(3.75 * ranges**2, (joint.length[1] / 3) ** 2), overall
+    )
+    return density / np.pi
 
 
 def _bodies(moments: Array, joint: Joint) -> Array:
@@ -80,15 +99,29 @@ def _bodies(moments: Array, joint: Joint) -> Array:
     return first_bodies(counts, centres, moments[:, SCATTER], moments[:, NOISE], joint)
 
 
-def _births(points: Array, free: Indices, joint: Joint) -> Births:
-    """Begin a track on each group of `free` points. Two far apart are taken one by one."""
-    points = points[free]
-    positions, gap = np.ascontiguousarray(points[:, MEAN]), joint.cluster_gap
-    wide = max(_BIRTH_GAP * gap, joint.usual_size[0] / 2)
-    loose, _ = link(positions, np.full(len(points), wide))
-    many = np.bincount(loose, points[:, COUNT])[loose] >= 3
-    labels, count = link(positions, np.where(many, wide, _LONE_GAP * gap))
-    moments, firsts = pool(points, labels, count), free[np.unique(labels, return_index=True)[1]]
+def _groups(points: Array, clutter: Array, joint: Joint) -> tuple[Indices, int]:
+    """Return which points may be one new object's, and the number of such groups."""
+    positions, counts = np.ascontiguousarray(points[:, MEAN]), points[:, COUNT]
+
+    def company(gaps: Array) -> Array:
+        labels, _ = link(positions, gaps)
+        return np.bincount(labels, counts).astype(np.float64)[labels]
+
+    usual = np.full(len(points), max(_BIRTH_GAP * joint.cluster_gap, joint.usual_size[0] / 2))
+    near = company(usual)
+    gaps = np.where(near >= 3, usual, _LONE_GAP * joint.cluster_gap)
+    if len(points) >= _FEW:
+        # A long ship's few points lie far apart, but still closer than the clutter's.
+        longest = np.minimum(np.sqrt(_CHANCE / (np.pi * clutter)), joint.length[1] / 3)
+        longest = np.where(near > _FEW, usual, np.maximum(longest, usual))
+        gaps = np.where(company(longest) >= _FEW, longest, gaps)
+    return link(positions, gaps)
+
+
+def _births(points: Array, clutter: Array, numbers: Indices, joint: Joint) -> Births:
+    """Begin a track on each group of points, which have these `numbers` in their summary."""
+    labels, count = _groups(points, clutter, joint)
+    moments, firsts = pool(points, labels, count), numbers[np.unique(labels, return_index=True)[1]]
     order = np.argsort(-moments[:, COUNT], kind="stable")
     counts = moments[order, COUNT]
     return Births(_bodies(moments[order], joint), counts, 2 * counts, firsts[order])

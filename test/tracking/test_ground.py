@@ -58,6 +58,11 @@ def test_reflections_under_the_road_do_not_lift_it_out():
     assert not kept(np.vstack([points, mirrored]), origin)[: len(points)][~on_car].any()
 
 
+def test_an_empty_road_goes_although_the_height_of_the_sensor_is_unknown():
+    points, _, origin = cloud(GROUNDS["sloping"], [])
+    assert not kept(points, origin[:2]).any()
+
+
 def test_what_hangs_above_the_traffic_goes():
     points, _, origin = cloud(GROUNDS["level"], [])
     branches = np.random.default_rng(0).normal((10, 0, 5), 0.5, (300, 3))
@@ -73,7 +78,9 @@ def test_a_cloud_with_no_ground_stays_whole(ground):
 
 @pytest.mark.parametrize("tilt", [0.0, 0.05])
 def test_a_flat_scan_stays_whole(tilt):
-    xy = np.random.default_rng(0).uniform(-8, 8, (2000, 2))
+    bearings = np.radians(np.arange(0, 360, 0.25))
+    ranges = np.random.default_rng(0).uniform(1, 8, len(bearings))  # as in a thicket
+    xy = np.column_stack([np.cos(bearings), np.sin(bearings)]) * ranges[:, None]
     assert kept(np.column_stack([xy, 0.4 + tilt * xy[:, 0]]), np.array([0, 0, 0.4])).all()
 
 

@@ -28,6 +28,11 @@ def test_the_box_of_a_passing_car_is_found_from_its_near_faces():
     assert track.velocity == pytest.approx((8, 0), abs=0.3)
 
 
+def test_an_oncoming_car_at_full_speed_is_found_by_a_slow_lidar():
+    result, _ = judged(scene([lidar(0, -4)], [body(-60, 0, 4, speed=30)], period=0.2), start=0.6)
+    assert (result["longest_track"], result["false"]) == (1, 0)
+
+
 def test_a_parked_car_seen_whole_and_then_from_behind_holds_still():
     path = [(-7, -6)] * 15 + [(-7, y) for y in np.linspace(-6, 0, 15)] + [(-7, 0)] * 30
     reports = drive_past(path, [body(0, 0, 1)])

@@ -89,6 +89,18 @@ def test_clutter_alone_makes_no_track():
     assert sum(len(report.tracks) for report in follow(network)) == 0
 
 
+def test_dense_clutter_makes_no_track_beside_the_ship():
+    network = harbour([body(-300, -400, 150, size=SHIP, speed=4)], clutter=50, range=500)
+    result, _ = judged(network, distance=30, start=15)
+    assert (result["longest_track"], result["false"]) == (1, 0)
+
+
+def test_a_long_ship_with_few_points_is_one_track():
+    network = harbour([body(-500, 0, 150, size=(250, 40), speed=6)])
+    result, _ = judged(network, distance=60, start=15)
+    assert (result["longest_track"], result["false"]) == (1, 0)
+
+
 def test_ships_come_and_go_in_clutter():
     ships = [
         body(-600, 0, 200, name="tug", size=SHIP, speed=5),
