@@ -15,8 +15,8 @@ from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, pack
 from cvm_eot_ros.recordings.recording import open_recording
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
+from cvm_eot_ros.summaries.summariser import Summariser
 from cvm_eot_ros.tracking.central import CentralTracker
-from cvm_eot_ros.tracking.summariser import Summariser
 
 
 def timed(reports):

@@ -28,7 +28,7 @@ typedef struct {
   double spread, least[2], greatest[2];
 } Body;
 
-/* These mirror tracking/summary.py. Symmetric matrices are xx, xy, yy. */
+/* These mirror summaries/summary.py. Symmetric matrices are xx, xy, yy. */
 enum { OUTLINE = 24 };
 
 typedef struct {

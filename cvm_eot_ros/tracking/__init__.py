@@ -1,1 +1,1 @@
-"""From a scan to tracks: ground, background, clusters, association, birth and death."""
+"""The back end of `joint`: from summaries to tracks."""

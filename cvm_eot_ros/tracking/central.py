@@ -5,7 +5,7 @@ from itertools import groupby
 
 from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.settings.network import CENTRE, Network
-from cvm_eot_ros.tracking.summariser import Summariser
+from cvm_eot_ros.summaries.summariser import Summariser
 from cvm_eot_ros.tracking.tracker import JointTracker
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.belief import MODES, SIZES, STATE, weights_of
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.tracking.summary import FARTHEST
+from cvm_eot_ros.summaries.summary import FARTHEST
 from cvm_eot_ros.tracking.table import (
     BORN,
     CONFIRMED,

@@ -19,8 +19,8 @@ from cvm_eot_ros.estimation.belief import (
 )
 from cvm_eot_ros.estimation.spreads import body_spread, mahalanobis
 from cvm_eot_ros.geometry import Array, Indices, rotation
+from cvm_eot_ros.pairs import near_pairs
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.pairs import near_pairs
 from cvm_eot_ros.tracking.table import BORN, CONFIRMED, HITS, RATE, SEEN, SURFACE, TrackTable
 
 _TOUCHING = 8.0  # the squared distance of two equal bodies end to end, under their summed spread

@@ -17,7 +17,7 @@ from cvm_eot_ros.estimation.belief import (
 )
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking.table import (
     BORN,
     CONFIRMED,

@@ -22,11 +22,11 @@ from cvm_eot_ros.estimation.belief import (
 )
 from cvm_eot_ros.estimation.gaussian import apply, invert
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
+from cvm_eot_ros.pairs import near_pairs
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.digest import LARGEST_ID, Digest
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
-from cvm_eot_ros.tracking.pairs import near_pairs
 from cvm_eot_ros.tracking.table import (
     BORN,
     CONFIRMED,

@@ -22,10 +22,10 @@ from cvm_eot_ros.estimation.belief import (
 )
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking import life
 from cvm_eot_ros.tracking.duplicates import join_duplicates
-from cvm_eot_ros.tracking.summary import ScanSummary
-from cvm_eot_ros.tracking.surfaces import observe_surfaces
+from cvm_eot_ros.tracking.surface.observe import observe_surfaces
 from cvm_eot_ros.tracking.table import (
     CONFIRMED,
     FORWARD,
@@ -36,7 +36,7 @@ from cvm_eot_ros.tracking.table import (
     SURFACE,
     TrackTable,
 )
-from cvm_eot_ros.tracking.volumes import observe_volumes
+from cvm_eot_ros.tracking.volume.observe import observe_volumes
 
 
 class JointTracker:

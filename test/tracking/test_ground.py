@@ -4,7 +4,7 @@ from scenes import CAR, body, follow, lidar, scene, states
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.ground import above_ground
+from cvm_eot_ros.summaries.ground import above_ground
 
 ROAD = Joint(gap=0.5)
 GROUNDS = {

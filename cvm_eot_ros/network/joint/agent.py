@@ -14,8 +14,8 @@ from cvm_eot_ros.network.joint.relay import Relay
 from cvm_eot_ros.network.joint.timeline import Timeline
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.summariser import Summariser
-from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.summaries.summariser import Summariser
+from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking.tracker import JointTracker
 
 

@@ -12,7 +12,7 @@ from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.summaries.summary import ScanSummary
 
 _BUNDLE = 7500  # values: a message of several scans fits one UDP datagram
 _MOST_BUNDLED = 256  # scans

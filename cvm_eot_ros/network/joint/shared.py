@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.tracking.summary import ScanSummary
+from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking.table import TrackTable
 from cvm_eot_ros.tracking.tracker import JointTracker
 

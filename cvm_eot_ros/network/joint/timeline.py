@@ -4,9 +4,9 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 
+from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking.digest import Digest
 from cvm_eot_ros.tracking.repair import repair
-from cvm_eot_ros.tracking.summary import ScanSummary
 from cvm_eot_ros.tracking.table import TrackTable
 from cvm_eot_ros.tracking.tracker import JointTracker
 

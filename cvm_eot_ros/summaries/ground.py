@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.clusters import OFF_GRID
+from cvm_eot_ros.summaries.clusters import OFF_GRID
 
 _HALF_GRID = 64  # cells on each side of the sensor; anything farther falls into the rim
 _SIDE = 2 * _HALF_GRID

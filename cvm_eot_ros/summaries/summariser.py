@@ -9,12 +9,12 @@ from cvm_eot_ros.estimation.noise import NoiseCheck, point_noise
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
-from cvm_eot_ros.tracking.background import Background
-from cvm_eot_ros.tracking.clusters import bin_points, describe, link
-from cvm_eot_ros.tracking.ground import above_ground
-from cvm_eot_ros.tracking.horizon import Horizon
-from cvm_eot_ros.tracking.segments import oversized_cells, segment, without
-from cvm_eot_ros.tracking.summary import (
+from cvm_eot_ros.summaries.background import Background
+from cvm_eot_ros.summaries.clusters import bin_points, describe, link
+from cvm_eot_ros.summaries.ground import above_ground
+from cvm_eot_ros.summaries.horizon import Horizon
+from cvm_eot_ros.summaries.segments import oversized_cells, segment, without
+from cvm_eot_ros.summaries.summary import (
     ATTACHED,
     CLUSTER_WIDTH,
     COUNT,

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.clusters import bin_points, link
+from cvm_eot_ros.summaries.clusters import bin_points, link
 
 _GAP_PER_RANGE = 0.02  # along the ray, for faces that are seen aslant
 _OVERSIZE = 1.25

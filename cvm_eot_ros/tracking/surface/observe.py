@@ -17,10 +17,9 @@ from cvm_eot_ros.estimation.belief import (
 from cvm_eot_ros.estimation.boxes import first_boxes, update_boxes, width_is_length
 from cvm_eot_ros.estimation.faces import Edges, Outlines, fit_yaw, read_edges
 from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.pairs import least_of, starts_of
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.pairs import least_of, starts_of
-from cvm_eot_ros.tracking.rigidity import Returns, judge
-from cvm_eot_ros.tracking.summary import (
+from cvm_eot_ros.summaries.summary import (
     ATTACHED,
     COUNT,
     CUT,
@@ -32,7 +31,8 @@ from cvm_eot_ros.tracking.summary import (
     ScanSummary,
     outline_points,
 )
-from cvm_eot_ros.tracking.surface_claims import claim_points
+from cvm_eot_ros.tracking.surface.claims import claim_points
+from cvm_eot_ros.tracking.surface.rigidity import Returns, judge
 from cvm_eot_ros.tracking.table import BLOB, FORWARD, HITS, MOVED, Births, Sightings, TrackTable
 
 _LEAST_POINTS = 3  # to begin a track

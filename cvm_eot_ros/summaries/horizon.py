@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
+from cvm_eot_ros.pairs import least_of
 from cvm_eot_ros.settings.sensor import Sensor
-from cvm_eot_ros.tracking.clusters import OFF_GRID
-from cvm_eot_ros.tracking.pairs import least_of
-from cvm_eot_ros.tracking.summary import MEAN, STEP, outline_points
+from cvm_eot_ros.summaries.clusters import OFF_GRID
+from cvm_eot_ros.summaries.summary import MEAN, STEP, outline_points
 
 _SECTORS = 2880
 _SECTOR = 2 * np.pi / _SECTORS

@@ -14,9 +14,9 @@ from cvm_eot_ros.estimation.belief import (
     mean_of,
 )
 from cvm_eot_ros.geometry import Array, Indices, Mask, rotation
+from cvm_eot_ros.pairs import assign, least_of, near_pairs, starts_of
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.pairs import assign, least_of, near_pairs, starts_of
-from cvm_eot_ros.tracking.summary import ATTACHED, COUNT, FAMILIAR, KEPT, MEAN, ScanSummary
+from cvm_eot_ros.summaries.summary import ATTACHED, COUNT, FAMILIAR, KEPT, MEAN, ScanSummary
 from cvm_eot_ros.tracking.table import CONFIRMED, MOVED, SCORE, TrackTable
 
 _GATE = 9.0  # squared standard deviations outside a box

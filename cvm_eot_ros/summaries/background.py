@@ -9,8 +9,8 @@ from collections import deque
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.tracking.clusters import OFF_GRID
-from cvm_eot_ros.tracking.horizon import Horizon
+from cvm_eot_ros.summaries.clusters import OFF_GRID
+from cvm_eot_ros.summaries.horizon import Horizon
 
 _SIDE = 512  # cells; the grid wraps around, so it follows a moving sensor in fixed memory
 _SETTLING = 3  # scans in an oversized cluster

@@ -4,7 +4,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.tracking.summary import CLUSTER_WIDTH, MOMENTS
+from cvm_eot_ros.summaries.summary import CLUSTER_WIDTH, MOMENTS
 
 OFF_GRID = 0.3819660112501051
 """The share of a cell by which grids are moved off their anchor, so that coordinates rounded to

@@ -8,31 +8,27 @@ import numpy as np
 
 from cvm_eot_ros.estimation import modes
 from cvm_eot_ros.estimation.belief import with_velocities
-from cvm_eot_ros.estimation.spreads import first_bodies
-from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.pairs import starts_of
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.clusters import link, pool
-from cvm_eot_ros.tracking.pairs import starts_of
-from cvm_eot_ros.tracking.splitting import hollow_tracks, lengthwise
-from cvm_eot_ros.tracking.summary import (
+from cvm_eot_ros.summaries.clusters import pool
+from cvm_eot_ros.summaries.summary import (
     COUNT,
     KEPT,
     MEAN,
     MOMENTS,
-    NOISE,
     SCATTER,
     ScanSummary,
     outline_points,
 )
 from cvm_eot_ros.tracking.table import HOLLOW, RATE, Births, Sightings, TrackTable
-from cvm_eot_ros.tracking.volume_claims import Claims, share_points
+from cvm_eot_ros.tracking.volume.births import births_on, bodies_of
+from cvm_eot_ros.tracking.volume.claims import Claims, share_points
+from cvm_eot_ros.tracking.volume.splitting import hollow_tracks, lengthwise
 
 _WHOLE = 0.9  # the share of a cluster for which a track gets all of it
 _MOST_POINTS = 1000.0  # no real body is even enough for more points to tell more
 _OWN_POINTS = 6  # so few lone points may all be one object's
-_FEW = 4  # points
-_CHANCE = 0.05  # that clutter lies within a new object's gap of a point
-_BIRTH_GAP, _LONE_GAP = 2.5, 0.5  # in cluster gaps
 
 
 def observe_volumes(
@@ -73,7 +69,7 @@ def observe_volumes(
     evidence = np.bincount(track, share * odds)[tracks] - np.maximum(expected, 1)
     sightings = Sightings(tracks, counts, evidence)
     free = (~taken).nonzero()[0]
-    return sightings, _births(points[free], clutter[free], free, joint) if len(free) else None
+    return sightings, births_on(points[free], clutter[free], free, joint) if len(free) else None
 
 
 def _clutter_density(summary: ScanSummary, joint: Joint) -> Array:
@@ -94,39 +90,6 @@ def _clutter_density(summary: ScanSummary, joint: Joint) -> Array:
     return density / np.pi
 
 
-def _bodies(moments: Array, joint: Joint) -> Array:
-    counts, centres = moments[:, COUNT], moments[:, MEAN]
-    return first_bodies(counts, centres, moments[:, SCATTER], moments[:, NOISE], joint)
-
-
-def _groups(points: Array, clutter: Array, joint: Joint) -> tuple[Indices, int]:
-    """Return which points may be one new object's, and the number of such groups."""
-    positions, counts = np.ascontiguousarray(points[:, MEAN]), points[:, COUNT]
-
-    def company(gaps: Array) -> Array:
-        labels, _ = link(positions, gaps)
-        return np.bincount(labels, counts).astype(np.float64)[labels]
-
-    usual = np.full(len(points), max(_BIRTH_GAP * joint.cluster_gap, joint.usual_size[0] / 2))
-    near = company(usual)
-    gaps = np.where(near >= 3, usual, _LONE_GAP * joint.cluster_gap)
-    if len(points) >= _FEW:
-        # A long ship's few points lie far apart, but still closer than the clutter's.
-        longest = np.minimum(np.sqrt(_CHANCE / (np.pi * clutter)), joint.length[1] / 3)
-        longest = np.where(near > _FEW, usual, np.maximum(longest, usual))
-        gaps = np.where(company(longest) >= _FEW, longest, gaps)
-    return link(positions, gaps)
-
-
-def _births(points: Array, clutter: Array, numbers: Indices, joint: Joint) -> Births:
-    """Begin a track on each group of points, which have these `numbers` in their summary."""
-    labels, count = _groups(points, clutter, joint)
-    moments, firsts = pool(points, labels, count), numbers[np.unique(labels, return_index=True)[1]]
-    order = np.argsort(-moments[:, COUNT], kind="stable")
-    counts = moments[order, COUNT]
-    return Births(_bodies(moments[order], joint), counts, 2 * counts, firsts[order])
-
-
 def _halve(table: TrackTable, hollow: Mask, claims: Claims, points: Array, joint: Joint) -> None:
     """Move hollow tracks to their fuller ends. The next scan begins tracks on the other ends."""
     ahead = lengthwise(table, claims, points) > 0
@@ -134,6 +97,6 @@ def _halve(table: TrackTable, hollow: Mask, claims: Claims, points: Array, joint
     ends = ends.reshape(len(table), 2, -1)
     ends = ends[np.arange(len(table)), ends[..., COUNT].argmax(axis=1)]
     hollow = hollow & (ends[:, COUNT] > 0.5)
-    table.beliefs[hollow] = with_velocities(_bodies(ends[hollow], joint), table.beliefs[hollow])
+    table.beliefs[hollow] = with_velocities(bodies_of(ends[hollow], joint), table.beliefs[hollow])
     table.life[hollow, HOLLOW] = 0
     table.life[hollow, RATE] /= 2

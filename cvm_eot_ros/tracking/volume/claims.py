@@ -7,9 +7,9 @@ import numpy as np
 from cvm_eot_ros.estimation.belief import POSITION, covariance_of, mean_of
 from cvm_eot_ros.estimation.spreads import body_spread, mahalanobis
 from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.pairs import assign, near_pairs
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.pairs import assign, near_pairs
-from cvm_eot_ros.tracking.summary import MEAN, NOISE
+from cvm_eot_ros.summaries.summary import MEAN, NOISE
 from cvm_eot_ros.tracking.table import CONFIRMED, RATE, SEEN, TrackTable
 
 _GATE = 12.0  # squared Mahalanobis distance

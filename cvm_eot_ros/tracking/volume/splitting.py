@@ -5,9 +5,9 @@ import numpy as np
 from cvm_eot_ros.estimation.belief import LENGTH, POSITION, YAW, mean_of
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.summary import MEAN, NOISE
+from cvm_eot_ros.summaries.summary import MEAN, NOISE
 from cvm_eot_ros.tracking.table import HOLLOW, TrackTable
-from cvm_eot_ros.tracking.volume_claims import Claims
+from cvm_eot_ros.tracking.volume.claims import Claims
 
 _MIDDLE = 0.35  # standard deviations of the points along the body
 # A fifth of one body's points lie in the middle, and about one in 25 of two bodies'.

@@ -1,0 +1,1 @@
+"""The front end of `joint`: from one sensor's scan to its summary."""

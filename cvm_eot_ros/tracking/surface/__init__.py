@@ -1,0 +1,1 @@
+"""Fusing `surface` returns, which lie on the faces turned to a lidar."""
