@@ -93,8 +93,7 @@ static void join(const double (*points)[2], const double (*gaps)[2], Index i, In
   }
 }
 
-Index link_points(const double (*points)[2], const double (*gaps)[2], Index count,
-                  Index *labels) {
+Index link_points(const double (*points)[2], const double (*gaps)[2], Index count, Index *labels) {
   if (!count) return 0;
   double mean = 0, widest = 0;
   for (Index i = 0; i < count; i++) {
@@ -115,7 +114,8 @@ Index link_points(const double (*points)[2], const double (*gaps)[2], Index coun
     labels[i] = i;
   }
   for (Index i = 0; i < count; i++) {
-    const double x = (points[i][0] - points[0][0]) * scale, y = (points[i][1] - points[0][1]) * scale;
+    const double x = (points[i][0] - points[0][0]) * scale,
+                 y = (points[i][1] - points[0][1]) * scale;
     const double reach = gaps[i][0] * scale;
     for (uint32_t cx = column(x - reach); cx <= column(x + reach); cx++)
       for (uint32_t cy = column(y - reach); cy <= column(y + reach); cy++) {

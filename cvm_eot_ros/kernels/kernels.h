@@ -58,8 +58,7 @@ void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES
 /* clusters.c and outline.c. Points are `stride` numbers apart. Below zero means out of memory. */
 Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
                  double size, Index *cell_of, double (*cells)[2]);
-Index link_points(const double (*points)[2], const double (*gaps)[2], Index count,
-                  Index *labels);
+Index link_points(const double (*points)[2], const double (*gaps)[2], Index count, Index *labels);
 void pool(const Moments *part, double share, Moments *whole);
 Index describe(const double *points, Index count, Index stride, const Index *labels,
                const double origin[2], bool surface, Cluster *clusters, Index cluster_count);

@@ -49,8 +49,8 @@ static PyObject *counted(Index count) {
 static PyObject *py_predict(PyObject *self, PyObject *args) {
   Items beliefs, modes;
   double dt, acceleration, turn_rate;
-  if (!PyArg_ParseTuple(args, "O&O&ddd", out_numbers, &beliefs, numbers, &modes, &dt,
-                        &acceleration, &turn_rate))
+  if (!PyArg_ParseTuple(args, "O&O&ddd", out_numbers, &beliefs, numbers, &modes, &dt, &acceleration,
+                        &turn_rate))
     return NULL;
   REQUIRE(HOLDS(beliefs, Belief) && HOLDS(modes, Mode) && modes.count == MODES && dt > 0);
   for (Index i = 0; i < beliefs.count; i++)

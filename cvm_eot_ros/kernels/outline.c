@@ -48,7 +48,8 @@ static void keep(Cluster *cluster, Point point) {
  * point in each sector of bearing. Also find the angle between the sensor's rays. */
 static void trace(const Point *points, Index count, const double origin[2], double *bearings,
                   Cluster *cluster) {
-  const double heading = atan2(cluster->moments.mean[1] - origin[1], cluster->moments.mean[0] - origin[0]);
+  const double heading =
+      atan2(cluster->moments.mean[1] - origin[1], cluster->moments.mean[0] - origin[0]);
   const double c = cos(heading), s = sin(heading);
   Index chosen[OUTLINE] = {0};
   double best[OUTLINE];
@@ -57,7 +58,8 @@ static void trace(const Point *points, Index count, const double origin[2], doub
     const double dx = points[i].x - origin[0], dy = points[i].y - origin[1];
     const double u = c * dx + s * dy, v = c * dy - s * dx;
     const double bearing = bearings[i] = atan2(v, u);
-    const double scores[2 + SUPPORTS] = {-bearing, bearing, u, -u, v, -v, u + v, u - v, v - u, -u - v};
+    const double scores[2 + SUPPORTS] = {-bearing, bearing, u,     -u,    v,
+                                         -v,       u + v,   u - v, v - u, -u - v};
     for (int k = 0; k < 2 + SUPPORTS; k++)
       if (scores[k] > best[k]) best[k] = scores[k], chosen[k] = i;
   }

@@ -3,8 +3,8 @@
 
 #include "kernels.h"
 
-static const double CREEP = 0.01;       /* of its length: a standing body's drift per manoeuvre */
-static const double STRETCH = 0.002;    /* of its size: a body's change per manoeuvre */
+static const double CREEP = 0.01;        /* of its length: a standing body's drift per manoeuvre */
+static const double STRETCH = 0.002;     /* of its size: a body's change per manoeuvre */
 static const double LEAST_SPEED = 0.003; /* of the speed that a manoeuvre can gain */
 
 static double square(double x) { return x * x; }
@@ -22,7 +22,8 @@ static void mix(Belief *belief, const Mode modes[MODES], double time, double bra
   for (int from = 0; from < MODES; from++) {
     const Gaussian *g = &before.mode[from];
     const double leaving = -expm1(-modes[from].leaving * time);
-    const double can_stop = exp(-fmin(speed_squared(g) / (square(braking) + velocity_variance(g)), 50));
+    const double can_stop =
+        exp(-fmin(speed_squared(g) / (square(braking) + velocity_variance(g)), 50));
     double staying = 1;
     for (int to = 0; to < MODES; to++) {
       const double chance = leaving * modes[from].jumps[to] * (modes[to].moves ? 1 : can_stop);
@@ -126,7 +127,7 @@ void predict(Belief *belief, const Mode modes[MODES], double dt, double accelera
   for (int m = 0; m < MODES; m++) {
     const Mode *mode = &modes[m];
     Gaussian *g = &belief->mode[m];
-    double(*p)[SIZE] = g->covariance;
+    double (*p)[SIZE] = g->covariance;
     double fastest_turn = fmin(turn_rate, acceleration / sqrt(speed_squared(g) + 1e-18));
     if (mode->slip) { /* A coupled body turns on a circle about as wide as it is long, or wider. */
       const double tightest = sqrt(speed_squared(g) + velocity_variance(g)) / g->mean[LENGTH];

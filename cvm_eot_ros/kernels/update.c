@@ -47,7 +47,8 @@ static View view(const double x[SIZE], const Moments *points, double spread) {
                   b * b * z[0] + 2 * b * d * z[1] + d * d * z[2]},
   };
   const double off_centre = v.offset[0] * v.offset[0] + v.offset[1] * v.offset[1];
-  v.log_likelihood = points->count * (log(a * d) - off_centre / 2) - (v.scatter[0] + v.scatter[2]) / 2;
+  v.log_likelihood =
+      points->count * (log(a * d) - off_centre / 2) - (v.scatter[0] + v.scatter[2]) / 2;
   return v;
 }
 
@@ -58,10 +59,12 @@ static double add_offset(const Gaussian *g, double count, View *v) {
   for (int k = 0; k < 3; k++)
     for (int i = 0; i < 2; i++)
       for (int j = 0; j < 2; j++)
-        expected[k] += count * v->whiten[k / 2][i] * g->covariance[i][j] * v->whiten[(k + 1) / 2][j];
+        expected[k] +=
+            count * v->whiten[k / 2][i] * g->covariance[i][j] * v->whiten[(k + 1) / 2][j];
   const double known = 2 / (expected[0] + expected[2]), freedom = known * known;
   for (int k = 0; k < 3; k++)
-    v->scatter[k] += freedom * (count * v->offset[k / 2] * v->offset[(k + 1) / 2] - expected[k] + (k != 1));
+    v->scatter[k] +=
+        freedom * (count * v->offset[k / 2] * v->offset[(k + 1) / 2] - expected[k] + (k != 1));
   return freedom;
 }
 
@@ -120,7 +123,7 @@ void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES
     Gaussian *g = &belief->mode[m];
     memcpy(before, g->mean, sizeof before);
     volume_rows(g, points, body->spread, rows);
-    log_likelihood[m] = absorb(g, (const double(*)[SIZE + 1])rows, 5, before);
+    log_likelihood[m] = absorb(g, (const double (*)[SIZE + 1]) rows, 5, before);
     /* Laplace's method: trade the linear misfit that remains for the true likelihood there. */
     for (int k = 0; k < 5; k++) {
       double misfit = rows[k][SIZE];
