@@ -1,6 +1,7 @@
 """`joint` on square grids of sensors, in process: a node's time and bytes as the grid grows."""
 
 import argparse
+import gc
 import time
 import warnings
 from collections import Counter, defaultdict
@@ -99,6 +100,7 @@ def main():
     parser.add_argument("--sides", type=int, nargs="+", default=[3, 10, 20])
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
+    gc.disable()  # A sweep over all 400 nodes' objects would be charged to whichever was running.
     print("Per node and scan; kB is what it sends on each link. `found`: by nodes within 60 m.")
     print("sensors scans mean ms most ms mean kB most kB messages tracks  found  one id")
     for side in options.sides:
