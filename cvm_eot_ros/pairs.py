@@ -7,16 +7,20 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
 from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.kernels import _kernels
 
-_FEW_PAIRS = 20_000  # below this, trying them all is faster than building a tree
+_FEW_PAIRS = 2_000_000  # below this, trying them all is faster than building a tree
 
 
 def near_pairs(centres: Array, reach: Array, points: Array) -> tuple[Indices, Indices]:
     """Return the sorted indices (i, j) of all points j within `reach[i]` of `centres[i]`."""
     if len(centres) * len(points) <= _FEW_PAIRS:
-        dx, dy = centres[:, :1] - points[:, 0], centres[:, 1:] - points[:, 1]
-        i, j = (dx * dx + dy * dy <= (reach * reach)[:, None]).nonzero()
-        return i, j
+        discs, points = np.empty((len(centres), 3)), np.ascontiguousarray(points)
+        discs[:, :2], discs[:, 2] = centres, reach
+        pairs = np.empty((2 * (len(centres) + len(points)), 2), dtype=np.intp)
+        while (count := _kernels.near_pairs(discs, points, pairs)) > len(pairs):
+            pairs = np.empty((count, 2), dtype=np.intp)
+        return pairs[:count, 0].copy(), pairs[:count, 1].copy()
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     found = tree.query_ball_point(centres, reach, return_sorted=True)
     i = np.repeat(np.arange(len(centres)), [len(some) for some in found])

@@ -1,4 +1,4 @@
 """The joint filter's inner loops, in C. NumPy's cost per call rules them out of its speed targets.
 
-Each kernel has one Python wrapper, in `estimation` or `summaries`, which documents it.
+Each kernel has one Python wrapper, in `estimation`, `summaries` or `pairs`, which documents it.
 """

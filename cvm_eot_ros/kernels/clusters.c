@@ -1,4 +1,4 @@
-/* Binning points into the cells of an unbounded grid, and linking near points into clusters. */
+/* Binning points into the cells of an unbounded grid, and linking or pairing near points. */
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -71,6 +71,22 @@ Index bin_points(const double *points, Index count, Index stride, const double a
       cells[next++][1] = points[i * stride + 1];
     }
   return grid.count;
+}
+
+/* Try every disc (x, y, radius) on every point. Returns the number of pairs, even past `room`. */
+Index near_pairs(const double (*discs)[3], Index disc_count, const double (*points)[2], Index count,
+                 Index (*pairs)[2], Index room) {
+  Index found = 0;
+  for (Index i = 0; i < disc_count; i++) {
+    const double x = discs[i][0], y = discs[i][1], limit = discs[i][2] * discs[i][2];
+    for (Index j = 0; j < count; j++) {
+      const double dx = points[j][0] - x, dy = points[j][1] - y;
+      if (!(dx * dx + dy * dy <= limit)) continue;
+      if (found < room) pairs[found][0] = i, pairs[found][1] = j;
+      found++;
+    }
+  }
+  return found;
 }
 
 static Index root(Index *parent, Index i) {

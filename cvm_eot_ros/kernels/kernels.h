@@ -58,6 +58,8 @@ void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES
 /* clusters.c and outline.c. Points are `stride` numbers apart. Below zero means out of memory. */
 Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
                  double size, Index *cell_of, double (*cells)[2]);
+Index near_pairs(const double (*discs)[3], Index disc_count, const double (*points)[2], Index count,
+                 Index (*pairs)[2], Index room);
 Index link_points(const double (*points)[2], const double (*gaps)[2], Index count, Index *labels);
 void pool(const Moments *part, double share, Moments *whole);
 Index describe(const double *points, Index count, Index stride, const Index *labels,

@@ -105,6 +105,15 @@ static PyObject *py_link(PyObject *self, PyObject *args) {
   return counted(link_points(points.data, gaps.data, points.count, labels.data));
 }
 
+static PyObject *py_near_pairs(PyObject *self, PyObject *args) {
+  Items discs, points, pairs;
+  if (!PyArg_ParseTuple(args, "O&O&O&", numbers, &discs, numbers, &points, out_indices, &pairs))
+    return NULL;
+  REQUIRE(discs.width == 3 && points.width == 2 && pairs.width == 2);
+  return counted(
+      near_pairs(discs.data, discs.count, points.data, points.count, pairs.data, pairs.count));
+}
+
 static PyObject *py_describe(PyObject *self, PyObject *args) {
   Items points, labels, origin, clusters;
   int surface;
@@ -138,6 +147,7 @@ static PyMethodDef methods[] = {
     {"update_volume", py_update_volume, METH_VARARGS, NULL},
     {"bin_points", py_bin_points, METH_VARARGS, NULL},
     {"link", py_link, METH_VARARGS, NULL},
+    {"near_pairs", py_near_pairs, METH_VARARGS, NULL},
     {"describe", py_describe, METH_VARARGS, NULL},
     {"pool", py_pool, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -1,6 +1,5 @@
 """A track's life: its birth, its confirmation, which end is its front, and its end."""
 
-import math
 import zlib
 
 import numpy as np
@@ -128,10 +127,13 @@ def standing(table: TrackTable, joint: Joint) -> Mask:
     return slow
 
 
-def velocity_in_doubt(row: list[float], joint: Joint) -> bool:
-    """Tell whether a track's velocity may be a mere change in what a lidar sees of it."""
-    setting_off = row[SCORE] >= _CONFIRMING_SCORE and math.hypot(*row[TRAVEL]) > joint.cluster_gap
-    return row[SURFACE] > row[MOVED] and not setting_off
+def velocity_in_doubt(life: Array, joint: Joint) -> Mask:
+    """Return whose velocity may be a mere change in what a lidar sees of them."""
+    doubted: Mask = life[:, SURFACE] > life[:, MOVED]
+    if doubted.any():
+        setting_off = np.hypot(*life[:, TRAVEL].T) > joint.cluster_gap
+        doubted &= ~(setting_off & (life[:, SCORE] >= _CONFIRMING_SCORE))
+    return doubted
 
 
 def in_view(life: Array, time: float, joint: Joint) -> Mask:

@@ -15,23 +15,20 @@ from cvm_eot_ros.estimation.belief import (
     LENGTH,
     STATE,
     WIDTH,
-    covariance_of,
     make_beliefs,
     mean_of,
     swap_axes,
 )
-from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.summaries.summary import ScanSummary
 from cvm_eot_ros.tracking import life
 from cvm_eot_ros.tracking.duplicates import join_duplicates
+from cvm_eot_ros.tracking.publishing import published
 from cvm_eot_ros.tracking.surface.observe import observe_surfaces
 from cvm_eot_ros.tracking.table import (
     CONFIRMED,
     FORWARD,
-    ID,
     LIFE_WIDTH,
-    MOVED,
     SCORE,
     SURFACE,
     TrackTable,
@@ -86,8 +83,7 @@ class JointTracker:
         beliefs = table.beliefs[shown]
         if time > table.time:
             beliefs = modes.predict(beliefs, time - table.time, self.joint)
-        states, covariances = mean_of(beliefs).tolist(), covariance_of(beliefs)[:, :7, :7].copy()
-        return tuple(map(self._track, table.life[shown].tolist(), states, covariances))
+        return published(beliefs, table.life[shown], self.joint)
 
     def _observe(self, table: TrackTable, summary: ScanSummary) -> TrackTable:
         source = self.sources[summary.sensor]
@@ -107,22 +103,3 @@ class JointTracker:
             lives = life.begin(births, summary, source)
             table = table.extend(births.beliefs, lives, self.joint.max_tracks)
         return join_duplicates(table, self.joint)
-
-    def _track(self, row: list[float], state: list[float], covariance: Array) -> Track:
-        x, y, vx, vy, yaw, length, width, turn_rate = state
-        if life.velocity_in_doubt(row, self.joint):
-            vx = vy = turn_rate = 0.0
-        yaw = math.remainder(yaw + math.pi * (row[FORWARD] < 0), math.tau)
-        speed_squared = vx * vx + vy * vy + 1e-12
-        by_state = np.array([-vy / speed_squared, vx / speed_squared, -1])
-        return Track(
-            id=int(row[ID]),
-            state=np.array([x, y, vx, vy, yaw, length, width]),
-            covariance=covariance,
-            sideslip_variance=min(
-                float(by_state @ covariance[2:5, 2:5] @ by_state), math.pi**2 / 3
-            ),
-            turn_rate=turn_rate,
-            shape="rectangle" if row[SURFACE] else self.joint.shape,
-            moved=bool(row[MOVED]),
-        )

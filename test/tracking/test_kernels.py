@@ -91,7 +91,7 @@ def test_kernels_refuse_arrays_that_they_would_overrun():
         link(np.zeros((3, 2), dtype=np.float32), np.ones(3))
 
 
-@pytest.mark.parametrize("count", [20, 500], ids=["all pairs", "by tree"])
+@pytest.mark.parametrize("count", [20, 1500], ids=["all pairs", "by tree"])
 def test_near_pairs_are_all_found_in_order(count):
     random = np.random.default_rng(0)
     (centres, points), reach = random.uniform(0, 50, (2, count, 2)), random.uniform(1, 6, count)

@@ -53,7 +53,7 @@ def share_points(table: TrackTable, points: Array, clutter: Array, joint: Joint)
     gated = inside.nonzero()[0]
     track, point, odds = track[gated], point[gated], odds[gated]
     lost = doubt[:, 0] + doubt[:, 2] > body[:, 0] + body[:, 2]
-    if not lost.any() and len(set(point.tolist())) == len(point):
+    if not lost.any() and np.bincount(point).max(initial=0) <= 1:
         return Claims(track, point, np.ones(len(point)), odds)
 
     # First each track gets one point of its own, in the best matching over all tracks...
