@@ -1,6 +1,6 @@
 """From the bytes of a real 131,072-point cloud to tracks, beside decoding alone, on one core.
 
-python benchmarks/cloud_speed.py ../shared/data/bags/ouster/test.mcap
+python benchmarks/cloud_speed.py DATA/bags/ouster/test.mcap
 """
 
 import os

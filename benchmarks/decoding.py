@@ -1,6 +1,6 @@
 """From the bytes of a real 131,072-point cloud to points in the world frame.
 
-python benchmarks/decoding.py ../shared/data/bags/ouster/test.mcap
+python benchmarks/decoding.py DATA/bags/ouster/test.mcap
 """
 
 import sys

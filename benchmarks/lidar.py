@@ -1,6 +1,6 @@
 """`joint` with the `road` and `indoor` presets on lidar, beside two baselines.
 
-python benchmarks/lidar.py ../shared/data
+python benchmarks/lidar.py DATA
 """
 
 import csv

@@ -1,6 +1,6 @@
 """`joint` with the `harbour` preset on real ships: AIS paths under simulated radars, and Autoferry.
 
-python benchmarks/ships.py ../shared/data
+python benchmarks/ships.py DATA
 """
 
 import csv
