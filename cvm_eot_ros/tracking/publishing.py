@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvm_eot_ros.data import Track
-from cvm_eot_ros.estimation.belief import TURN_RATE, VX, VY, YAW, covariance_of, mean_of
+from cvm_eot_ros.estimation.belief import TURN_RATE, VELOCITY, VX, VY, YAW, covariance_of, mean_of
 from cvm_eot_ros.geometry import Array, wrap
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.tracking.life import velocity_in_doubt
@@ -16,7 +16,7 @@ def published(beliefs: Array, life: Array, joint: Joint) -> tuple[Track, ...]:
     """Return the tracks, each facing forward."""
     states, covariances = mean_of(beliefs).copy(), covariance_of(beliefs)[:, :7, :7].copy()
     if (doubted := velocity_in_doubt(life, joint)).any():
-        states[np.ix_(doubted, [VX, VY, TURN_RATE])] = 0
+        states[doubted, VELOCITY] = states[doubted, TURN_RATE] = 0
     states[:, YAW] = wrap(states[:, YAW] + np.pi * (life[:, FORWARD] < 0))
 
     vx, vy = states[:, VX], states[:, VY]
