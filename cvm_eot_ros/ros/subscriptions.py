@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -39,13 +40,18 @@ class WatchedSubscription:
         self._kinds = {type_name(kind): kind for kind in kinds}
         self._heard, self._last_heard, self._longest_gap = False, now, 0.0
         self._kind = kinds[0]
-        self._subscription = self._subscribe()
+        self._subscriptions: dict[ReliabilityPolicy, Any] = {}
+        """By reliability. Only the one of `_qos` is listened to."""
+        self._subscribe()
         self._resolved = self._subscription.topic_name
+
+    @property
+    def _subscription(self) -> Any:
+        return self._subscriptions.get(self._qos.reliability)
 
     def poll(self, now: float) -> str | None:
         """Follow the publishers' type. Return a warning, once each time that the input stops."""
-        if self._subscription is None:
-            self._subscription = self._subscribe()
+        self._subscribe()
         if self.lost and self._may_adapt and (warning := self._adapt_reliability()):
             return warning
         if self._heard:
@@ -62,22 +68,28 @@ class WatchedSubscription:
             self.problem = f"no input on {self._resolved}: {cause}"
         return self.problem
 
-    def _subscribe(self) -> Any:
+    def _subscribe(self) -> None:
+        if self._subscription is not None:
+            return
+        reliability = self._qos.reliability
         # rclpy's default warning about QoS would be a second one, without the remedy.
         events = SubscriptionEventCallbacks(
-            message_lost=self._count_lost, use_default_callbacks=False
+            message_lost=partial(self._count_lost, reliability), use_default_callbacks=False
         )
-        return self._node.create_subscription(
-            self._kind, self._topic, self._receive, self._qos, event_callbacks=events
+        receive = partial(self._receive, reliability)
+        self._subscriptions[reliability] = self._node.create_subscription(
+            self._kind, self._topic, receive, copy(self._qos), event_callbacks=events
         )
 
-    def _receive(self, msg: Any) -> None:
-        # No second argument for the message's info: the events executor cannot pass it.
-        self._heard = True
-        self._callback(msg)
+    def _receive(self, reliability: ReliabilityPolicy, msg: Any) -> None:
+        # No further argument for the message's info: the events executor cannot pass it.
+        if reliability == self._qos.reliability:
+            self._heard = True
+            self._callback(msg)
 
-    def _count_lost(self, event: Any) -> None:
-        self.lost += event.total_count_change
+    def _count_lost(self, reliability: ReliabilityPolicy, event: Any) -> None:
+        if reliability == self._qos.reliability:
+            self.lost += event.total_count_change
 
     def _adapt_reliability(self) -> str | None:
         """After a loss, be reliable while every publisher is: large clouds need it."""
@@ -85,10 +97,11 @@ class WatchedSubscription:
         offered = {item.qos_profile.reliability for item in publishers}
         reliable = offered == {ReliabilityPolicy.RELIABLE}
         wanted = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        if publishers and wanted != self._qos.reliability:
-            self._node.destroy_subscription(self._subscription)
+        if publishers:
+            # The other subscription stays: the events executor crashes on one that is destroyed
+            # while messages are coming.
             self._qos.reliability = wanted
-            self._subscription = self._subscribe()
+            self._subscribe()
         if self._warned_of_loss:
             return None
         self._warned_of_loss = True
@@ -109,8 +122,9 @@ class WatchedSubscription:
         if self._kind not in kinds:
             # DDS allows a process one type for each topic, and the executor lets go of the old
             # subscription only when it next spins. So the new one is left to the next poll.
-            self._node.destroy_subscription(self._subscription)
-            self._kind, self._subscription = kinds[0], None
+            for subscription in self._subscriptions.values():
+                self._node.destroy_subscription(subscription)
+            self._kind, self._subscriptions = kinds[0], {}
         offered = {item.qos_profile.reliability for item in usable}
         if offered == {ReliabilityPolicy.BEST_EFFORT} != {self._qos.reliability}:
             return "incompatible QoS: its publisher is best-effort, so set `reliable: false`"

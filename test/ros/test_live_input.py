@@ -70,13 +70,17 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
     process.suspend()
     send_large(10)
     process.resume()
-    graph.until(lambda: send_large(1) or reliabilities() == [ReliabilityPolicy.RELIABLE])
+    graph.until(lambda: send_large(1) or ReliabilityPolicy.RELIABLE in reliabilities())
+    graph.until(lambda: publisher.get_subscription_count() == 2)
     graph.until_heard(publisher)
     heard = len(tracks)
     send_large(10)
     graph.until(lambda: len(tracks) >= heard + 10)
-    graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
-    graph.until(lambda: reliabilities() == [ReliabilityPolicy.BEST_EFFORT])
+    hasty = graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
+    later = next(stamps)
+    graph.until(
+        lambda: hasty.publish(cloud(next(stamps), BODY)) or report_from_ros(tracks[-1]).time > later
+    )
     assert sum("were lost" in line for line in process.warnings) == 1
 
 
