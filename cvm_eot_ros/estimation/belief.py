@@ -39,6 +39,12 @@ def covariance_of(beliefs: Array) -> Array:
     return beliefs[:, MODES, _COVARIANCE].reshape(-1, STATE, STATE)
 
 
+def variance_of(beliefs: Array, part: slice) -> Array:
+    """Return the summed variances (n,) of a part of the state, such as `POSITION`."""
+    total: Array = covariance_of(beliefs)[:, part, part].trace(0, 1, 2)
+    return total
+
+
 def with_velocities(fresh: Array, known: Array) -> Array:
     """Return new beliefs with the velocities, a little less sure, of others that they replace."""
     mean, covariance = mean_of(fresh).copy(), covariance_of(fresh).copy()

@@ -19,6 +19,7 @@ from cvm_eot_ros.tracking.table import (
     CONFIRMED,
     HITS,
     ID,
+    LARGEST_ID,
     LIFE_WIDTH,
     RATE,
     SEEN,
@@ -27,7 +28,6 @@ from cvm_eot_ros.tracking.table import (
 )
 from cvm_eot_ros.tracking.tracker import JointTracker
 
-LARGEST_ID = 2**31 - 1
 _ROWS, _COLUMNS = np.triu_indices(STATE)
 _GAUSSIAN = STATE + len(_ROWS)  # a mean, and the upper triangle of its covariance
 

@@ -11,8 +11,8 @@ from cvm_eot_ros.estimation.belief import (
     VY,
     WIDTH,
     YAW,
-    covariance_of,
     mean_of,
+    variance_of,
 )
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.joint import Joint
@@ -23,6 +23,7 @@ from cvm_eot_ros.tracking.table import (
     FORWARD,
     HITS,
     ID,
+    LARGEST_ID,
     LIFE_WIDTH,
     MOVED,
     RATE,
@@ -50,7 +51,7 @@ def begin(births: Births, summary: ScanSummary, source: int) -> Array:
     """Return the lives of new tracks. Their ids follow from the summary alone."""
     life = np.zeros((len(births.counts), LIFE_WIDTH))
     seed = zlib.crc32(f"{summary.sensor} {summary.time:.6f}".encode())
-    life[:, ID] = (seed + births.numbers) % (2**31 - 1) + 1
+    life[:, ID] = (seed + births.numbers) % LARGEST_ID + 1
     life[:, BORN] = life[:, SEEN] = summary.time
     life[:, SOURCE], life[:, HITS], life[:, SURFACE] = source, 1, summary.surface
     life[:, RATE], life[:, SCORE] = births.counts, np.minimum(births.evidence, _MOST_PER_SCAN)
@@ -97,22 +98,22 @@ def _travel(
     rows: Array, beliefs: Array, sightings: Sightings, interval: Array, joint: Joint
 ) -> Mask:
     """Add the movement that the scan bears out, and return which tracks have clearly moved."""
-    mean, covariance = mean_of(beliefs), covariance_of(beliefs)
+    mean = mean_of(beliefs)
     velocity = mean[:, VELOCITY]
     rows[:, TRAVEL] *= np.exp(-interval * joint.max_turn_rate / 5)[:, None]
     rows[:, TRAVEL] += velocity * (interval * sightings.trust)[:, None]
     rows[(sightings.evidence < 0) & (sightings.trust == 0), TRAVEL] /= 2
     far = np.hypot(*rows[:, TRAVEL].T) > np.maximum(mean[:, WIDTH] / 2, 2 * joint.cluster_gap)
-    fast = np.square(velocity).sum(axis=1) > 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
+    fast = np.square(velocity).sum(axis=1) > 4 * variance_of(beliefs, VELOCITY)
     moved: Mask = far & fast & (sightings.trust > 0)
     return moved
 
 
 def follow_motion(table: TrackTable, interval: float, joint: Joint) -> None:
     """Note in place how the tracks moved over the last interval."""
-    life, mean, covariance = table.life, mean_of(table.beliefs), covariance_of(table.beliefs)
+    life, mean = table.life, mean_of(table.beliefs)
     ahead = mean[:, VX] * np.cos(mean[:, YAW]) + mean[:, VY] * np.sin(mean[:, YAW])
-    doubt = 4 * (covariance[:, VX, VX] + covariance[:, VY, VY])
+    doubt = 4 * variance_of(table.beliefs, VELOCITY)
     # Speed counts squared: things back up slowly. The bound lets a wrong front be put right.
     evidence = ahead * np.abs(ahead) * interval * (ahead * ahead > doubt)
     evidence[evidence * life[:, FORWARD] < 0] *= _ASTERN
@@ -149,7 +150,7 @@ def alive(table: TrackTable, time: float, joint: Joint) -> Mask:
     if not going.all():
         parked = standing(table, joint) & (life[:, CONFIRMED] > 0)
         coasts = np.where(parked, _HIDDEN_STANDING, _HIDDEN_MOVING)
-        doubt = covariance_of(table.beliefs)[:, POSITION, POSITION].trace(0, 1, 2)
+        doubt = variance_of(table.beliefs, POSITION)
         coasts *= (life[:, SURFACE] > 0) & (doubt < joint.usual_size[0] ** 2)
         going |= time - life[:, SEEN] <= coasts * joint.coast * (1 + 1e-6)
     return going

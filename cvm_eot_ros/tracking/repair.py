@@ -19,12 +19,13 @@ from cvm_eot_ros.estimation.belief import (
     mean_of,
     shift,
     swap_axes,
+    variance_of,
 )
 from cvm_eot_ros.estimation.gaussian import apply, invert
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
 from cvm_eot_ros.pairs import near_pairs
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.tracking.digest import LARGEST_ID, Digest
+from cvm_eot_ros.tracking.digest import Digest
 from cvm_eot_ros.tracking.duplicates import same_object
 from cvm_eot_ros.tracking.life import alive
 from cvm_eot_ros.tracking.table import (
@@ -33,6 +34,7 @@ from cvm_eot_ros.tracking.table import (
     FORWARD,
     HITS,
     ID,
+    LARGEST_ID,
     MOVED,
     SCORE,
     SEEN,
@@ -130,7 +132,7 @@ def _distances(ours: TrackTable, theirs: TrackTable, i: Indices, j: Indices) -> 
 
 def _reach(beliefs: Array) -> Array:
     """Return how far from each track's centre a part of its object may be."""
-    variance = np.trace(covariance_of(beliefs)[:, POSITION, POSITION], axis1=1, axis2=2)
+    variance = variance_of(beliefs, POSITION)
     reach: Array = mean_of(beliefs)[:, SIZES].max(axis=1) / 2 + _GATE * np.sqrt(variance)
     return reach
 

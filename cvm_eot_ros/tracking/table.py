@@ -24,6 +24,8 @@ HOLLOW = 13  # the evidence that it spans two objects
 BLOB = 14  # the share of its recent outlines that had no straight edges
 LIFE_WIDTH = 15
 
+LARGEST_ID = 2**31 - 1
+
 
 @dataclass(frozen=True, eq=False)
 class TrackTable:

@@ -12,6 +12,7 @@ from cvm_eot_ros.estimation.belief import (
     YAW,
     covariance_of,
     mean_of,
+    variance_of,
 )
 from cvm_eot_ros.geometry import Array, Indices, Mask, rotation
 from cvm_eot_ros.pairs import assign, least_of, near_pairs, starts_of
@@ -82,17 +83,14 @@ def claim_points(
     holder = np.full(len(clusters), -1)
     holder[cluster[pieces]] = bids.track[pieces]
     holder[cluster[main]] = bids.track[main]
-    return _divide(pairs, runs, holder[owner], _placed(table))
+    placed = sure | ((table.life[:, SCORE] >= 5) & ~lost)
+    return _divide(pairs, runs, holder[owner], placed)
 
 
 def _lost(table: TrackTable) -> Mask:
-    doubt = covariance_of(table.beliefs)[:, POSITION, POSITION].trace(0, 1, 2)
+    doubt = variance_of(table.beliefs, POSITION)
     lost: Mask = (doubt > mean_of(table.beliefs)[:, LENGTH] ** 2 / 4) & (table.life[:, MOVED] > 0)
     return lost
-
-
-def _placed(table: TrackTable) -> Mask:
-    return ((table.life[:, CONFIRMED] > 0) | (table.life[:, SCORE] >= 5)) & ~_lost(table)
 
 
 def _pieces(table: TrackTable, summary: ScanSummary, bids: _Bids, main: Mask, joint: Joint) -> Mask:

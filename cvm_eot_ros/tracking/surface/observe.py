@@ -6,12 +6,14 @@ import numpy as np
 
 from cvm_eot_ros.estimation.belief import (
     LENGTH,
+    VELOCITY,
     VX,
     VY,
     WIDTH,
     YAW,
     covariance_of,
     mean_of,
+    variance_of,
     with_velocities,
 )
 from cvm_eot_ros.estimation.boxes import first_boxes, update_boxes, width_is_length
@@ -153,7 +155,7 @@ def _lies_crosswise(table: TrackTable, tracks: Indices, edges: Edges, joint: Joi
     length, width = edges.spans.T
     guessed = covariance[:, LENGTH, LENGTH] > (0.12 * mean[:, LENGTH]) ** 2
     velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * mean[:, YAW])
-    doubt = covariance[:, VX, VX] + covariance[:, VY, VY]
+    doubt = variance_of(table.beliefs, VELOCITY)[tracks]
     brisk = 0.2 * joint.max_acceleration / joint.max_turn_rate
     sideways = velocity.imag**2 > 3 * velocity.real**2 + 4 * doubt + brisk**2
     sideways &= (guessed | (mean[:, WIDTH] > 0.8 * mean[:, LENGTH])) & (length <= joint.width[1])
