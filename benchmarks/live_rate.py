@@ -9,6 +9,7 @@ host's clock, and waits for no answer. Vehicles keep coming and going.
 """
 
 import argparse
+import gc
 import math
 import tempfile
 import time
@@ -20,7 +21,9 @@ import numpy as np
 import psutil
 import yaml
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.msg import ExtendedTrackArray
@@ -67,13 +70,13 @@ def drive(
     """Publish the scans on time, and yield each stamp. Keep each answer's stamp, delay and size."""
     node = session.create_node("drivers", "")
 
-    def on_tracks(msg: ExtendedTrackArray) -> None:
-        stamp = seconds(msg.header.stamp)
-        answers.append((stamp, time.time() - stamp, len(msg.tracks)))
+    def on_tracks(data: bytes) -> None:
+        came.append((time.time(), data))
 
-    clouds = {}
+    clouds, came = {}, []
     for name in network.sensors:
-        node.create_subscription(ExtendedTrackArray, f"/{name}/tracks", on_tracks, RESULT_QOS)
+        topic = f"/{name}/tracks"
+        node.create_subscription(ExtendedTrackArray, topic, on_tracks, RESULT_QOS, raw=True)
         if markers:
             node.create_subscription(MarkerArray, f"/{name}/markers", lambda _: None, 1, raw=True)
         clouds[name] = node.create_publisher(
@@ -82,14 +85,25 @@ def drive(
     if not session.spin_until(lambda: all(c.get_subscription_count() for c in clouds.values()), 90):
         raise TimeoutError("the nodes have not started")
     session.spin_until(lambda: False, 2)
+    # All else is done before or after, as real drivers and consumers take no time from the nodes.
+    frames = [
+        [(clouds[scan.sensor], scan_to_ros(scan, Header())[0]) for scan in frame.scans]
+        for frame in simulate(network, 0, scans)
+    ]
+    gc.freeze()
     began = time.monotonic()
-    for index, frame in enumerate(simulate(network, 0, scans)):
+    for index, frame in enumerate(frames):
         session.spin_until(lambda: False, began + index * PERIOD - time.monotonic())
         header = make_header(time.time(), "map")
-        for scan in frame.scans:
-            clouds[scan.sensor].publish(scan_to_ros(scan, header)[0])
+        for publisher, cloud in frame:
+            cloud.header = header
+            publisher.publish(cloud)
         yield seconds(header.stamp)
     session.spin_until(lambda: False, 3)
+    for arrival, data in came:
+        msg = deserialize_message(data, ExtendedTrackArray)
+        stamp = seconds(msg.header.stamp)
+        answers.append((stamp, arrival - stamp, len(msg.tracks)))
 
 
 def main() -> None:

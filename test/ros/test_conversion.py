@@ -18,6 +18,7 @@ from cvm_eot_ros.ros.messages.conversion import (
     scan_to_ros,
     tracks_of,
 )
+from cvm_eot_ros.ros.messages.serialised import serialised
 
 HEADER = make_header(1.5, "map")
 NORTHBOUND = np.array([1.0, 2, -1, 3, math.pi / 2, 4, 2])
@@ -26,7 +27,7 @@ COVARIANCE = np.diag([1.0, 2, 3, 4, 0.01, 6, 7])
 
 def test_a_report_survives_the_wire():
     track = Track(2**31 - 1, NORTHBOUND, COVARIANCE, 0.2, -0.1, "rectangle", moved=False)
-    data = serialize_message(tracks_of(objects_to_ros(Report(1.5, "a", (track,)), HEADER)))
+    data, _ = serialised(Report(1.5, "a", (track,)), "map")
     msg = deserialize_message(data, ExtendedTrackArray)
     assert msg.tracks[0].sideslip == pytest.approx(math.atan(1 / 3))
     report = report_from_ros(msg)
@@ -39,9 +40,30 @@ def test_a_report_survives_the_wire():
 @pytest.mark.parametrize("more", [(), ("bicycle", 1.7, -0.35, 0.8)])
 def test_objects_arrive_with_their_class_and_every_digit(more):
     track = Track(7, NORTHBOUND / 7, COVARIANCE, 0.2, -0.1, "rectangle", True, *more)
-    data = serialize_message(objects_to_ros(Report(1.5, "a", (track,)), HEADER))
+    _, data = serialised(Report(1.5, "a", (track,)), "map")
     (arrived,) = objects_from_ros(deserialize_message(data, TrackedObjectArray)).tracks
     np.testing.assert_equal(vars(arrived), vars(track))
+
+
+@pytest.mark.parametrize("count", [0, 1, 9])
+@pytest.mark.parametrize("letters", range(9))
+def test_the_bytes_are_what_rclpy_reads_and_writes_whatever_the_padding(count, letters):
+    tracks = tuple(
+        Track(n + 1, NORTHBOUND + n, COVARIANCE + n, n, -n, "ellipse", n > 4, "c" * n, n, -n, n / 9)
+        for n in range(count)
+    )
+    report, frame = Report(-1.25, "ö" * letters, tracks), "f" * letters
+    objects = objects_to_ros(report, frame)
+    assert objects.header == make_header(-1.25, frame)
+    arrived = objects_from_ros(objects)
+    assert arrived.node == report.node
+    np.testing.assert_equal([vars(t) for t in arrived.tracks], [vars(t) for t in tracks])
+    for data, msg in zip(serialised(report, frame), (tracks_of(objects), objects), strict=True):
+        assert deserialize_message(data, type(msg)) == msg
+        # rclpy leaves its padding unset, and may add some at the end.
+        ours = np.frombuffer(data, np.uint8)
+        theirs = np.frombuffer(serialize_message(msg), np.uint8, len(ours))
+        assert ((ours == theirs) | (ours == 0)).all()
 
 
 def test_odometry_has_its_pose_in_the_world_and_its_twist_forward_and_left():

@@ -60,6 +60,7 @@ class JointAgent(BaseAgent):
         elif message.kind == Kind.REQUEST:
             self._relay.serve(message)
         elif message.kind == Kind.STANDINGS:
+            self._align()
             self._aligning.receive(message)
         elif message.kind == Kind.HELLO:
             if self._links.asks_me(message):
@@ -96,20 +97,29 @@ class JointAgent(BaseAgent):
 
     def _work(self, finish: bool = False) -> None:
         gatherer = self._gatherer
+        self._align()
         while self._scans:
             self._summarise(self._scans.popleft())
         self._relay.flush(gatherer.silent)
         if dropped := gatherer.shed():
             self._note_overload(dropped)
         for time, summaries in gatherer.close(finish):
+            self._align()
             for summary in summaries.values():
                 self._timeline.add_summary(summary)
             self._close(time)
-            if self._aligning.after_scan(time, summaries.values(), self._timeline.fused(time)):
-                self._forget_scenery()
+            self._aligning.after_scan(time, summaries.values(), self._timeline.fused(time))
         self._handover.catch_up(gatherer.closed)
         self._timeline.forget(gatherer.closed)
         self._request()
+        if finish:
+            self._align()
+        elif self._aligning.due:
+            self._work_soon()
+
+    def _align(self) -> None:
+        if self._aligning.compare():
+            self._forget_scenery()
 
     def _summarise(self, scan: Scan) -> None:
         summariser, ledger = self._summariser, self._ledger
@@ -164,6 +174,7 @@ class JointAgent(BaseAgent):
         return self._aligning.account()
 
     def _problems(self) -> Iterable[str]:
+        self._align()
         yield from self._aligning.problems()
         silent = self._links.silent
         yield from (f"Neighbour {name} is silent." for name in silent)

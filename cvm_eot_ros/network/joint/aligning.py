@@ -9,7 +9,7 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.joint.alignment.aligner import Aligner
 from cvm_eot_ros.joint.alignment.correction import Correction
-from cvm_eot_ros.joint.alignment.rounds import Rounds
+from cvm_eot_ros.joint.alignment.rounds import Round, Rounds
 from cvm_eot_ros.joint.alignment.standing import APART, UNCHECKED, Standing
 from cvm_eot_ros.joint.alignment.stillness import Stillness
 from cvm_eot_ros.joint.alignment.wording import sentence
@@ -40,6 +40,9 @@ class Aligning:
         self._announced = self._first = self._aligner.standings[links.node]
         self._unrefreshed = 0
         self._tracks: TrackTable | None = None
+        self.due: list[Round] = []
+        """Complete rounds, which wait while their scan time's report goes out. So that the wait
+        changes no result, `compare` must come before whatever else involves the aligner."""
 
     def corrected(self, scan: Scan, summary: ScanSummary) -> ScanSummary:
         """Take an own scan and its summary, and return the summary that is to be fused."""
@@ -61,22 +64,27 @@ class Aligning:
             return replace(summary, clusters=Clusters.zeros(0), coverage=Coverage())
         return aligner.applied.applied(summary, self._tracks) if aligner.applied else summary
 
-    def after_scan(self, time: float, summaries: Iterable[ScanSummary], tracks: TrackTable) -> bool:
-        """Take a closed scan time's summaries and tracks. Tell whether the sensor was knocked."""
+    def after_scan(self, time: float, summaries: Iterable[ScanSummary], tracks: TrackTable) -> None:
+        """Take a closed scan time's summaries and tracks. They may leave a round `due`."""
         if not self._enabled:
-            return False
+            return
         self._tracks = tracks
         for name, standing in self._roster.due(time):
             self._aligner.hear(name, standing)
         for summary in summaries:
             self.add_late(summary)
-        knocked = False
         while self._raw and self._raw[0].time <= time:
             if complete := self._rounds.add_own(self._raw.popleft()):
-                self._unrefreshed += 1
-                for notice in self._aligner.step(complete):
-                    knocked |= notice.kind == "knocked"
-                    self._tell(notice.kind, sentence(self._node, notice))
+                self.due.append(complete)
+
+    def compare(self) -> bool:
+        """Work through the rounds that are `due`. Tell whether the sensor was knocked."""
+        knocked = False
+        while self.due:
+            self._unrefreshed += 1
+            for notice in self._aligner.step(self.due.pop(0)):
+                knocked |= notice.kind == "knocked"
+                self._tell(notice.kind, sentence(self._node, notice))
         return knocked
 
     def add_late(self, summary: ScanSummary) -> None:

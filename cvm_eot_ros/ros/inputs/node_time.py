@@ -15,7 +15,10 @@ def is_simulated(node: Node) -> bool:
 
 def arrival(node: Node) -> float | None:
     """Return the node's time, or None while it waits for its first /clock."""
-    return node.get_clock().now().nanoseconds / 1e9 or None
+    clock = node.get_clock()
+    if not clock.ros_time_is_active:
+        return time.time()  # The same, without the objects that rclpy would build for each message.
+    return clock.now().nanoseconds / 1e9 or None
 
 
 class Patience:

@@ -16,13 +16,15 @@ from geometry_msgs.msg import (
     TwistWithCovariance,
 )
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
 from cvm_eot_ros.geometry import rotation
-from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObject, TrackedObjectArray
+from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
+from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.sensing.cloud_writing import cloud_fields, written_doppler, written_points
 from cvm_eot_ros.sensing.clouds import decode, seconds, split_time
 from cvm_eot_ros.sensing.rotations import quaternion_from_euler
@@ -53,26 +55,6 @@ def _yaw(pose: Pose) -> float:
     return 2 * math.atan2(pose.orientation.z, pose.orientation.w)
 
 
-def _object_to_ros(track: Track) -> TrackedObject:
-    # Filled in place, as a message's constructor builds every nested default even if given one.
-    msg = TrackedObject()
-    plane = msg.track
-    centre, turn, velocity = plane.pose.position, plane.pose.orientation, plane.velocity
-    centre.x, centre.y, vx, vy, yaw, plane.length, plane.width = track.state.tolist()
-    turn.z, turn.w = math.sin(yaw / 2), math.cos(yaw / 2)
-    velocity.x, velocity.y = vx, vy
-    plane.id = int(track.id)
-    plane.turn_rate = float(track.turn_rate)
-    plane.sideslip = math.remainder(math.atan2(vy, vx) - yaw, math.tau)
-    plane.sideslip_variance = float(track.sideslip_variance)
-    plane.covariance[:] = track.covariance.ravel()
-    plane.shape = _SHAPES.index(track.shape)
-    plane.moved = bool(track.moved)
-    msg.yaw, msg.class_name, msg.existence = yaw, track.class_name, float(track.existence)
-    msg.height, msg.z = float(track.height), float(track.z)
-    return msg
-
-
 def _track_from_ros(msg: ExtendedTrack, yaw: float, **more: Any) -> Track:
     centre, velocity = msg.pose.position, msg.velocity
     return Track(
@@ -87,10 +69,10 @@ def _track_from_ros(msg: ExtendedTrack, yaw: float, **more: Any) -> Track:
     )
 
 
-def objects_to_ros(report: Report, header: Header) -> TrackedObjectArray:
+def objects_to_ros(report: Report, frame: str) -> TrackedObjectArray:
     """Return the message for the `objects` topic."""
-    objects = [_object_to_ros(track) for track in report.tracks]
-    return TrackedObjectArray(header=header, node=report.node, objects=objects)
+    msg: TrackedObjectArray = deserialize_message(serialised(report, frame)[1], TrackedObjectArray)
+    return msg
 
 
 def objects_from_ros(msg: TrackedObjectArray) -> Report:
@@ -124,7 +106,9 @@ def truth_to_ros(
     for number, item in objects:
         state = np.array([item.x, item.y, np.nan, np.nan, item.yaw, item.length, item.width])
         tracks.append(Track(number, state, np.zeros((7, 7)), 0.0, shape=shape))
-    return tracks_of(objects_to_ros(Report(seconds(header.stamp), "truth", tuple(tracks)), header))
+    msg = tracks_of(objects_to_ros(Report(0.0, "truth", tuple(tracks)), ""))
+    msg.header = header
+    return msg
 
 
 def pose_with_covariance(track: Track) -> PoseWithCovariance:

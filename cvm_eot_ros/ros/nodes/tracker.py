@@ -29,12 +29,11 @@ from cvm_eot_ros.ros.messages.consensus_conversion import from_ros, to_ros
 from cvm_eot_ros.ros.messages.conversion import (
     health_to_ros,
     make_header,
-    objects_to_ros,
     odometry,
-    tracks_of,
 )
 from cvm_eot_ros.ros.messages.glimpses import Glimpses
 from cvm_eot_ros.ros.messages.markers import NodeMarkers
+from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.ros.messages.standard import load_standard
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
@@ -141,7 +140,7 @@ class Tracker:
         leapt = scan.time - self._scan_time > OTHER_EPOCH
         if leapt and (self._scan_time == 0 or self._clocks.mending):
             # The stamps have changed clocks, and no filter can predict across decades.
-            self._agent = self._new_agent()
+            self._agent, self._next_diagnostics = self._new_agent(), 0.0
             self._carry_out(self._agent.start(time.time()))
         self._scan_time = scan.time
         self._on_scan(scan, frame)
@@ -175,10 +174,10 @@ class Tracker:
             self._node.get_logger().warning(warning)
 
     def _publish(self, report: Report) -> None:
-        header = make_header(report.time, self._frame)
-        objects = objects_to_ros(report, header)
-        self._tracks.publish(tracks_of(objects))
+        tracks, objects = serialised(report, self._frame)
+        self._tracks.publish(tracks)
         self._objects.publish(objects)
+        header = make_header(report.time, self._frame)
         for publisher, convert in self._standard:
             publisher.publish(convert(report, header))
         if self._network.filter != "joint":
@@ -192,6 +191,8 @@ class Tracker:
         now = time.monotonic()
         self._next_poll = now + POLL
         self._carry_out(Output(warnings=[text for item in self._inputs for text in item.poll()]))
+        if self._ready and now < self._next_diagnostics:
+            return
         health = self._agent.health(time.time())
         if now >= self._next_diagnostics or health.ready != self._ready:
             self._next_diagnostics, self._ready = now + _DIAGNOSTICS_PERIOD, health.ready

@@ -1,0 +1,63 @@
+"""A report as the bytes of its two messages, in CDR, which rclpy publishes as they are.
+
+Building and converting rclpy's objects for a street's tracks costs more than tracking them. The
+messages' fields are fixed for good, and a test holds these bytes against rclpy's own.
+"""
+
+import math
+import struct
+from functools import lru_cache
+
+import numpy as np
+
+from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros.sensing.clouds import split_time
+
+_LITTLE_ENDIAN_CDR = b"\0\1\0\0"
+"""What precedes a message. Fields are aligned from its end."""
+_STAMP = struct.Struct("<iI")
+_UINT32 = struct.Struct("<I")
+_NUMBERS = struct.Struct("<15d392sB?")
+"""An ExtendedTrack after its id: from `pose` to `sideslip_variance`, and the last three fields."""
+_NEXT_ID, _ID = struct.Struct("<2xI"), struct.Struct("<I4x")
+"""An id with its padding: after an ExtendedTrack, and after a TrackedObject."""
+_YAW, _VERTICAL = struct.Struct("<6xd"), struct.Struct("<3d")
+"""What a TrackedObject adds before its class's name, and after it."""
+
+
+def serialised(report: Report, frame: str) -> tuple[bytes, bytes]:
+    """Return a report's ExtendedTrackArray and its TrackedObjectArray."""
+    head = _STAMP.pack(*split_time(report.time)) + _text(frame, 4) + _text(report.node, 4)
+    head += _UINT32.pack(len(report.tracks))
+    if report.tracks:
+        head = _padded(head + _UINT32.pack(report.tracks[0].id), 8)
+    tracks, objects = [_LITTLE_ENDIAN_CDR, head], [_LITTLE_ENDIAN_CDR, head]
+    for index, track in enumerate(report.tracks):
+        if index:
+            tracks.append(_NEXT_ID.pack(track.id))
+            objects.append(_ID.pack(track.id))
+        numbers = _numbers(track)
+        tracks.append(numbers)
+        vertical = _VERTICAL.pack(track.height, track.z, track.existence)
+        objects += numbers, _YAW.pack(track.yaw), _text(track.class_name, 8), vertical
+    return b"".join(tracks), b"".join(objects)
+
+
+def _numbers(track: Track) -> bytes:
+    x, y, vx, vy, yaw, length, width = track.state.tolist()
+    pose = x, y, 0, 0, 0, math.sin(yaw / 2), math.cos(yaw / 2)
+    sideslip = math.remainder(math.atan2(vy, vx) - yaw, math.tau)
+    rest = vx, vy, 0, track.turn_rate, length, width, sideslip, track.sideslip_variance
+    covariance = np.asarray(track.covariance, "<f8").tobytes()
+    return _NUMBERS.pack(*pose, *rest, covariance, track.shape == "rectangle", track.moved)
+
+
+@lru_cache(256)
+def _text(text: str, alignment: int) -> bytes:
+    """Return a string that begins aligned, and leaves the next field aligned."""
+    letters = text.encode() + b"\0"
+    return _padded(_UINT32.pack(len(letters)) + letters, alignment)
+
+
+def _padded(data: bytes, alignment: int) -> bytes:
+    return data + bytes(-len(data) % alignment)
