@@ -15,7 +15,9 @@ def shared_data():
 @pytest.fixture
 def no_picture(monkeypatch):
     """Drawing takes most of a short run's time."""
-    monkeypatch.setattr("cvm_eot_ros.cli.results.write_overview", lambda _, path: path.touch())
+    monkeypatch.setattr(
+        "cvm_eot_ros.evaluation.pictures.overview.write_overview", lambda _, path: path.touch()
+    )
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -3,39 +3,33 @@
 import math
 import time
 import warnings
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from cvm_eot_ros.cli.closing import closing_summary
+from cvm_eot_ros.cli.scribe import Scribe
 from cvm_eot_ros.cli.summary import SUMMARY, write_summary
 from cvm_eot_ros.cli.terminal import busy, progress_bar, shown_warnings
 from cvm_eot_ros.data import Report, Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.evaluation.diagnosis import likeliest_reason
 from cvm_eot_ros.evaluation.evidence import Evidence
-from cvm_eot_ros.evaluation.pictures.animation import write_animation
-from cvm_eot_ros.evaluation.pictures.overview import write_overview
-from cvm_eot_ros.evaluation.pictures.sketch import Sketch
 from cvm_eot_ros.evaluation.spool import Spool
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.recordings.atomic import atomic, protect
-from cvm_eot_ros.recordings.csv_files import ESTIMATES, TRUTH, read_area, write_estimates
+from cvm_eot_ros.recordings.csv_files import ESTIMATES, TRUTH, read_area
 from cvm_eot_ros.ros.deployment.plan import check_node
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.viewer.recorder import Recorder
-from cvm_eot_ros.viewer.site import site_of
-from cvm_eot_ros.viewer.store import VIEW, create_store
+from cvm_eot_ros.viewer.store import VIEW
 
 PICTURE, ANIMATION = "tracks.png", "tracks.gif"
 _HEALTH_RATE = 2.0
 """In Hz. A neighbour is not called silent in less than a second."""
-_MOST_UNPACKED = 8
-"""Scans that may wait to be stored for the view."""
 _GIGABYTE = 1e9
 _SAMPLE = 5_000_000
 """Bytes of estimates between two forecasts of their size; fewer would judge by the first scans."""
@@ -56,8 +50,12 @@ class Results(ExitStack):
         animate: bool = False,
         node: str | None = None,
         watched: bool = False,
+        worker: Executor | None = None,
     ) -> None:
-        """`total` is the number of scans to expect. With a `node`, only its reports are kept."""
+        """`total` is the number of scans to expect. With a `node`, only its reports are kept.
+
+        The `worker` writes and draws. By default it is a thread, as a `watched` view needs.
+        """
         super().__init__()
         if node is not None:
             check_node(network, node)
@@ -66,19 +64,14 @@ class Results(ExitStack):
         names = ESTIMATES, SUMMARY, VIEW, PICTURE, ANIMATION
         self._inputs = list(inputs)
         protect([*self._inputs, *network.files], [out / name for name in names])
-        self._write = self.enter_context(write_estimates(out / ESTIMATES))
-        self.store = create_store(self.enter_context(atomic(out / VIEW)), site_of(network, node))
-        """What the view shows. If it is `watched`, it stays open after the run."""
-        if not watched:
-            self.callback(self.store.close)
-        self.callback(self.store.commit)
-        self._recorder, self._health_pacer = Recorder(self.store, total), Pacer(_HEALTH_RATE)
-        # Packing the points is NumPy's and zlib's work, which a second core can do meanwhile.
-        self._packer = self.enter_context(ThreadPoolExecutor(1))
-        self._packing: deque[Future[None]] = deque()
-        self._bar = self.enter_context(progress_bar())
+        worker = worker or self.enter_context(ThreadPoolExecutor(1))
+        self._files = self.enter_context(ExitStack())
+        estimates, view = (self._files.enter_context(atomic(out / n)) for n in (ESTIMATES, VIEW))
+        self.scribe = Scribe(worker, estimates, view, network, node, total, watched)
+        self._files.callback(self.scribe.close)
+        self._health_pacer = Pacer(_HEALTH_RATE)
+        self._bar = self._files.enter_context(progress_bar())
         self._task = self._bar.add_task("Scans", total=total)
-        self._sketch = Sketch(network, node)
         self._evidence = Evidence(network)
         self._truth: list[TrueObject] = []
         self._reports = Spool()
@@ -99,17 +92,14 @@ class Results(ExitStack):
         self._scan_times += scan.time > self._last
         self._first, self._last = min(self._first, scan.time), max(self._last, scan.time)
         self._totals.update(scans=1, points=len(scan.points))
-        self._sketch.add_scan(scan)
         self._evidence.add_scan(scan)
-        self._packing.append(self._packer.submit(self._recorder.add_scan, scan))
-        if len(self._packing) > _MOST_UNPACKED:
-            self._packing.popleft().result()
+        self.scribe.add_scan(scan)
         self._bar.advance(self._task)
 
     def add_health(self, time: float, health: Callable[[], Mapping[str, Health]]) -> None:
         """Keep the nodes' health at a scan time for the view, asking for it only now and then."""
         if self._health_pacer.due(time):
-            self._recorder.add_health(time, health())
+            self.scribe.add_health(time, health())
 
     def add_truth(self, objects: Iterable[TrueObject]) -> None:
         """Keep truth for the metrics and pictures. Reports are scored from the first call on."""
@@ -120,21 +110,20 @@ class Results(ExitStack):
         self._reports_by_node[report.node] += 1
         if self._only not in (None, report.node):
             return
-        self._foresee_size(self._write(report))
-        self._sketch.add_report(report)
+        self.scribe.add_report(report)
+        self._foresee_size()
         self._evidence.add_report(report)
-        self._recorder.add_report(report)
         self._totals["estimates"] += len(report.tracks)
         self._most_at_once = max(self._most_at_once, len(report.tracks))
         if self._truth:
             self._reports.add(report)
 
-    def _foresee_size(self, more: int) -> None:
+    def _foresee_size(self) -> None:
         """Warn, once, if estimates.csv is on its way to a gigabyte."""
-        before, self._bytes = self._bytes, self._bytes + more
+        before, (self._bytes, scans) = self._bytes, self.scribe.written
         if self._warned_of_size or self._bytes // _SAMPLE == before // _SAMPLE:
             return
-        expected = self._bytes * max(1, (self._total or 0) / max(self._totals["scans"], 1))
+        expected = self._bytes * max(1, (self._total or 0) / max(scans, 1))
         if expected >= _GIGABYTE:
             self._warned_of_size = True
             nodes = self._network.nodes
@@ -147,12 +136,24 @@ class Results(ExitStack):
             text = f"{ESTIMATES} is heading for {expected / 1e9:.2g} GB. {'; '.join(ways)}"
             warnings.warn(text, InputWarning, stacklevel=3)
 
-    def finish(self, health: Mapping[str, Health], interrupted: bool = False, **more: Any) -> None:
-        """Write all outputs, with `more` in summary.json, and print the closing summary."""
+    def finish(
+        self,
+        health: Mapping[str, Health],
+        interrupted: bool = False,
+        meanwhile: Callable[[], None] = lambda: None,
+        **more: Any,
+    ) -> None:
+        """Write all outputs, with `more` in summary.json, and print the closing summary.
+
+        `meanwhile` is called while the pictures are drawn.
+        """
         seconds = time.monotonic() - self._began
-        while self._packing:
-            self._packing.popleft().result()
-        self.close()  # The estimates are safe before anything else can go wrong.
+        self.scribe.flush()
+        self._foresee_size()
+        self._files.close()  # The estimates are safe before anything else can go wrong.
+        names = [PICTURE, *([ANIMATION] if self._animate and not interrupted else [])]
+        pictures = {name: self.scribe.draw(self._out / name, self._truth) for name in names}
+        lives = self._evidence.lives.values()
         if not interrupted and (reason := likeliest_reason(self._evidence, more.get("input", {}))):
             warnings.warn(reason, InputWarning, stacklevel=2)
         summary = {
@@ -164,8 +165,8 @@ class Results(ExitStack):
             "end": self._last if self._scan_times else None,
             "scan_times": self._scan_times,
             **self._totals,
-            "tracks": len(self._sketch.moved),
-            "tracks_that_moved": sum(self._sketch.moved.values()),
+            "tracks": len(lives),
+            "tracks_that_moved": sum(bool(life.moved) for life in lives),
             "most_tracks_at_once": self._most_at_once,
             "wall_seconds": seconds,
             **more,
@@ -174,13 +175,10 @@ class Results(ExitStack):
             "nodes": {node: self._node(node, health.get(node)) for node in self._network.nodes},
         }
         write_summary(self._out, summary)
-        pictures = {PICTURE: write_overview}
-        if self._animate and not interrupted:
-            pictures[ANIMATION] = write_animation
-        story = self._sketch.story(self._truth)
-        for name, write in pictures.items():
-            with busy(f"Drawing {name}"), atomic(self._out / name) as stage:
-                write(story, stage)
+        meanwhile()
+        for name, picture in pictures.items():
+            with busy(f"Drawing {name}"):
+                picture.result()
         print(closing_summary(summary))
         print(f"Wrote {', '.join([ESTIMATES, SUMMARY, VIEW, *pictures])} into {self._out}")
 

@@ -97,7 +97,7 @@ def run(
             if address:  # After the nodes, which then neither wait for it nor fork its threads.
                 from cvm_eot_ros.viewer.server import Server
 
-                server = viewing.enter_context(Server(results.store, address, live=True))
+                server = viewing.enter_context(Server(results.scribe.store, address, live=True))
                 open_browser(server.url)
             outcome = nodes.play(pace, keep, results.add_report, bag)
         stopped = stop.is_set() or outcome.failure is not None

@@ -29,13 +29,15 @@ class Smoothing(Hindsight):
         super().__init__(network, node or min(network.nodes, key=lambda name: name in down))
         nodes.watchers[self.node] = self.watch
         self._out = out
+        self.written = ""
+        """What to tell the user after `write`."""
 
     def write(self) -> None:
-        """Smooth, write both files, and say so."""
+        """Smooth and write both files."""
         with busy("Smoothing"):
             trajectories = self.finish()
             moved = write_files(trajectories, self._out)
-        print(
+        self.written = (
             f"Wrote {TRAJECTORIES} and {OBJECTS}, as {self.node} saw it, at "
             f"{trajectories.rate:.4g} Hz: {moved[True]:,} moved and {moved[False]:,} stood still."
         )

@@ -65,51 +65,59 @@ def track(
     out: options.Out = options.DEFAULT_OUT,
 ) -> None:
     """Track a recording offline, with no ROS."""
-    from cvm_eot_ros.cli.results import Results
-    from cvm_eot_ros.network.in_process import InProcessNetwork
-    from cvm_eot_ros.recordings.recording import open_recording
+    from cvm_eot_ros.cli.aside import second_process
+    from cvm_eot_ros.cli.scribe import load_pictures
 
     if (network is None) == (preset is None):
         raise InputError("give either --network NETWORK or --preset road|harbour|indoor")
     if preset and filter not in (None, "joint"):
         raise InputError(f"{filter} needs a prior, which no preset has: give it in a --network")
     faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
-    with busy("Reading the recording"):
-        recording = open_recording(
-            source, network, preset=preset, topics=topic or (), pose_topic=pose_topic
-        )
-    settings = override(recording.network, filter, model, rounds, rate)
-    nodes = InProcessNetwork(settings, faults)
-    smoothing = None
-    if smooth:
-        from cvm_eot_ros.cli.smoothing import Smoothing
+    with second_process() as worker:
+        worker.submit(load_pictures)
+        from cvm_eot_ros.cli.results import Results
+        from cvm_eot_ros.network.in_process import InProcessNetwork
+        from cvm_eot_ros.recordings.recording import open_recording
 
-        smoothing = Smoothing(nodes, settings, node, faults.outages, recording.files, out)
-    with (
-        stop_request() as stop,
-        Results(out, settings, recording.count, recording.files, animate, node) as results,
-        closing(read_ahead(recording.scans())) as source_scans,
-    ):
+        with busy("Reading the recording"):
+            recording = open_recording(
+                source, network, preset=preset, topics=topic or (), pose_topic=pose_topic
+            )
+        settings = override(recording.network, filter, model, rounds, rate)
+        nodes = InProcessNetwork(settings, faults)
+        smoothing = None
+        if smooth:
+            from cvm_eot_ros.cli.smoothing import Smoothing
 
-        def scans() -> Iterator[Scan]:
-            for _, simultaneous in groupby(source_scans, lambda scan: scan.time):
-                for scan in simultaneous:
-                    results.add_scan(scan)
-                    if smoothing:
-                        smoothing.note_scan(scan.sensor, scan.time)
-                    yield scan
-                if stop.is_set():
-                    return
+            smoothing = Smoothing(nodes, settings, node, faults.outages, recording.files, out)
+        with (
+            stop_request() as stop,
+            Results(
+                out, settings, recording.count, recording.files, animate, node, worker=worker
+            ) as results,
+            closing(read_ahead(recording.scans())) as source_scans,
+        ):
 
-        results.add_truth(recording.truth)
-        for report in nodes.run(scans()):
-            results.add_report(report)
-            results.add_health(report.time, nodes.health)
-        source_scans.close()  # The reader completes its counts.
-        if not stop.is_set():
-            _warn_of_idle(faults.outages, *results.span)
-        results.finish(nodes.health(), stop.is_set(), input=dict(recording.counts))
+            def scans() -> Iterator[Scan]:
+                for _, simultaneous in groupby(source_scans, lambda scan: scan.time):
+                    for scan in simultaneous:
+                        results.add_scan(scan)
+                        if smoothing:
+                            smoothing.note_scan(scan.sensor, scan.time)
+                        yield scan
+                    if stop.is_set():
+                        return
+
+            results.add_truth(recording.truth)
+            for report in nodes.run(scans()):
+                results.add_report(report)
+                results.add_health(report.time, nodes.health)
+            source_scans.close()  # The reader completes its counts.
+            if not stop.is_set():
+                _warn_of_idle(faults.outages, *results.span)
+            meanwhile = smoothing.write if smoothing else lambda: None
+            results.finish(nodes.health(), stop.is_set(), meanwhile, input=dict(recording.counts))
     if smoothing:
-        smoothing.write()
+        print(smoothing.written)
     if stop.is_set():
         raise typer.Exit(1)

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from PIL import Image
 
@@ -164,7 +165,7 @@ def interrupted(out, signals, *arguments):
         stderr=subprocess.PIPE,
         text=True,
     ) as process:
-        while process.poll() is None and not any(f.stat().st_size for f in out.glob(".*/*.csv")):
+        while process.poll() is None and not any(f.stat().st_size for f in out.rglob("*.csv")):
             time.sleep(0.02)
         assert not list(out.glob("*.csv"))
         for number in signals:
@@ -188,6 +189,32 @@ def test_ctrl_c_leaves_whole_files_of_the_work_so_far(tmp_path):
     assert not facts["complete"] and len(states(out)) == 9 * facts["scan_times"] < 9 * 70
     with Image.open(out / "tracks.png") as picture:
         picture.load()
+
+
+@pytest.mark.parametrize("victim", ["tracker", "writer"])
+def test_neither_process_of_a_run_outlives_the_other(tmp_path, victim):
+    assert status("simulate", "s3", "--out", tmp_path / "scene") == 0
+    arguments = "track", tmp_path / "scene", "--network", "s3", "--out", tmp_path / "out"
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not list(tmp_path.glob("out/.*/view.db")):
+            time.sleep(0.02)
+        (writer,) = psutil.Process(process.pid).children()
+        (process if victim == "tracker" else writer).kill()
+        errors = process.communicate(timeout=60)[1]  # It ends once both have let go of the pipe.
+    assert not list(tmp_path.glob("out/[!.]*"))
+    if victim == "writer":
+        assert process.returncode == 1 and errors.startswith("error: the process that writes")
+        assert not list(tmp_path.glob("out/*"))
+
+
+def test_an_error_in_writing_ends_the_run_and_leaves_no_file(s3, tmp_path, capsys, monkeypatch):
+    def full(*_):
+        raise OSError("the disk is full")
+
+    monkeypatch.setattr("cvm_eot_ros.viewer.recorder.Recorder.add_report", full)
+    assert status("track", s3, "--network", "s3", "--rounds", 2, "--out", tmp_path) == 1
+    assert capsys.readouterr().err == "error: the disk is full\n"
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("source", ["bag", "detections.csv"])

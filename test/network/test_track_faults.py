@@ -18,7 +18,9 @@ TIMES = [scan.time for scan in SCANS[::3]]
 
 @pytest.fixture
 def track(tmp_path, monkeypatch):
-    monkeypatch.setattr("cvm_eot_ros.cli.results.write_overview", lambda _, path: path.touch())
+    monkeypatch.setattr(
+        "cvm_eot_ros.evaluation.pictures.overview.write_overview", lambda _, path: path.touch()
+    )
     detections, settings, out = (tmp_path / name for name in ("detections.csv", "n.yaml", "out"))
     rows = [f"{s.time},{s.sensor},{x},{y}\n" for s in SCANS for x, y in s.points]
     detections.write_text("time,sensor,x,y\n" + "".join(rows))

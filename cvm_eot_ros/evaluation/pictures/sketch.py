@@ -47,7 +47,9 @@ class Sketch:
         # One point from each run of 1 / share, which costs nothing for the points left out.
         runs = np.arange(math.ceil(count * share))
         kept = ((runs + self._random.random(len(runs))) / share).astype(np.intp)
-        return replace(scan, points=scan.points[kept[kept < count], :2], times=None)
+        return replace(
+            scan, points=scan.points.take(kept[kept < count], axis=0)[:, :2].copy(), times=None
+        )
 
     def add_scan(self, scan: Scan) -> None:
         """Keep some points of a scan, if it is its sensor's first in a slot."""

@@ -48,14 +48,18 @@ class Life:
     bodies: list[Body] = field(default_factory=list)
 
     @cached_property
+    def _states(self) -> Array:
+        return np.array([body.state for body in self.bodies])
+
+    @property
     def path(self) -> Array:
         """Its centres, (n, 2)."""
-        return np.array([body.state[:2] for body in self.bodies])
+        return self._states[:, :2]
 
     @cached_property
     def size(self) -> float:
         """Its usual longer side."""
-        return float(np.median([body.state[5:].max() for body in self.bodies]))
+        return float(np.median(self._states[:, 5:].max(axis=1)))
 
     @property
     def moved(self) -> bool:
@@ -154,7 +158,8 @@ class Story:
         points = np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
         moving = [life for life in self.leads if life.moved]
         # A track that coasts away from all the points must not shrink everything else.
-        bounds = (points.min(axis=0), points.max(axis=0)) if len(points) else (-np.inf, np.inf)
+        axes = np.ascontiguousarray(points.T)
+        bounds = (axes.min(axis=1), axes.max(axis=1)) if len(points) else (-np.inf, np.inf)
         places = []
         for life in moving:
             path = life.path.clip(*bounds)
@@ -162,7 +167,7 @@ class Story:
         places += self.true_paths
         if len(points):  # Nor must a few far returns.
             spare = 10 if places else 2
-            places.append(np.percentile(points, [spare, 100 - spare], axis=0))
+            places.append(np.percentile(axes, [spare, 100 - spare], axis=1))
         places += [life.path[-1] for life in self.leads[:CLOSE_UPS] if not life.moved]
         for moment in self.moments[:1] + self.moments[-1:]:
             places += self.sensors_at(moment).values()
