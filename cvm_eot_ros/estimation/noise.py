@@ -3,22 +3,30 @@
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.sensor import Sensor
 
 
+class PointNoise:
+    """The covariance of one sensor's points, as xx, xy and yy."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._fixed = np.ravel(as_matrix(sensor.noise, 2)).take((0, 1, 3)).astype(np.float64)
+        self._polar = sensor.range_noise, sensor.bearing_noise
+
+    def at(self, origin: Array | None, positions: Array) -> Array:
+        """Return it at positions (n, 2) seen from `origin`: (n, 3), or one (3,) for all."""
+        if origin is None or not any(self._polar):
+            return self._fixed
+        return _kernels.polar_noise(positions, origin, self._fixed, *self._polar)
+
+
 def point_noise(sensor: Sensor, origin: Array | None, positions: Array) -> Array:
     """Return the covariances (..., 2, 2) of points at positions (..., 2) seen from `origin`."""
-    noise = np.zeros((*positions.shape, 2)) + as_matrix(sensor.noise, 2)
-    if origin is not None and (sensor.range_noise or sensor.bearing_noise):
-        ray = positions - origin[:2]
-        distance = np.maximum(np.linalg.norm(ray, axis=-1, keepdims=True), 1e-9)
-        for step in (
-            ray / distance * sensor.range_noise,
-            ray[..., ::-1] * (-1, 1) * sensor.bearing_noise,
-        ):
-            noise += step[..., :, None] * step[..., None, :]
-    return noise
+    places = positions.reshape(-1, 2)
+    noise = np.zeros((len(places), 3)) + PointNoise(sensor).at(origin, places)
+    return noise.take((0, 1, 1, 2), axis=1).reshape(*positions.shape, 2)
 
 
 class NoiseCheck:
@@ -38,10 +46,15 @@ class NoiseCheck:
 
         A scatter is the sum of the squared offsets of a group's points from their mean.
         """
+        spread = float(scatters.trace(0, 1, 2) @ (1 / noise.trace(0, 1, 2)))
+        return self.add_sums(spread, float(counts.sum()) - len(counts))
+
+    def add_sums(self, spread: float, freedom: float) -> str | None:
+        """Take the sums of the scatters' traces over the noise's, and of the counts less one."""
         if self._warned:
             return None
-        self._spread += float(scatters.trace(0, 1, 2) @ (1 / noise.trace(0, 1, 2)))
-        self._freedom += float(counts.sum()) - len(counts)
+        self._spread += spread
+        self._freedom += freedom
         if self._freedom < self._EVIDENCE:
             return None
         share = self._spread / self._freedom

@@ -4,9 +4,13 @@
 
 #include "arrays.h"
 #include "radar.h"
+#include "summary.h"
 #include "view.h"
 
 namespace {
+
+using summary::Record;
+using Whole = py::array_t<int64_t, py::array::c_style>;
 
 Index allocated(Index result) { return result < 0 ? throw std::bad_alloc() : result; }
 
@@ -33,13 +37,26 @@ void bind_points(py::module_ &m) {
     Indices cell_of(count(points));
     const Index cells = bin_points(points.data(), count(points), width(points), anchor, size,
                                    cell_of.mutable_data());
-    return py::make_tuple(cell_of, allocated(cells));
+    Indices first(allocated(cells));
+    for (Index i = count(points) - 1; i >= 0; i--) first.mutable_data()[cell_of.data()[i]] = i;
+    return py::make_tuple(first, cell_of);
   });
   m.def("link", [](const Numbers &points, const Numbers &gaps) {
     Indices labels(count(points));
     const Index clusters =
         link_points(rows_of<double[2]>(points), rows_of<double[2]>(gaps, count(points)),
                     count(points), labels.mutable_data());
+    return py::make_tuple(labels, allocated(clusters));
+  });
+  m.def("link_within", [](const Numbers &points, double gap) {
+    REQUIRE(width(points) >= 2);
+    const Index n = count(points), stride = width(points);
+    std::vector<double> places(2 * n), gaps(2 * n, gap);
+    for (Index i = 0; i < n; i++) std::copy_n(points.data() + i * stride, 2, &places[2 * i]);
+    Indices labels(n);
+    const Index clusters =
+        link_points(reinterpret_cast<double(*)[2]>(places.data()),
+                    reinterpret_cast<double(*)[2]>(gaps.data()), n, labels.mutable_data());
     return py::make_tuple(labels, allocated(clusters));
   });
   m.def("near_pairs", [](const Numbers &discs, const Numbers &points) {
@@ -55,12 +72,19 @@ void bind_points(py::module_ &m) {
   m.def("describe", [](const Numbers &points, const Indices &labels, Index clusters,
                        const Numbers &origin, bool surface) {
     REQUIRE(width(points) >= 2 && labels.size() == count(points) && origin.size() >= 2);
-    Numbers moments({clusters, Index{sizeof(Moments) / sizeof(double)}}), steps(clusters);
+    Numbers records = new_rows<Record>(clusters);
     Indices outlines({clusters, Index{OUTLINE}});
+    std::vector<Moments> moments(clusters);
+    std::vector<double> steps(clusters);
+    auto *chosen = reinterpret_cast<Index(*)[OUTLINE]>(outlines.mutable_data());
     allocated(describe(points.data(), count(points), width(points), labels.data(), origin.data(),
-                       surface, clusters, writable<Moments>(moments), steps.mutable_data(),
-                       reinterpret_cast<Index(*)[OUTLINE]>(outlines.mutable_data())));
-    return py::make_tuple(moments, steps, outlines);
+                       surface, clusters, moments.data(), steps.data(), chosen));
+    Record *record = writable<Record>(records);
+    for (Index k = 0; k < clusters; k++) {
+      record[k] = {moments[k]}, record[k].step = steps[k];
+      summary::fill_outline(points.data(), width(points), chosen[k], record[k]);
+    }
+    return py::make_tuple(records, outlines);
   });
   m.def("ground_levels", [](const Numbers &places, const Numbers &plane, const Numbers &levels) {
     REQUIRE(width(places) >= 2 && count(levels) > 0 && count(levels) == width(levels));
@@ -86,6 +110,63 @@ void bind_points(py::module_ &m) {
     const double *share = rows_of<double>(shares, count(parts));
     for (Index i = 0; i < count(parts); i++) pool(part + i, share[i], whole + groups.data()[i]);
     return wholes;
+  });
+}
+
+void bind_summaries(py::module_ &m) {
+  m.def("tally", [](const Numbers &clusters) {
+    const summary::Tally all = summary::tally(rows_of<Record>(clusters), count(clusters));
+    return py::make_tuple(all.widest, all.most, all.freedom, all.spread);
+  });
+  m.def("polar_noise", [](const Numbers &positions, const Numbers &origin, const Numbers &fixed,
+                          double range, double bearing) {
+    REQUIRE(origin.size() >= 2);
+    Numbers noise = new_rows<double[3]>(count(positions));
+    summary::polar_noise(rows_of<double[2]>(positions), count(positions), origin.data(),
+                         rows_of<double>(fixed, 3), range, bearing, writable<double[3]>(noise));
+    return noise;
+  });
+  m.def("least_variance", [](const Numbers &clusters) {
+    return summary::least_variance(rows_of<Record>(clusters), count(clusters));
+  });
+  m.def("faulty_column", [](const Numbers &clusters, const Numbers &limits) {
+    const auto *limit = rows_of<summary::Row>(limits, 2);
+    return summary::faulty_column(rows_of<Record>(clusters), count(clusters), limit[0], limit[1]);
+  });
+}
+
+summary::Rounding rounding(const Numbers &precision, double step, const Numbers &origin) {
+  const auto *rows = rows_of<summary::Row>(precision, 3);
+  return {*reinterpret_cast<const summary::Precision *>(rows), step, rows_of<double>(origin, 2)};
+}
+
+void bind_packing(py::module_ &m) {
+  m.def("quantise", [](const Numbers &clusters, const Numbers &precision, double step,
+                       const Numbers &origin) {
+    const Record *records = rows_of<Record>(clusters);
+    Whole numbers(summary::packed_size(records, count(clusters)));
+    summary::quantise(records, count(clusters), rounding(precision, step, origin),
+                      numbers.mutable_data());
+    return numbers;
+  });
+  m.def("restore", [](const Whole &numbers, Index clusters, const Numbers &precision, double step,
+                      const Numbers &origin) -> py::object {
+    if (clusters > numbers.size()) return py::none();
+    Numbers records = new_rows<Record>(clusters);
+    const bool fits = summary::restore(numbers.data(), numbers.size(),
+                                       rounding(precision, step, origin),
+                                       writable<Record>(records), clusters);
+    return fits ? py::object(records) : py::none();
+  });
+  m.def("to_planes", [](const Whole &numbers) {
+    return py::bytes(summary::to_planes(numbers.data(), numbers.size()));
+  });
+  m.def("from_planes", [](std::string_view planes) {
+    REQUIRE(!planes.empty() && planes[0] > 0 && planes[0] <= 8);
+    Whole numbers(Index(planes.size() - 1) / planes[0]);
+    summary::from_planes(reinterpret_cast<const uint8_t *>(planes.data()) + 1, planes[0],
+                         numbers.size(), numbers.mutable_data());
+    return numbers;
   });
 }
 
@@ -129,8 +210,10 @@ void bind_radar(py::module_ &m) {
       .def("add", [](ClutterMap &map, double time, const Numbers &origin, const Numbers &clusters) {
         REQUIRE(origin.size() >= 2);
         Numbers verdicts = new_rows<Verdict>(count(clusters)), chances(Index{ClutterMap::RINGS});
-        map.add(time, origin.data(), rows_of<Moments>(clusters), count(clusters),
-                writable<Verdict>(verdicts));
+        const Record *records = rows_of<Record>(clusters);
+        std::vector<Moments> moments(count(clusters));
+        for (Index i = 0; i < count(clusters); i++) moments[i] = records[i].moments;
+        map.add(time, origin.data(), moments.data(), count(clusters), writable<Verdict>(verdicts));
         for (int k = 0; k < ClutterMap::RINGS; k++) chances.mutable_data()[k] = map.chance(k);
         return py::make_tuple(verdicts, chances);
       });
@@ -141,6 +224,8 @@ void bind_radar(py::module_ &m) {
 PYBIND11_MODULE(_kernels, m) {
   bind_tracks(m);
   bind_points(m);
+  bind_summaries(m);
+  bind_packing(m);
   bind_view(m);
   bind_radar(m);
 }

@@ -1,5 +1,7 @@
 """Grouping points that lie near each other."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices
@@ -12,13 +14,22 @@ centimetres never lie on a border, where the last bit would choose their cell.""
 _HAIR = 1 + 1e-6  # Rounded coordinates exactly a gap apart link wherever the scene lies.
 
 
+class Tally(NamedTuple):
+    """Some figures over all the clusters of a scan."""
+
+    widest: float
+    """The largest offset in an outline."""
+    most: float
+    """The most points in one cluster."""
+    freedom: float
+    spread: float
+    """As for a `NoiseCheck`."""
+
+
 def bin_points(points: Array, anchor: Array, size: float) -> tuple[Indices, Indices]:
     """Return the first point in each occupied cell of a grid, and each point's cell."""
     x, y = anchor[0] - OFF_GRID * size, anchor[1] - OFF_GRID * size
-    cell_of, count = _kernels.bin_points(points, x, y, size)
-    first = np.empty(count, dtype=np.intp)
-    first[cell_of[::-1]] = np.arange(len(points) - 1, -1, -1)
-    return first, cell_of
+    return _kernels.bin_points(points, x, y, size)
 
 
 def link(points: Array, gaps: Array) -> tuple[Indices, int]:
@@ -29,6 +40,11 @@ def link(points: Array, gaps: Array) -> tuple[Indices, int]:
     return _kernels.link(points, gaps.reshape(len(points), gaps.ndim) * np.full(2, _HAIR))
 
 
+def link_within(points: Array, gap: float) -> tuple[Indices, int]:
+    """Return the same for one gap, and points (n, 2) or (n, 3) whose heights do not count."""
+    return _kernels.link_within(points, gap * _HAIR)
+
+
 def describe(
     points: Array, labels: Indices, count: int, origin: Array, surface: bool
 ) -> tuple[Clusters, Indices]:
@@ -36,17 +52,18 @@ def describe(
 
     Also returns which of the points make up each outline, with -1 in its unused places.
     """
-    moments, steps, chosen = _kernels.describe(points, labels, count, origin, surface)
-    clusters, used = Clusters.zeros(count), chosen >= 0
-    clusters.moments.rows[:], clusters.step, clusters.kept = moments, steps, used.sum(axis=1)
-    offsets = points.take(chosen, axis=0)[..., :2] - clusters.mean[:, None]
-    clusters.outline = np.where(used[..., None], offsets, 0).reshape(clusters.outline.shape)
-    return clusters, chosen
+    rows, chosen = _kernels.describe(points, labels, count, origin, surface)
+    return Clusters(rows), chosen
+
+
+def tally(clusters: Clusters) -> Tally:
+    """Return what the clusters come to."""
+    return Tally(*_kernels.tally(clusters.rows))
 
 
 def contours(rays: Array, labels: Indices, count: int) -> Indices:
     """Return which rays (n, 2) from a sensor make up each group's outline, as `describe` does."""
-    return _kernels.describe(rays, labels, count, np.zeros(2), True)[2]
+    return _kernels.describe(rays, labels, count, np.zeros(2), True)[1]
 
 
 def pool(parts: Moments, groups: Indices, count: int, shares: Array | None = None) -> Moments:

@@ -47,13 +47,18 @@ class ClutterMap:
         self.resolving = 0.0
         """From 0 to 1: how far its latest scans have shown bodies by several points each."""
 
-    def add(self, time: float, origin: Array, clusters: Clusters) -> tuple[Verdicts, Array]:
-        """Take a scan. Return the verdicts on its clusters, and each ring's chance of detection."""
-        rows, chances = self._map.add(time, origin, clusters.moments.rows)
-        verdicts, counts = Verdicts(rows), clusters.count
-        if counts.max(initial=0) >= CROWD:
+    def add(
+        self, time: float, origin: Array, clusters: Clusters, most: float
+    ) -> tuple[Verdicts, Array]:
+        """Take a scan, whose largest cluster has `most` points.
+
+        Return the verdicts on its clusters, and each ring's chance of detection.
+        """
+        rows, chances = self._map.add(time, origin, clusters.rows)
+        verdicts = Verdicts(rows)
+        if most >= CROWD:
             self._note(1.0)
-        elif len(steady := counts[verdicts.steady]):
+        elif len(steady := clusters.count[verdicts.steady]):
             self._note(_WEAKER * np.count_nonzero(steady > FOR_EXTENT) / len(steady))
         return verdicts, chances
 

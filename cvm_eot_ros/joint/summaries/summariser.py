@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.estimation.noise import NoiseCheck, point_noise
+from cvm_eot_ros.estimation.noise import NoiseCheck, PointNoise
 from cvm_eot_ros.geometry import Array, Indices
-from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link
+from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link_within, tally
 from cvm_eot_ros.joint.summaries.clutter import ClutterMap
 from cvm_eot_ros.joint.summaries.coverage import Coverage
 from cvm_eot_ros.joint.summaries.doppler import Doppler, split_by_rate
@@ -29,6 +29,7 @@ _SLOW_SCANS = 4  # in a row: a single gap is no reason for a warning
 _WIDER = 1.5  # times the variance of the points across the widest body
 _MOST_PIECES = 8  # of one cluster, which keeps a summary small
 _ROUNDING = 1.001  # of an interval
+_NO_COVERAGE = Coverage()
 
 
 class Summariser:
@@ -39,7 +40,8 @@ class Summariser:
         self._lidar = LidarFrontEnd(sensor, joint) if sensor.returns == "surface" else None
         self._clutter = ClutterMap(sensor, joint)
         self.doppler = Doppler(sensor, joint)
-        self._noise_check = NoiseCheck(name)
+        self._noise, self._noise_check = PointNoise(sensor), NoiseCheck(name)
+        self._gap = max(joint.cluster_gap, joint.usual_size[0] / 2)
         self._last, self._slow_scans = math.inf, 0
         self._said: set[str] = set()
         self.warnings: list[str] = []
@@ -65,33 +67,46 @@ class Summariser:
             if rates is not None:
                 _copy_rates(clusters, points, rates)
         else:
-            surface, clusters, coverage = False, self._volumes(scan, origin, rates), Coverage()
+            surface, clusters, coverage = False, self._volumes(scan, origin, rates), _NO_COVERAGE
 
-        # Gaps grow with range, so garbage far away can link into more than a neighbour accepts.
-        clusters = clusters[np.abs(clusters.outline).max(axis=1) < LARGEST_OFFSET / 2]
-        if len(clusters) > self._joint.max_clusters:
-            self.dropped += len(clusters) - self._joint.max_clusters
-            largest = np.argsort(-clusters.count, kind="stable")[: self._joint.max_clusters]
-            clusters = clusters[np.sort(largest)]
-        noise = point_noise(self._sensor, None if known is None else origin, clusters.mean)
-        clusters.noise = noise.reshape(-1, 4).take((0, 1, 3), axis=1)
-        if not self._lidar:
-            scatters = clusters.scatter.take(((0, 1), (1, 2)), axis=1)
-            if warning := self._noise_check.add(clusters.count, scatters, noise):
-                self.warnings.append(warning)
-        traits = Traits.zeros(1)
-        if not surface or rates is not None:
-            traits = self._learn(scan.time, origin, clusters, surface, rates is not None)
+        clusters.noise = self._noise.at(None if known is None else origin, clusters.mean)
+        figures = tally(clusters)
+        if figures.widest >= LARGEST_OFFSET / 2 or len(clusters) > self._joint.max_clusters:
+            clusters = self._limited(clusters)
+            figures = tally(clusters)
+        if not self._lidar and (
+            warning := self._noise_check.add_sums(figures.spread, figures.freedom)
+        ):
+            self.warnings.append(warning)
+        if surface and rates is None:
+            traits = Traits.zeros(1)
+        else:
+            traits = self._learn(
+                scan.time, origin, clusters, figures.most, surface, rates is not None
+            )
             if known is not None:
                 traits.facing, traits.half_view = yaw % math.tau, self._sensor.field_of_view / 2
         return ScanSummary(scan.time, self._name, origin[:2], surface, clusters, coverage, traits)
 
+    def _limited(self, clusters: Clusters) -> Clusters:
+        # Gaps grow with range, so garbage far away can link into more than a neighbour accepts.
+        clusters = clusters[np.abs(clusters.outline).max(axis=1) < LARGEST_OFFSET / 2]
+        self.dropped += max(len(clusters) - self._joint.max_clusters, 0)
+        largest = np.argsort(-clusters.count, kind="stable")[: self._joint.max_clusters]
+        return clusters[np.sort(largest)]
+
     def _learn(
-        self, time: float, origin: Array, clusters: Clusters, surface: bool, doppler: bool
+        self,
+        time: float,
+        origin: Array,
+        clusters: Clusters,
+        most: float,
+        surface: bool,
+        doppler: bool,
     ) -> Traits:
         """Note in the clusters what the sensor has learnt of them, and return the rest."""
         traits = Traits.zeros(1)
-        verdicts, chances = self._clutter.add(time, origin, clusters)
+        verdicts, chances = self._clutter.add(time, origin, clusters, most)
         if not surface:
             clusters.clutter, clusters.ghost = verdicts.clutter, verdicts.ghost
             clusters.steady = verdicts.steady
@@ -135,7 +150,7 @@ class Summariser:
             self.warnings.append(text)
 
     def _volumes(self, scan: Scan, origin: Array, rates: Array | None) -> Clusters:
-        points, gap = scan.points, max(self._joint.cluster_gap, self._joint.usual_size[0] / 2)
+        points, gap = scan.points, self._gap
         if self._lidar:
             self._warn(
                 f"Nothing says where {self._name} is, so the faces that it sees are taken for "
@@ -146,16 +161,17 @@ class Summariser:
             if heights is not None:
                 points = points[(heights > ground.clearance) & (heights < self._joint.height)]
         if len(points) <= OUTLINE_POINTS:
-            labels, count = link(points[:, :2], np.full(len(points), gap))
+            labels, count = link_within(points, gap)
         else:
             cells, cell_of = bin_points(points, origin, gap / 2)
-            labels, count = link(points[cells, :2], np.full(len(cells), gap))
+            labels, count = link_within(points.take(cells, axis=0), gap)
             labels = labels.take(cell_of)
         if rates is not None and self.doppler.fit not in ("reversed", "wrong"):
             noise = self._sensor.doppler_noise
             labels, count = split_by_rate(labels, rates, noise, self.doppler.span)
         clusters, chosen = describe(points, labels, count, origin, surface=False)
-        if len(points) > OUTLINE_POINTS and (pieces := _pieces(clusters, self._joint)).max() > 1:
+        large = len(points) > OUTLINE_POINTS and tally(clusters).most > OUTLINE_POINTS
+        if large and (pieces := _pieces(clusters, self._joint)).max() > 1:
             labels, count = _carved(points, labels, pieces)
             clusters, chosen = describe(points, labels, count, origin, surface=False)
         if rates is not None:
@@ -166,8 +182,6 @@ class Summariser:
 def _pieces(clusters: Clusters, joint: Joint) -> Indices:
     """Return how many outlines each cluster needs. One wider than any body is a crowd of them."""
     needed = np.ceil(clusters.count / OUTLINE_POINTS).astype(np.intp)
-    if needed.max(initial=0) <= 1:
-        return np.ones(len(clusters) or 1, dtype=np.intp)
     xx, xy, yy = clusters.scatter.T / clusters.count
     narrowest = (xx + yy) / 2 - np.hypot((xx - yy) / 2, xy)
     crowd = narrowest > _WIDER * joint.spread * joint.width[1] ** 2

@@ -12,6 +12,7 @@ from cvm_eot_ros.joint.classes import ANY_SIZE
 from cvm_eot_ros.joint.records import Field, Flag, Records
 from cvm_eot_ros.joint.summaries.coverage import Coverage
 from cvm_eot_ros.joint.summaries.traits import Traits
+from cvm_eot_ros.kernels import _kernels
 
 OUTLINE_POINTS = 24
 FARTHEST = 1e9
@@ -20,7 +21,6 @@ LARGEST_OFFSET = 1e6  # m, from a cluster's mean
 _LONGEST_SWEEP = 60.0  # s
 _MOST_POINTS = 1e9
 _HUGE = 1e20  # Its square is still finite.
-_ROUNDING = 1e-9  # of a determinant, relative to the squared trace
 
 
 class Moments(Records):
@@ -35,7 +35,10 @@ class Moments(Records):
 
 
 class Clusters(Moments):
-    """The clusters of a scan. Those from `delays` to `ground` are zero for `volume` returns."""
+    """The clusters of a scan. Those from `delays` to `ground` are zero for `volume` returns.
+
+    kernels/summary.h mirrors the layout.
+    """
 
     kept = Field()
     """How many points of the outline are in use."""
@@ -115,34 +118,46 @@ class ScanSummary:
         return Outline(offsets + clusters.mean[owner], clusters.delays[owner, slot], owner)
 
 
+_RULES: dict[str, dict[str, tuple[float, float]]] = {
+    "count of points is impossible": {"count": (1, _MOST_POINTS), "kept": (1, OUTLINE_POINTS)},
+    "place is impossibly far away": {
+        "mean": (-FARTHEST, FARTHEST),
+        "outline": (-LARGEST_OFFSET, LARGEST_OFFSET),
+    },
+    "angle between rays is impossible": {"step": (0, 2 * np.pi)},
+    "times are impossible": {"delays": (-_LONGEST_SWEEP, _LONGEST_SWEEP)},
+    "shares or heights are impossible": {
+        **dict.fromkeys(("attached", "arrived", "familiar", "crest"), (0, 1)),
+        "top": (0, 2 * ANY_SIZE),
+    },
+    "clutter is impossible": {"clutter": (0, _HUGE), "ghost": (0, 1)},
+    "range rates are impossible": {"range_rates": (-FARTHEST, FARTHEST)},
+    "noise is not positive definite": {"noise": (-_HUGE, _HUGE)},
+    "scatter is not positive semi-definite": {"scatter": (-_HUGE, _HUGE)},
+}
+"""What is said of a cluster whose fields are out of these bounds, or at odds with each other."""
+
+
+def _limits() -> tuple[Array, dict[int, str]]:
+    """Return the least and the greatest value of each column, and its fault."""
+    limits = Clusters(np.outer([-_HUGE, _HUGE], np.ones(Clusters.WIDTH)))
+    columns = Clusters(np.arange(Clusters.WIDTH, dtype=np.float64)[None])
+    faults: dict[int, str] = {}
+    for fault, fields in _RULES.items():
+        for name, bounds in fields.items():
+            getattr(limits, name).T[:] = bounds
+            faults |= {int(column): fault for column in getattr(columns, name).flat}
+    return limits.rows, faults
+
+
+_LIMITS, _FAULTS = _limits()
+
+
 def check_clusters(clusters: Clusters) -> None:
     """Refuse records that no sensor could have made."""
+    column = _kernels.faulty_column(clusters.rows, _LIMITS)
+    if column < 0:
+        return
     if not (np.abs(clusters.rows) < _HUGE).all():
         raise InputError("a cluster holds NaN or an infinite number")
-    count, kept = clusters.count, clusters.kept
-    if ((kept < 1) | (kept > OUTLINE_POINTS) | (kept > count) | (count > _MOST_POINTS)).any():
-        raise InputError("a cluster's count of points is impossible")
-    if np.abs(clusters.mean).max() > FARTHEST or np.abs(clusters.outline).max() > LARGEST_OFFSET:
-        raise InputError("a cluster lies impossibly far away")
-    if ((clusters.step < 0) | (clusters.step > 2 * np.pi)).any():
-        raise InputError("a cluster's angle between rays is impossible")
-    if np.abs(clusters.delays).max() > _LONGEST_SWEEP:
-        raise InputError("a cluster's times are impossible")
-    shares = np.array([clusters.attached, clusters.arrived, clusters.familiar, clusters.crest])
-    low, high = clusters.top.T
-    if (
-        shares.min() < 0
-        or shares.max() > 1
-        or ((low < 0) | (low > high) | (high > 2 * ANY_SIZE)).any()
-    ):
-        raise InputError("a cluster's shares or heights are impossible")
-    if clusters.clutter.min() < 0 or not 0 <= clusters.ghost.min() <= clusters.ghost.max() <= 1:
-        raise InputError("a cluster's clutter is impossible")
-    if np.abs(clusters.range_rates).max() > FARTHEST:
-        raise InputError("a cluster's range rates are impossible")
-    xx, xy, yy = clusters.noise.T
-    if ((xx <= 0) | (xx * yy <= xy * xy)).any():
-        raise InputError("a cluster's noise is not positive definite")
-    xx, xy, yy = clusters.scatter.T
-    if ((xx < 0) | (yy < 0) | (xy * xy > xx * yy + _ROUNDING * (xx + yy + 1) ** 2)).any():
-        raise InputError("a cluster's scatter is not positive semi-definite")
+    raise InputError(f"a cluster's {_FAULTS[column]}")

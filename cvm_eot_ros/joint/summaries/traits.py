@@ -45,9 +45,16 @@ class Traits(Records):
         return chances
 
 
+def rounded_traits(traits: Traits) -> Traits:
+    """Return traits as they are once they have been sent."""
+    rows = np.rint(traits.rows * _LEVELS) / _LEVELS
+    rows[0, :_NUMBERS] = traits.rows[0, :_NUMBERS]
+    return Traits(rows)
+
+
 def pack_traits(traits: Traits) -> bytes:
     """Return a byte that says whether there are any, four numbers, and a byte for each share."""
-    if not traits.rows.any():
+    if not np.count_nonzero(traits.rows):
         return bytes(1)
     shares = np.rint(traits.rows[0, _NUMBERS:] * _LEVELS).astype(np.uint8)
     return b"\x01" + traits.rows[0, :_NUMBERS].astype("<f8").tobytes() + shares.tobytes()
