@@ -111,10 +111,12 @@ class Collector:
     def _doubtful(self, looks: Looks) -> Mask:
         """Return which steps may lead to another object: it was lost, and found somewhere else."""
         intervals, before, after = np.diff(looks.time), looks.state[:-1], looks.state[1:]
+        lost = (intervals > self._joint.coast) & np.isfinite(looks.existence[1:])
+        if not lost.any():
+            return lost
         travel = (before[:, VELOCITY] + after[:, VELOCITY]) / 2 * intervals[:, None]
         leap = np.hypot(*(after[:, POSITION] - before[:, POSITION] - travel).T)
         stopped = np.hypot(*(after[:, VELOCITY] - before[:, VELOCITY]).T) * intervals / 2
-        lost = (intervals > self._joint.coast) & np.isfinite(looks.existence[1:])
         doubtful: Mask = lost & (leap + stopped > before[:, SIZES].min(axis=1) / 2)
         return doubtful
 

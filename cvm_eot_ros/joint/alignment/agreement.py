@@ -108,6 +108,6 @@ def updated(earlier: Checks, latest: Checks) -> Checks:
 
 def shares_of(groups: Array) -> Array:
     """Return one over the size of each member's group."""
-    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-    shares: Array = 1 / sizes[group]
+    ordered = np.sort(groups)
+    shares: Array = 1 / (ordered.searchsorted(groups, "right") - ordered.searchsorted(groups))
     return shares

@@ -1,10 +1,12 @@
 """What alignment keeps of a summary: each cluster's outline, its time and how it moves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.joint.records import Field, Flag, Records
@@ -18,6 +20,7 @@ _LEAST_POINTS = 4  # of a lidar's cluster: fewer are dust, or grass that only on
 _JITTER = 0.2  # cluster gaps by which a cluster's mean wavers from scan to scan
 _BENT = 3.0  # standard deviations off a straight path, beyond which a chain has changed bodies
 _CLEARLY_MOVING = 3.0  # standard deviations of the velocity
+_FEW_PAIRS = 40_000  # of points: trying them all is quicker than building a search tree
 _FAMILIAR = 0.5  # share of a cluster that has been in its place for some time
 
 
@@ -68,18 +71,23 @@ def pairs_of(points: Plane) -> Array:
     return np.ascontiguousarray(points[:, None] if points.ndim == 1 else points).view(np.float64)
 
 
-def usable(summary: ScanSummary, settled: bool = False) -> Clusters:
-    """Return the changing clusters, or the settled ones, that another sensor should see too."""
+def usable(summary: ScanSummary) -> Clusters:
+    """Return the changing clusters that another sensor should see too."""
     clusters = summary.clusters
-    large = clusters.count >= (_LEAST_POINTS if summary.surface else 1)
-    return clusters[large & (clusters.settled == settled)]
+    return clusters[(clusters.count >= _least_points(summary)) & ~clusters.settled]
 
 
-def with_settled(clusters: Clusters, summaries: Iterable[ScanSummary], joint: Joint) -> Clusters:
+def _least_points(summary: ScanSummary) -> int:
+    return _LEAST_POINTS if summary.surface else 1
+
+
+def with_settled(clusters: Clusters, summaries: Sequence[ScanSummary], joint: Joint) -> Clusters:
     """Add those that stand, of which each scan has only a share, unless they are there already."""
-    pool = Clusters.joined(
-        [clusters[:0], *(usable(summary, settled=True) for summary in summaries)]
-    )
+    pool = Clusters.joined([summary.clusters for summary in summaries])
+    if not (settled := pool.settled).any():
+        return clusters
+    least = np.repeat([_least_points(s) for s in summaries], [len(s.clusters) for s in summaries])
+    pool = pool[settled & (pool.count >= least)]
     places = np.concatenate([clusters.mean, pool.mean])
     twins = KDTree(places).query_pairs(joint.cluster_gap, output_type="ndarray").max(axis=1)
     return Clusters.joined(
@@ -111,7 +119,7 @@ def bodies_of(summary: ScanSummary, clusters: Clusters, sensor: int, joint: Join
     bodies.middle = clusters.mean + pairs_of(between)
     bodies.outline, bodies.radius = pairs_of(outline), np.abs(outline).max(axis=1)
     bodies.cut = clusters.cut
-    bodies.spacing = np.median(clusters.step) * np.abs(point(bodies.middle - summary.origin))
+    bodies.spacing = median(clusters.step.tolist()) * np.abs(point(bodies.middle - summary.origin))
     bodies.height, bodies.ground = clusters.top[:, 0], clusters.ground
     return bodies
 
@@ -132,8 +140,8 @@ def followed(summaries: Sequence[ScanSummary], sensor: int, joint: Joint) -> Bod
         before = index + (1 if index < key else -1)
         pace = 0 if before == key else (path[before] - path[key]) / times[before]
         means = scans[index].mean
-        nearest = KDTree(means).query(pairs_of(path[key] + pace * times[index]))[1]
-        path[index] = point(means)[nearest]
+        expected = pairs_of(path[key] + pace * times[index])
+        path[index] = point(means)[_nearest(expected, means)]
 
     times -= times.mean()
     path -= path.mean(axis=0)
@@ -148,6 +156,13 @@ def followed(summaries: Sequence[ScanSummary], sensor: int, joint: Joint) -> Bod
     bodies.velocity = pairs_of(velocity * moving)
     steady = (stray < _BENT * jitter) & (np.abs(velocity) < joint.max_speed)
     return bodies[steady | standing]
+
+
+def _nearest(places: Array, others: Array) -> Indices:
+    if len(places) * len(others) > _FEW_PAIRS:
+        return np.asarray(KDTree(others).query(places)[1])
+    nearest: Indices = cdist(places, others, "sqeuclidean").argmin(axis=1)
+    return nearest
 
 
 def places_of(points: Plane, size: float) -> Array:
@@ -168,7 +183,8 @@ def some_of(bodies: Bodies, most: int) -> Bodies:
 
 def nearest_scans(times: Array, bodies: Bodies) -> tuple[Indices, Array, Indices]:
     """Number one sensor's scans. Return the nearest to each time, its lead, and each body's."""
-    stamps, scan_of = np.unique(bodies.stamp, return_inverse=True)
+    stamps = np.array(sorted(set(bodies.stamp.tolist())))
+    scan_of = stamps.searchsorted(bodies.stamp)
     seen = stamps + np.bincount(scan_of, bodies.delay) / np.bincount(scan_of)
     nearest = np.searchsorted((seen[1:] + seen[:-1]) / 2, times)
     return nearest, seen[nearest] - times, scan_of

@@ -78,7 +78,7 @@ def fit(offsets: Offsets, spread: Array, slack: float) -> Fit:
     told = 1 / np.linalg.inv(information)[CLOCK, CLOCK] - 1 / spread[CLOCK] ** 2
     false = found.weights @ (np.square(offsets.wobble) + np.square(_ASPECT * design[:, CLOCK]))
     fitting = found.weights * np.square(offsets.deviation) > _FITTING * shares
-    varied = len(np.unique(offsets.place[fitting & offsets.moving])) >= LEAST_PLACES
+    varied = len(set(offsets.place[fitting & offsets.moving].tolist())) >= LEAST_PLACES
     timed = bool(varied and told > _REAL_SPREAD * false)
     information[CLOCK, CLOCK] -= false if timed else told
     if not timed:
@@ -90,12 +90,13 @@ def fit(offsets: Offsets, spread: Array, slack: float) -> Fit:
 
 def _likeliest_delay(offsets: Offsets, shares: Array, spread: float, slack: float) -> float:
     """Try all delays, as standing bodies would hold a fit at zero while the traffic is far off."""
-    moving = offsets.moving
+    if not (moving := offsets.moving).any():
+        return 0.0
     delays = np.linspace(-2 * spread, 2 * spread, _CLOCK_TRIALS)
     speeds = offsets.ours[moving, CLOCK]
     variances = offsets.deviation[moving] ** 2 + slack**2 + (speeds * (delays[1] - delays[0])) ** 2
     excess = np.square(offsets.residuals[moving] - delays[:, None] * speeds) / variances
-    return float(delays[(1 / (1 + excess) @ shares[moving]).argmax()]) if moving.any() else 0.0
+    return float(delays[(1 / (1 + excess) @ shares[moving]).argmax()])
 
 
 def fit_heights(offsets: Offsets, tolerance: float, spread: Array) -> Array:

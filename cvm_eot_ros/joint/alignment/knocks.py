@@ -46,6 +46,8 @@ class Scenery:
 
     def _stayed(self, bodies: Bodies, others: Bodies) -> Mask:
         """Return which bodies have one of some others in their place."""
+        if not len(bodies) or not len(others):
+            return np.zeros(len(bodies), dtype=bool)
         tolerance = _STILL * self._joint.cluster_gap + np.sqrt(bodies.variance)
         stayed: Mask = KDTree(others.middle).query(bodies.middle)[0] < tolerance
         return stayed

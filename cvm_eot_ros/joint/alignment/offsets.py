@@ -73,12 +73,13 @@ def pair_up(ours: Bodies, theirs: Bodies, slack: float, joint: Joint) -> tuple[I
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     times, scan_of = ours.stamp + ours.delay, np.empty(len(theirs))
     asking, asked, scans = [], [], 0
-    for sensor in np.unique(theirs.sensor):
+    for sensor in sorted(set(theirs.sensor.tolist())):
         its = theirs.sensor == sensor
-        nearest, lead, index = nearest_scans(times, theirs[its])
-        settled = (theirs.surface & (theirs.wobble == 0))[its]
+        seen = theirs[its]
+        nearest, lead, index = nearest_scans(times, seen)
+        settled = seen.surface & (seen.wobble == 0)
         if settled.any():  # They are with only some of the scans.
-            holding = np.unique(index[settled])[nearest_scans(times, theirs[its][settled])[0]]
+            holding = np.unique(index[settled])[nearest_scans(times, seen[settled])[0]]
             nearest = np.where(ours.moving, nearest, holding)
         (near,) = ((np.abs(lead) <= joint.coast) | ~ours.moving).nonzero()
         places = ours.middle[near] + ours.velocity[near] * lead[near, None]
@@ -118,7 +119,9 @@ def offsets_between(ours: Bodies, theirs: Bodies, joint: Joint) -> Offsets:
     variance = np.square(_SHAPE * gap) + np.square(ours.wobble[:, None] * lead) + 0 * metres
     levers, shortfall, depth = [], 0 * metres, 0 * metres
     for sign, side, ray, facing in zip((-1, 1), (ours, theirs), rays, back, strict=True):
-        tip, hidden = _tips(side, directions, gap)
+        tip, hidden = 0 * directions, np.zeros(directions.shape, dtype=bool)
+        if outlined.any():
+            tip, hidden = _tips(side, directions, gap)
         metres += sign * outlined * _along(tip, directions)
         # Rays miss a corner by up to their spacing, but only across their own direction.
         missed = outlined * side.spacing[:, None] * np.abs((directions * facing.conj()).imag)

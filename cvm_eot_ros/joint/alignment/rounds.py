@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +65,12 @@ class Round(NamedTuple):
 
 def spread_out(scans: Sequence[ScanSummary]) -> list[ScanSummary]:
     """Return as many of some scans as a body is followed through, from the first to the last."""
-    chosen = np.unique(np.linspace(0, len(scans) - 1, FOLLOWED).round().astype(int))
-    return [scans[index] for index in chosen.tolist()]
+    return [scans[index] for index in _spread(len(scans))]
+
+
+@cache
+def _spread(count: int) -> list[int]:
+    return sorted(set(np.linspace(0, count - 1, FOLLOWED).round().astype(int).tolist()))
 
 
 class Rounds:
@@ -98,5 +103,5 @@ class Rounds:
 
 def _seen(summary: ScanSummary) -> float:
     """Return about when a scan's points were measured."""
-    delays = summary.clusters.delays[:, 0]
-    return summary.time + (float(delays.min() + delays.max()) / 2 if len(delays) else 0)
+    delays = summary.clusters.delays[:, 0].tolist()
+    return summary.time + (float(min(delays) + max(delays)) / 2 if delays else 0)
