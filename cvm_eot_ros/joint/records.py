@@ -34,6 +34,10 @@ class Records:
         """Return records that can be changed without changing these."""
         return type(self)(self.rows.copy())
 
+    def take(self: Some, which: Indices) -> Some:
+        """Return what indexing by these numbers does, but faster."""
+        return type(self)(self.rows.take(which, axis=0))
+
     def __len__(self) -> int:
         return len(self.rows)
 

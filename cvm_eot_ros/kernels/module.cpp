@@ -1,34 +1,15 @@
 /* The Python module: it checks the arrays that it is given, and calls the kernels on them. */
 #include <algorithm>
-#include <new>
+#include <vector>
 
-#include "arrays.h"
+#include "bindings.h"
 #include "radar.h"
 #include "summary.h"
-#include "view.h"
 
 namespace {
 
 using summary::Record;
 using Whole = py::array_t<int64_t, py::array::c_style>;
-
-Index allocated(Index result) { return result < 0 ? throw std::bad_alloc() : result; }
-
-template <class Object>
-auto pickling() {
-  return py::pickle(
-      [](Object &object) {
-        Archive archive;
-        object.fields(archive);
-        return py::bytes(archive.bytes);
-      },
-      [](const py::bytes &state) {
-        Archive archive{std::string(state), true};
-        Object object;
-        object.fields(archive);
-        return object;
-      });
-}
 
 void bind_points(py::module_ &m) {
   m.def("bin_points", [](const Numbers &points, double x, double y, double size) {
@@ -85,21 +66,6 @@ void bind_points(py::module_ &m) {
       summary::fill_outline(points.data(), width(points), chosen[k], record[k]);
     }
     return py::make_tuple(records, outlines);
-  });
-  m.def("ground_levels", [](const Numbers &places, const Numbers &plane, const Numbers &levels) {
-    REQUIRE(width(places) >= 2 && count(levels) > 0 && count(levels) == width(levels));
-    Numbers out(count(places));
-    ground_levels(places.data(), count(places), width(places), rows_of<double>(plane, 5),
-                  levels.data(), count(levels), out.mutable_data());
-    return out;
-  });
-  m.def("bounds", [](const Numbers &points, const Indices &labels, Index clusters,
-                     const Numbers &axes) {
-    REQUIRE(labels.size() == count(points) && count(axes) == 2);
-    Numbers near({clusters, width(axes)}), far({clusters, width(axes)});
-    bounds(rows_of<double[2]>(points), labels.data(), count(points), axes.data(), width(axes),
-           clusters, near.mutable_data(), far.mutable_data());
-    return py::make_tuple(near, far);
   });
   m.def("pool", [](const Numbers &parts, const Numbers &shares, const Indices &groups, Index size) {
     REQUIRE(within(groups, size) && count(groups) == count(parts));
@@ -170,39 +136,6 @@ void bind_packing(py::module_ &m) {
   });
 }
 
-void bind_view(py::module_ &m) {
-  py::class_<View>(m, "View")
-      .def(py::init([](const Numbers &points, const Numbers &heights, const Numbers &origin,
-                       double clearance) {
-        const bool flat = !heights.size();
-        REQUIRE(width(points) >= 3 - flat && (flat || heights.size() == count(points)));
-        return View(points.data(), count(points), width(points), flat ? nullptr : heights.data(),
-                    rows_of<double>(origin, 3), clearance);
-      }))
-      .def(pickling<View>())
-      .def_readwrite("reach", &View::reach)
-      .def("spacing", &View::spacing)
-      .def("look",
-           [](const View &view, const Numbers &places, double angle, double aside, double margin,
-              double slack) {
-             py::array_t<int8_t> sights(count(places));
-             const auto *place = rows_of<double[3]>(places);
-             int8_t *sight = sights.mutable_data();
-             for (Index i = 0, n = count(places); i < n; i++)
-               sight[i] = view.look(place[i], angle, aside, margin, slack);
-             return sights;
-           })
-      .def("climb", [](const View &view, const Numbers &places, double angle, double aside,
-                       double margin, double rise, double step) {
-        Numbers tops({count(places), Index{2}});
-        const auto *place = rows_of<double[3]>(places);
-        auto *top = writable<double[2]>(tops);
-        for (Index i = 0, n = count(places); i < n; i++)
-          view.climb(place[i], angle, aside, margin, rise, step, top[i]);
-        return tops;
-      });
-}
-
 void bind_radar(py::module_ &m) {
   py::class_<ClutterMap>(m, "ClutterMap")
       .def(py::init([](const Numbers &scales) { return ClutterMap(*rows_of<Scales>(scales, 1)); }))
@@ -226,6 +159,7 @@ PYBIND11_MODULE(_kernels, m) {
   bind_points(m);
   bind_summaries(m);
   bind_packing(m);
-  bind_view(m);
+  bind_groups(m);
+  bind_lidar(m);
   bind_radar(m);
 }

@@ -4,14 +4,17 @@ Most of what a fixed lidar sees is the same in every scan. A pointer goes round 
 `REFRESH` coast times, and a settled cluster is sent when it passes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.joint.summaries import groups
 from cvm_eot_ros.joint.summaries.clusters import OFF_GRID
 from cvm_eot_ros.joint.summaries.coverage import REFRESH, Turn
 from cvm_eot_ros.joint.summaries.segments import Segments
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.joint import Joint
 
 _SIDE = 1024  # cells; a place beyond these shares its cell with another
@@ -40,43 +43,37 @@ class Changes:
 
     def __init__(self, joint: Joint) -> None:
         self._joint = joint
-        self._origin, self._time = np.full(2, np.inf), -np.inf
-        self._start = 0.0
+        self._origin, self._time = (math.inf, math.inf), -math.inf
+        self._start, size = 0.0, _CELL * joint.cluster_gap
+        self._grid = np.array([-OFF_GRID * size, -OFF_GRID * size, size])
         self._cells = np.zeros((0, 3), dtype=np.float32)
         """Each one's occupancy, when that was, and when it last was part of a change."""
 
     def update(self, time: float, origin: Array, segments: Segments) -> News:
         """Take the cells of the next scan. From a sensor that moves, every view is new."""
-        joint, (rays, _, labels, count) = self._joint, segments
+        joint, (rays, _, labels, sizes) = self._joint, segments
         interval, self._time = time - self._time, time
-        if np.abs(origin[:2] - self._origin).max() > _STAYED * joint.cluster_gap:
-            self._origin, self._start, self._cells = origin[:2], time, self._cells[:0]
+        x, y = origin[:2].tolist()
+        if max(abs(x - self._origin[0]), abs(y - self._origin[1])) > _STAYED * joint.cluster_gap:
+            self._origin, self._start, self._cells = (x, y), time, self._cells[:0]
             return News(everything := np.ones(len(rays), dtype=bool), everything, Turn())
         if not len(self._cells):
             self._cells = np.zeros((_SIDE**2, 3), dtype=np.float32)
-        now = self._clock(time)
-        places = rays / (_CELL * joint.cluster_gap) + (_SIDE / 2 + OFF_GRID)
-        x, y = (np.floor(places.T[:, None] + [[0], [-_JITTER], [_JITTER]]).astype(np.intp)) % _SIDE
-        slots = (x[1:, None] * _SIDE + y[1:]).reshape(4, -1)
-        own = self._cells.take(x[0] * _SIDE + y[0], axis=0)
-        memory = _MEMORY * joint.coast
-        news = own[:, 0] * np.exp((own[:, 1] - now) / memory) < _USUAL
-        sizes = np.bincount(labels + 1, minlength=count + 1)
-        fresh = np.bincount(labels + 1, news, count + 1)
-        changed = ((fresh > _NEWS_SHARE * sizes + (sizes > 1)) | (fresh >= _NEWS_CELLS))[labels + 1]
+        now, memory = self._clock(time), _MEMORY * joint.coast
+        occupancy, last_change = _kernels.recall(self._cells, self._grid, rays, now, memory)
+        fresh = groups.how_many(labels, occupancy < _USUAL, len(sizes))
+        changed = (fresh > _NEWS_SHARE * sizes + (sizes > 1)) | (fresh >= _NEWS_CELLS)
+
+        def changed_within(age: float) -> Mask:
+            lately = groups.how_many(labels, last_change > np.float32(now - age), len(sizes))
+            return groups.members(labels, changed | (2 * lately > sizes))
+
         # For its last few scans before it goes quiet, a cluster is sent as settled.
         hold = _SETTLING * joint.coast
-        sent, active = (
-            changed
-            | (2 * np.bincount(labels + 1, own[:, 2] > now - age, count + 1) > sizes)[labels + 1]
-            for age in (hold, hold - max(hold / 4, 2 * interval))
-        )
+        sent, active = changed_within(hold), changed_within(hold - max(hold / 4, 2 * interval))
 
-        around = self._cells.take(slots, axis=0)
-        around[..., 0] *= np.exp((around[..., 1] - now) / memory)
-        around[..., 0] -= np.expm1(-interval / memory)
-        around[..., 1], around[:, changed, 2] = now, now
-        self._cells[slots] = around
+        marks, gain = groups.members(labels, changed), -math.expm1(-max(interval, 0) / memory)
+        _kernels.occupy(self._cells, self._grid, rays, marks, _JITTER, now, memory, gain)
         angle = 2 * np.pi / (REFRESH * joint.coast)
         turn = Turn((time - interval) * angle % (2 * np.pi), min(interval * angle, 2 * np.pi))
         return News(sent, active, turn)

@@ -37,7 +37,7 @@ def link(points: Array, gaps: Array) -> tuple[Indices, int]:
 
     Gaps are (n,), or (n, 2) with a narrower second that holds across the ray from (0, 0).
     """
-    return _kernels.link(points, gaps.reshape(len(points), gaps.ndim) * np.full(2, _HAIR))
+    return _kernels.link(points, (gaps if gaps.ndim == 2 else gaps[:, None].repeat(2, 1)) * _HAIR)
 
 
 def link_within(points: Array, gap: float) -> tuple[Indices, int]:
@@ -72,8 +72,6 @@ def pool(parts: Moments, groups: Indices, count: int, shares: Array | None = Non
     return Moments(_kernels.pool(parts.rows, shares, groups, count))
 
 
-def highest(groups: Indices, values: Array, count: int) -> Array:
-    """Return the greatest of the values in each of `count` groups."""
-    greatest = np.full(count, -np.inf)
-    np.maximum.at(greatest, groups, values)
-    return greatest
+def highest_near(points: Array, values: Array, reach: float) -> Array:
+    """Return, for each point (n, 2), the greatest value of those within `reach` of it."""
+    return _kernels.highest_near(points, values, reach)

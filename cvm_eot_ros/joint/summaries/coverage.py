@@ -25,9 +25,13 @@ class Turn(NamedTuple):
     def holds(self, offsets: Array, margin: Array | float = 0.0) -> Mask:
         """Return which offsets (n, 2) from the sensor lie that far inside it, or outside."""
         x, y = offsets.T
-        aside = np.abs(wrap(np.arctan2(y, x) - (self.start + self.angle / 2)))
-        inside: Mask = (self.angle / 2 - aside) * np.hypot(x, y) >= margin
-        return inside | (self.angle >= 2 * np.pi)
+        return self.holds_polar(np.arctan2(y, x), np.hypot(x, y), margin)
+
+    def holds_polar(self, bearings: Array, ranges: Array, margin: Array | float) -> Mask:
+        """Return the same for places at these bearings and ranges."""
+        aside = np.abs(wrap(bearings - (self.start + self.angle / 2)))
+        inside: Mask = (self.angle / 2 - aside) * ranges >= margin
+        return inside | True if self.angle >= 2 * np.pi else inside
 
 
 @dataclass(frozen=True, eq=False)

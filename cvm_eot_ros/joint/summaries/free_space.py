@@ -12,6 +12,10 @@ _VIEWS = 5  # one for each `joint.coast`
 _NO_RETURN = 0.4  # of a proof: a ray that never came back may have met something dark
 _MARGIN, _SLACK, _ASIDE = 0.7, 0.3, 0.3  # cluster gaps: they cover noise and a drifting pose
 _AGED = 0.9  # coasts: a younger view still shows a slow walker where it is now
+_PROOF = np.eye(len(Sight))
+_PROOF_OF_OCCUPIED = _PROOF[Sight.OCCUPIED]
+_PROOF_OF_FREE = _PROOF[Sight.FREE], _PROOF[Sight.FREE] + _NO_RETURN * _PROOF[Sight.NO_RETURN]
+"""For each sight: in a cloud, and in a flat view."""
 
 
 class FreeSpace:
@@ -33,14 +37,12 @@ class FreeSpace:
 
     def judge(self, time: float, places: Array) -> tuple[Mask, Mask]:
         """Return which places (n, 3) were seen to be free, and which to be occupied."""
-        free, occupied = np.zeros((2, len(places)))
-        proof = np.zeros(len(Sight))
-        proof[Sight.FREE], proof[Sight.NO_RETURN] = 1, 0
+        free, occupied = np.zeros(len(places)), np.zeros(len(places))
+        margin, slack, aside = _MARGIN * self._gap, _SLACK * self._gap, _ASIDE * self._gap
         for then, view in self._views:
-            proof[Sight.NO_RETURN] = _NO_RETURN * view.flat
-            sights = view.look(places, *(self._gap * share for share in (_MARGIN, _SLACK, _ASIDE)))
-            free += proof.take(sights)
+            sights = view.look(places, margin, slack, aside)
+            free += _PROOF_OF_FREE[view.flat].take(sights)
             if time - then > _AGED * self._coast:
-                occupied += sights == int(Sight.OCCUPIED)
+                occupied += _PROOF_OF_OCCUPIED.take(sights)
         arrived = free >= np.maximum(occupied, 1)
         return arrived, (occupied > 0) & ~arrived

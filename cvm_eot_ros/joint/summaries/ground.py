@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.joint.summaries import groups
 from cvm_eot_ros.joint.summaries.clusters import OFF_GRID
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.joint import Joint
@@ -47,47 +48,45 @@ class Ground:
         """Return the heights of points (n, 3), or None for a scan that shows no ground."""
         stayed = np.abs(origin[:2] - self._centre).max() < _STAYED * self._size
         if stayed and self._levels is not None and 0 <= time - self._time < self._lifetime:
-            heights = points[:, 2] - self.level(points)
+            heights = _kernels.over_ground(points, self._plane, self._levels, True)
             if self._share_on_ground(heights) >= _STILL_FITS * self._share:
                 return heights
         self._centre, self._time = origin[:2], time
-        if not self._find(points):
-            self._levels = None
+        self._levels = self._find(points)
+        if self._levels is None:
             return None
-        heights = points[:, 2] - self.level(points)
+        heights = _kernels.over_ground(points, self._plane, self._levels, True)
         self._share = self._share_on_ground(heights)
         return heights
 
     def level(self, places: Array) -> Array:
         """Return the world height of the ground that `heights` last found, under some places."""
         assert self._levels is not None
-        return _kernels.ground_levels(places, self._plane, self._levels)
+        return _kernels.over_ground(places, self._plane, self._levels, False)
 
     def _share_on_ground(self, heights: Array) -> float:
         return np.count_nonzero(np.abs(heights) < self.clearance / 2) / len(heights)
 
-    def _find(self, points: Array) -> bool:
-        size, clearance, z = self._size, self.clearance, np.ascontiguousarray(points[:, 2])
-        if len(z) < _LEAST_POINTS or z.min() == z.max():
-            return False
-        corner = self._centre - (_HALF_GRID + OFF_GRID) * size
-        x, y = (((points[:, axis] - corner[axis]) / size).clip(0, _SIDE - 1) for axis in (0, 1))
-        cell = x.astype(np.intp) * _SIDE + y.astype(np.intp)
-        low = np.full(_SIDE**2, np.inf)
-        np.minimum.at(low, cell, z)
+    def _find(self, points: Array) -> Array | None:
+        """Fit the plane, and return the levels, if there is any ground."""
+        size, clearance = self._size, self.clearance
+        if len(points) < _LEAST_POINTS:
+            return None
+        self._plane = np.array([*(self._centre - (_HALF_GRID + OFF_GRID) * size), size, 0, 0])
+        cell, z = _kernels.on_plane(points, self._plane, _SIDE)
+        if z.min() == z.max():
+            return None
+        low = groups.lowest(cell, z, _SIDE**2)
         plane = _ground_plane(low, cell, z, size, clearance, self._ceiling)
         if plane is None:
-            return False
-        base = plane[0] - (plane[1] + plane[2]) / 2
-        height = z - (base + plane[1] * x + plane[2] * y)
-        on_one_plane = np.mean(np.abs(height) > clearance) < _OFF_PLANE
+            return None
+        self._plane[3:], base = plane[1:], float(plane[0] - (plane[1] + plane[2]) / 2)
+        height = _kernels.on_plane(points, self._plane, _SIDE)[1] - base
+        on_one_plane = np.count_nonzero(np.abs(height) > clearance) < _OFF_PLANE * len(z)
         if on_one_plane and _is_one_sweep(points, self._centre, size):
-            return False
-        low.fill(np.inf)
-        np.minimum.at(low, cell, height)
-        self._levels = base + _relief(low.reshape(_SIDE, _SIDE), size, clearance)
-        self._plane = np.array([*corner, size, *plane[1:]])
-        return True
+            return None
+        low = groups.lowest(cell, height, _SIDE**2)
+        return base + _relief(low.reshape(_SIDE, _SIDE), size, clearance)
 
 
 def _ground_plane(
@@ -97,7 +96,7 @@ def _ground_plane(
     rise = z - low.take(cell)
     standing = (rise > clearance + _STEEPEST * size / 2) & (rise < ceiling * _OVERHEAD)
     occupied = np.isfinite(low).nonzero()[0]
-    bare = (np.bincount(cell[standing], minlength=_SIDE**2) == 0)[occupied]
+    bare = groups.how_many(cell, standing, _SIDE**2)[occupied] == 0
     if bare.sum() < _LEAST_CELLS:
         return None
     design = np.column_stack([np.ones(len(occupied)), *np.divmod(occupied, _SIDE)])
@@ -134,8 +133,7 @@ def _is_one_sweep(points: Array, origin: Array, size: float) -> bool:
     x, y = (points[:, :2] - origin[:2]).T
     sectors = ((np.arctan2(y, x) + np.pi) / _SECTOR).astype(np.intp)
     ranges = np.hypot(x, y)
-    nearest = np.full(sectors.max() + 1, np.inf)
-    np.minimum.at(nearest, sectors, ranges)
+    nearest = groups.lowest(sectors, ranges, int(sectors.max()) + 1)
     return bool(np.mean(ranges > nearest[sectors] + size) < _BEHIND)
 
 
@@ -157,4 +155,4 @@ def _relief(low: Array, size: float, clearance: float) -> Array:
         forward = np.minimum.accumulate(surface - ramp, axis=1) + ramp
         backward = np.minimum.accumulate((surface + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
         surface = np.minimum(forward, backward).T
-    return surface
+    return np.ascontiguousarray(surface)

@@ -4,8 +4,8 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.classes import ANY_SIZE, Classes
-from cvm_eot_ros.joint.summaries.clusters import highest
-from cvm_eot_ros.joint.summaries.segments import Segments, bounds_of
+from cvm_eot_ros.joint.summaries import groups
+from cvm_eot_ros.joint.summaries.segments import Segments
 from cvm_eot_ros.joint.summaries.summary import Clusters
 from cvm_eot_ros.settings.joint import Joint
 
@@ -20,37 +20,33 @@ _LEGS = 0.55  # of a person's height
 def measure_heights(
     clusters: Clusters, segments: Segments, bottoms: Array, tops: Array, classes: Classes
 ) -> None:
-    """Fill in `top`, `crest` and `upright`, from each cell's bottom and its top's bounds."""
-    rays, _, labels, count = segments
-    cells = np.bincount(labels + 1)
-    order = np.argsort(labels * ANY_SIZE + tops[:, 0], kind="stable")
-    chosen = order[cells.cumsum()[1:] - 1 - (_SPIKES * cells[1:]).astype(np.intp)]
-    low = tops[chosen, 0]
-    on_top = (labels >= 0) & (tops[:, 0] >= _LEVEL * low[labels])
-    upper = -highest(labels[on_top], -tops[on_top, 1], count)
-    clusters.top = np.column_stack([low, np.clip(upper, low, ANY_SIZE)])
+    """Fill in `top`, `crest` and `upright`, from each one's bottom and its cells' tops (n, 2)."""
+    rays, _, labels, sizes = segments
+    count = len(sizes)
+    low = groups.nearly_highest(labels, tops[:, 0], count, _SPIKES)
+    on_top = np.where(tops[:, 0] >= (_LEVEL * low)[labels], labels, -1)
+    upper = groups.lowest(on_top, tops[:, 1], count)
+    clusters.top[:, 0], clusters.top[:, 1] = low, np.minimum(np.maximum(upper, low), ANY_SIZE)
 
-    near, far = bounds_of(rays, labels, count)
-    each, lengthwise = np.arange(count), (far - near).argmax(axis=1)
-    length = (far - near)[each, lengthwise]
-    near, far = bounds_of(rays[on_top], labels[on_top], count)
-    clusters.crest = (far - near)[each, lengthwise] / np.maximum(length, 1e-9)
+    near, far = groups.bounds(labels, rays, count)
+    length, lengthwise = groups.longest(far - near)
+    near, far = groups.reaches(on_top, rays, lengthwise)
+    clusters.crest = (far - near) / np.maximum(length, 1e-9)
     if classes.walker is not None:
         least, greatest = classes.least[classes.walker], classes.greatest[classes.walker]
-        bottom = -highest(labels + 1, -bottoms, count + 1)[1:]
         tall = (
             (low > least[2] * (1 - _SLACK))
             & (low < greatest[2] * (1 + _SLACK))
             & (upper > classes.usual[classes.walker, 2] * (1 - _SLACK))
         )
-        clusters.upright = tall & (length < greatest[0]) & (bottom < _LEGS * low)
+        clusters.upright = tall & (length < greatest[0]) & (bottoms < _LEGS * low)
 
 
 def may_be_objects(clusters: Clusters, joint: Joint, classes: Classes) -> Mask:
     """Return which clusters may by themselves be an object that is of interest."""
     apart = clusters.attached < 1 / 2
     if classes.declared and not joint.scenery:
-        low, high = clusters.top.T
-        apart &= (low == 0) | (high > _TOO_LOW * classes.least[:, 2].min())
+        top, least = clusters.top, min(classes.least[:, 2].tolist())
+        apart &= (top[:, 0] == 0) | (top[:, 1] > _TOO_LOW * least)
     worthwhile: Mask = (clusters.count >= _LEAST_POINTS) & (apart | (clusters.arrived > 1 / 2))
     return worthwhile

@@ -1,6 +1,6 @@
 """The front end for `surface` returns: from a lidar's scan to clusters that may be objects."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.joint.classes import Classes
+from cvm_eot_ros.joint.summaries import groups
 from cvm_eot_ros.joint.summaries.background import Background
+from cvm_eot_ros.joint.summaries.cells import Cells, cells_of
 from cvm_eot_ros.joint.summaries.changes import Changes
-from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, highest
+from cvm_eot_ros.joint.summaries.clusters import describe
 from cvm_eot_ros.joint.summaries.coverage import Coverage, Turn, probes
 from cvm_eot_ros.joint.summaries.ends import cut_ends, feet, in_sight
 from cvm_eot_ros.joint.summaries.free_space import FreeSpace
@@ -28,7 +30,7 @@ from cvm_eot_ros.joint.summaries.segments import (
     with_any,
     without,
 )
-from cvm_eot_ros.joint.summaries.summary import FARTHEST, Clusters
+from cvm_eot_ros.joint.summaries.summary import FARTHEST, OUTLINE_POINTS, Clusters
 from cvm_eot_ros.joint.summaries.view import View
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
@@ -41,6 +43,8 @@ _TIP_HEIGHT = 0.5  # of a cluster's top: a bonnet may go on below the end of a r
 _JUDGED = 3  # Every so many points of a long outline are looked up in the free space.
 _UNCHANGED = 0.7  # of an outline
 _SHORT_OUTLINE = 6  # points
+_SLOTS = np.arange(OUTLINE_POINTS)
+_JUDGED_SLOTS = (_SLOTS % _JUDGED == 0) | (_SLOTS < _SHORT_OUTLINE)
 _COVERAGE_AGE = 0.5  # coasts for which a map of what is in sight is used
 
 
@@ -53,22 +57,18 @@ class _Returns(NamedTuple):
     delays: Array | None
 
 
-class _Cells(NamedTuple):
-    """The small cells that some of those points fall into."""
+@dataclass
+class _Chosen:
+    """The cells that some of those points fall into, and what has been found out about each."""
 
     of_point: Indices
     """-1 for the other points."""
-    places: Array
-    """(n, 3): the highest point in each."""
+    cells: Cells
     due: Mask
     changing: Mask
     """As in `News`."""
     tops: Array
     """(n, 2): the least and the greatest height of what stands there, or zeros."""
-    bottoms: Array
-    """The height of the lowest point in each."""
-    towering: Mask
-    """Whether that is too tall for any class, or hangs overhead."""
     attached: Array
     legs: Array
     """As for its cluster."""
@@ -89,10 +89,10 @@ class LidarFrontEnd:
         returns, view = self._lift(scan, origin, yaw)
         clusters, turn = Clusters.zeros(0), Turn()
         if len(returns.points):
-            segments, cells, turn = self._choose(scan.time, returns, view, yaw)
-            segments, cells = self._refine(scan.time, segments, cells, view)
-            if segments.clusters:
-                clusters = self._describe(scan.time, returns, cells, segments, view, turn)
+            segments, chosen, turn = self._choose(scan.time, returns, view, yaw)
+            segments = self._refine(scan.time, segments, chosen, view)
+            if len(segments.sizes):
+                clusters = self._describe(scan.time, returns, chosen, segments, view, turn)
         self._free_space.remember(scan.time, view)
         return clusters, self._cover(scan.time, view, turn)
 
@@ -115,107 +115,91 @@ class LidarFrontEnd:
 
     def _choose(
         self, time: float, returns: _Returns, view: View, yaw: float
-    ) -> tuple[Segments, _Cells, Turn]:
+    ) -> tuple[Segments, _Chosen, Turn]:
         """Cluster the scan, and keep the clusters that have changed or whose turn is near."""
-        points, heights, joint = returns.points, returns.heights, self._joint
-        chosen, cell_of = bin_points(points, view.origin, _CELL * joint.cluster_gap)
-        rays = points.take(chosen, axis=0)[:, :2] - view.origin[:2]
-        lone = (np.bincount(cell_of) == 1) & (points[:, 2].min() < points[:, 2].max())
-        segments = segment(rays, lone, view.step, joint)
-        segments, _ = without(segments, self._own_body.update(rays, view.origin, yaw))
+        points, heights, joint = returns.points, None if view.flat else returns.heights, self._joint
+        cells, cell_of = cells_of(points, heights, view.origin, _CELL * joint.cluster_gap)
+        cloud = not view.flat or points[:, 2].min() < points[:, 2].max()
+        segments = segment(cells, cloud, view.step, joint)
+        segments, _ = without(segments, self._own_body.update(segments.rays, view.origin, yaw))
         due, changing, turn = self._changes.update(time, view.origin, segments)
-        (kept,) = with_any(segments, due | turn.holds(rays, -joint.usual_size[1])).nonzero()
+        near_turn = turn.holds_polar(cells.bearing, cells.range, -joint.usual_size[1])
+        (kept,) = with_any(segments, due | near_turn).nonzero()
 
-        numbers = np.full(len(rays), -1)
+        numbers = np.full(len(cells), -1)
         numbers[kept] = np.arange(count := len(kept))
-        cell_of, places, nothing = numbers.take(cell_of), points[chosen[kept]], np.zeros(count)
-        cells = _Cells(
-            cell_of,
-            places,
-            due[kept],
-            changing[kept],
-            np.zeros((count, 2)),
-            nothing,
-            nothing > 0,
-            nothing,
-            nothing,
-        )
-        if heights is not None and not view.flat:
-            cells = self._climb(cells, points, heights, view)
-        return only(segments, kept), cells, turn
+        unknown = np.zeros((count, 2)), np.zeros(count), np.zeros(count)
+        chosen = _Chosen(numbers[cell_of], cells.take(kept), due[kept], changing[kept], *unknown)
+        return only(segments, kept), chosen, turn
 
-    def _climb(self, cells: _Cells, points: Array, heights: Array, view: View) -> _Cells:
-        """Return the cells with their heights."""
-        joint, count, (used,) = self._joint, len(cells.places), (cells.of_point >= 0).nonzero()
-        cell_of, heights, places = cells.of_point.take(used), heights.take(used), cells.places
-        peaks, bottoms = highest(cell_of, heights, count), -highest(cell_of, -heights, count)
-        on_top = heights == peaks.take(cell_of)
-        places[cell_of[on_top]] = points.take(used[on_top], axis=0)
-        tops = peaks[:, None] + view.climb(places, joint.cluster_gap)
-        towering = tops[:, 0] > _TOO_TALL * self._classes.tallest
-        (raised,) = ((bottoms > _HANGING * joint.height) & (tops[:, 0] > joint.height)).nonzero()
-        beneath = places[raised]
-        beneath[:, 2] += _WAIST * joint.height - peaks[raised]
-        towering[raised] |= in_sight(view, beneath, joint.cluster_gap)
-        return cells._replace(tops=tops, bottoms=bottoms, towering=towering)
-
-    def _refine(
-        self, time: float, segments: Segments, cells: _Cells, view: View
-    ) -> tuple[Segments, _Cells]:
+    def _refine(self, time: float, segments: Segments, chosen: _Chosen, view: View) -> Segments:
         """Leave out the background, and make one cluster of each person and each car."""
-        joint, classes, attached = self._joint, self._classes, np.zeros(len(cells.places))
-        if classes.declared and not joint.scenery:
-            segments, attached = without(segments, cells.towering)
+        joint, classes, cells = self._joint, self._classes, chosen.cells
+        places = cells.place.copy()
+        if not view.flat:
+            chosen.tops = view.climb(places, cells.peak, joint.cluster_gap)
+            if classes.declared and not joint.scenery:
+                segments, chosen.attached = without(segments, self._towering(chosen, places, view))
         oversized, (used,) = oversized_cells(segments, joint), (segments.labels >= 0).nonzero()
-        walls = np.zeros(len(attached), dtype=bool)
+        walls = np.zeros(len(cells), dtype=bool)
         walls[used] = self._background.update(
-            time, view.origin, cells.places[used], oversized[used]
+            time, view.origin, places.take(used, axis=0), oversized[used]
         )
         segments, touching = without(segments, walls)
-        attached[oversized | (touching > 0)] = 1
-        cells = cells._replace(attached=attached)
-        if view.flat and len(walls) and np.ptp(cells.places[:, 2]) < _KNEE * joint.height:
-            _, familiar = self._free_space.judge(time, cells.places)
-            segments, legs = pair_legs(segments, familiar, classes)
-            cells = cells._replace(legs=legs)
+        chosen.attached[oversized | (touching > 0)] = 1
+        if view.flat and len(walls) and np.ptp(places[:, 2]) < _KNEE * joint.height:
+            _, familiar = self._free_space.judge(time, places)
+            segments, chosen.legs = pair_legs(segments, familiar, classes)
         elif not view.flat:
-            segments = part_people(segments, cells.tops, view.step, classes)
-            segments = join_pieces(segments, cells.bottoms, cells.tops[:, 0], classes)
+            segments = part_people(segments, chosen.tops, view.step, classes)
+            segments = join_pieces(segments, cells.bottom, chosen.tops[:, 0], classes)
             # A lone point in a cloud is dust, or too little of anything to place it.
-            points = np.bincount(np.append(segments.labels, -1).take(cells.of_point) + 1)
-            lone = points[segments.labels + 1] < 2
+            points = groups.total(segments.labels, cells.points, len(segments.sizes))
+            lone = groups.members(segments.labels, points < 2)
             segments = relabelled(segments, np.where(lone, -1, segments.labels))
-        return segments, cells
+        return segments
+
+    def _towering(self, chosen: _Chosen, places: Array, view: View) -> Mask:
+        """Return the cells where something is too tall for any class, or hangs overhead."""
+        joint, cells, tops = self._joint, chosen.cells, chosen.tops[:, 0]
+        towering = tops > _TOO_TALL * self._classes.tallest
+        (raised,) = (self._hanging(cells.bottom, tops) & ~towering).nonzero()
+        if len(raised):
+            beneath = places.take(raised, axis=0)
+            beneath[:, 2] += _WAIST * joint.height - cells.peak[raised]
+            towering[raised] = in_sight(view, beneath, joint.cluster_gap)
+        return towering
+
+    def _hanging(self, bottoms: Array, tops: Array) -> Mask:
+        return (bottoms > _HANGING * self._joint.height) & (tops > self._joint.height)
 
     def _describe(
         self,
         time: float,
         returns: _Returns,
-        cells: _Cells,
+        chosen: _Chosen,
         segments: Segments,
         view: View,
         turn: Turn,
     ) -> Clusters:
         """Return the records of the clusters that are to be sent."""
-        points, count, joint = returns.points, segments.clusters, self._joint
-        labels = np.append(segments.labels, -1).take(cells.of_point)
-        clusters, outlines = describe(points, labels, count, view.origin, surface=True)
-        clusters.attached, clusters.legs = (
-            highest(segments.labels + 1, each, count + 1)[1:]
-            for each in (cells.attached, cells.legs)
-        )
-        clusters.settled = np.bincount(segments.labels + 1, cells.changing)[1:] == 0
-        if not view.flat:
-            measure_heights(clusters, segments, cells.bottoms, cells.tops, self._classes)
-            bottoms = -highest(segments.labels + 1, -cells.bottoms, count + 1)[1:]
-            hanging = (bottoms > _HANGING * joint.height) & (clusters.top[:, 0] > joint.height)
-            clusters.attached[hanging] = 1
-        due = np.bincount(segments.labels + 1, cells.due)[1:] > 0
+        labels, count, joint = segments.labels, len(segments.sizes), self._joint
+        of_point = groups.regrouped(chosen.of_point, labels)
+        clusters, outlines = describe(returns.points, of_point, count, view.origin, surface=True)
+        clusters.attached = groups.highest(labels, chosen.attached, count)
+        clusters.settled = settled = groups.how_many(labels, chosen.changing, count) == 0
+        if view.flat:
+            clusters.legs = groups.highest(labels, chosen.legs, count)
+        else:
+            bottoms = groups.lowest(labels, chosen.cells.bottom, count)
+            measure_heights(clusters, segments, bottoms, chosen.tops, self._classes)
+            clusters.attached[self._hanging(bottoms, clusters.top[:, 0])] = 1
+        due = groups.how_many(labels, chosen.due, count) > 0
         due |= turn.holds(clusters.mean - view.origin[:2])
-        sent = ~clusters.settled | (due & may_be_objects(clusters, joint, self._classes))
-        clusters, outlines = clusters[sent], outlines[sent]
+        (sent,) = (~settled | (due & may_be_objects(clusters, joint, self._classes))).nonzero()
+        clusters = clusters.take(sent)
         if len(clusters):
-            self._look_round(time, clusters, returns, outlines, view)
+            self._look_round(time, clusters, returns, outlines.take(sent, axis=0), view)
         # Leaves and glints come and go in one place, and can neither begin a track nor help one.
         idle = (clusters.familiar > _UNCHANGED) & (clusters.top[:, 0] > 0)
         return clusters[~idle | may_be_objects(clusters, joint, self._classes)]
@@ -227,19 +211,16 @@ class LidarFrontEnd:
         joint, gap, used = self._joint, self._joint.cluster_gap, outlines >= 0
         places = returns.points.take(np.where(used, outlines, outlines[:, :1]), axis=0)
         if returns.delays is not None:
-            clusters.delays = returns.delays.take(outlines) * used * ~clusters.settled[:, None]
-        slots = np.arange(outlines.shape[1])
-        owner, slot = (used & ((slots % _JUDGED == 0) | (slots < _SHORT_OUTLINE))).nonzero()
-        judged = places[owner, slot]
+            clusters.delays = returns.delays[outlines] * (used & ~clusters.settled[:, None])
+        (slots,) = (used & _JUDGED_SLOTS).ravel().nonzero()
+        owner, judged = slots // OUTLINE_POINTS, places.reshape(-1, 3).take(slots, axis=0)
         if not view.flat:  # A ray that went just over grass or a kerb says nothing of it.
-            clearance = self._ground.clearance
-            judged[:, 2] -= (
-                (judged[:, 2] < self._ground.level(judged) + 2 * clearance) * clearance / 2
-            )
+            clearance, z = self._ground.clearance, judged[:, 2]
+            z[z < self._ground.level(judged) + 2 * clearance] -= clearance / 2
         arrived, familiar = self._free_space.judge(time, judged)
-        counts = np.bincount(owner)
-        clusters.arrived = np.bincount(owner, arrived) / counts
-        clusters.familiar = np.bincount(owner, familiar) / counts
+        counts = groups.sizes(owner, len(clusters))
+        clusters.arrived = groups.how_many(owner, arrived, len(clusters)) / counts
+        clusters.familiar = groups.how_many(owner, familiar, len(clusters)) / counts
 
         tips = places[:, :2].copy()
         if not view.flat:
@@ -263,4 +244,5 @@ class LidarFrontEnd:
                 Coverage(view.reach, ray_area, view.flat, clear),
                 time,
             )
-        return replace(self._coverage, turn=turn)
+        last = self._coverage
+        return Coverage(last.reach, last.ray_area, last.flat, last.clear, turn)

@@ -1,5 +1,7 @@
 """Finding the returns from the platform that carries a sensor: they ride along with it."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -30,7 +32,7 @@ class OwnBody:
         """Take a scan's points (n, 2), from the sensor, and return those on the platform."""
         own = np.zeros(len(rays), dtype=bool)
         self._last = origin[:2] if self._last is None else self._last
-        step = float(np.hypot(*(origin[:2] - self._last)))
+        step = math.hypot(*(origin[:2] - self._last).tolist())
         if step < self._size and not self._way:
             return own
         cells = np.floor(rays @ rotation(yaw) / self._size) + self._half

@@ -1,12 +1,12 @@
 """Making one cluster of each person: parting those who stand close, and pairing legs."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.summaries.clusters import highest, link
-from cvm_eot_ros.joint.summaries.segments import Segments, bounds_of, relabelled
+from cvm_eot_ros.joint.summaries import groups
+from cvm_eot_ros.joint.summaries.clusters import highest_near, link
+from cvm_eot_ros.joint.summaries.segments import Segments, relabelled
 from cvm_eot_ros.pairs import least_of, near_pairs
 
 _CHEST = 0.7  # of the tallest of a group: the others' heads are above this
@@ -21,52 +21,61 @@ _STRAYS = 0.1  # the share of a group's cells that may be no one's
 
 def part_people(segments: Segments, bounds: Array, ray_step: float, classes: Classes) -> Segments:
     """Split each cluster that consists of several people, given its cells' heights (n, 2)."""
-    rays, _, labels, count = segments
-    if not count or classes.walker is None:
+    rays, _, labels, sizes = segments
+    if not (count := len(sizes)) or (kind := classes.walker) is None:
         return segments
-    kind, tops = classes.walker, bounds[:, 0]
-    (_, width, usual), (stride, _, tallest) = classes.usual[kind], classes.greatest[kind]
-    shortest = classes.least[kind, 2] * _NECK
-    top = highest(labels + 1, tops, count + 1)[labels + 1]
-    candidate = (labels >= 0) & (top > shortest) & (top < tallest + width / 2)
-    upper = (candidate & (tops > _CHEST * top)).nonzero()[0]
+    (_, width, _), (stride, _, tallest) = (
+        classes.usual[kind].tolist(),
+        classes.greatest[kind].tolist(),
+    )
+    tops = bounds[:, 0]
+    top = groups.highest(labels, tops, count)
+    candidate = (top > _NECK * classes.least[kind, 2]) & (top < tallest + width / 2)
+    (upper,) = (groups.members(labels, candidate) & (tops > (_CHEST * top)[labels])).nonzero()
     if not len(upper):
         return segments
-    tree = KDTree(rays[upper], balanced_tree=False, compact_nodes=False)
-    i, j = tree.query_pairs(_SHOULDER * width, output_type="ndarray").T
-    head = np.maximum(
-        tops[upper], highest(np.append(i, j), tops[upper[np.append(j, i)]], len(upper))
+    centres, cells = _people(
+        rays.take(upper, axis=0), bounds.take(upper, axis=0), ray_step, classes, kind
     )
-    upper = upper[tops[upper] > _NECK * head]
-
-    gaps = np.maximum(_TORSO_GAP * width, _TORSO_STEPS * ray_step * np.hypot(*rays[upper].T))
-    torso, torsos = link(rays[upper], np.column_stack([np.maximum(gaps, width / 2), gaps]))
-    cells = np.bincount(torso)
-    centres = np.column_stack([np.bincount(torso, axis) / cells for axis in rays[upper].T])
-    radius = highest(torso, np.hypot(*(rays[upper] - centres[torso]).T), torsos)
-    upright = (
-        (radius < _SHOULDER * width)
-        & (highest(torso, tops[upper], torsos) > shortest)
-        & (highest(torso, bounds[upper, 1], torsos) > _NECK * usual)
-    )
-    group = np.empty(torsos, dtype=np.intp)
-    group[torso] = labels[upper]
-    crowded = np.bincount(group, upright, count) >= 2
-    people = (upright & crowded[group]).nonzero()[0]
-    if not len(people):
+    group = labels[upper[cells]]
+    crowded = groups.sizes(group, count) >= 2
+    (members,) = groups.members(labels, crowded).nonzero()
+    if not len(members):
         return segments
 
-    members = (crowded[labels] & candidate).nonzero()[0]
-    person, cell = near_pairs(centres[people], np.full(len(people), stride), rays[members])
-    person, cell = people[person], members[cell]
-    distance = np.hypot(*(rays[cell] - centres[person]).T)
-    nearest = least_of(cell, np.where(group[person] == labels[cell], distance, np.inf))
-    person, cell, distance = person[nearest], cell[nearest], distance[nearest]
-    explained = np.bincount(labels[cell], distance < (stride + width) / 3, count)
-    parted = explained >= (1 - _STRAYS) * np.bincount(labels[members], minlength=count)
+    own = labels[members]
+    person, distance = groups.nearest(own, rays.take(members, axis=0), group, centres, stride)
+    explained = groups.how_many(own, distance < (stride + width) / 3, count)
+    parted = (explained >= (1 - _STRAYS) * sizes)[own] & (person >= 0)
     labels = labels.copy()
-    labels[cell] = np.where(parted[labels[cell]], count + person, labels[cell])
+    labels[members] = np.where(parted, count + person, own)
     return relabelled(segments, labels)
+
+
+def _people(
+    rays: Array, bounds: Array, ray_step: float, classes: Classes, kind: int
+) -> tuple[Array, Indices]:
+    """Return the centres of the people's heads among some high cells, and a cell of each."""
+    _, width, usual = classes.usual[kind].tolist()
+    tops = bounds[:, 0]
+    (heads,) = (tops > _NECK * highest_near(rays, tops, _SHOULDER * width)).nonzero()
+    rays, bounds = rays.take(heads, axis=0), bounds.take(heads, axis=0)
+    gaps = np.empty_like(rays)
+    gaps[:, 1] = np.maximum(
+        _TORSO_GAP * width, _TORSO_STEPS * ray_step * np.hypot(rays[:, 0], rays[:, 1])
+    )
+    gaps[:, 0] = np.maximum(gaps[:, 1], width / 2)
+    torso, torsos = link(rays, gaps)
+    centres = groups.centres(torso, rays, torsos)
+    offsets = rays - centres.take(torso, axis=0)
+    (upright,) = (
+        (groups.highest(torso, np.hypot(offsets[:, 0], offsets[:, 1]), torsos) < _SHOULDER * width)
+        & (groups.highest(torso, bounds[:, 0], torsos) > _NECK * classes.least[kind, 2])
+        & (groups.highest(torso, bounds[:, 1], torsos) > _NECK * usual)
+    ).nonzero()
+    cells = np.empty(torsos, dtype=np.intp)
+    cells[torso] = heads
+    return centres.take(upright, axis=0), cells[upright]
 
 
 def pair_legs(segments: Segments, familiar: Mask, classes: Classes) -> tuple[Segments, Array]:
@@ -74,14 +83,13 @@ def pair_legs(segments: Segments, familiar: Mask, classes: Classes) -> tuple[Seg
 
     `familiar` marks the cells on old ground. Also returns how many legs each cell's cluster has.
     """
-    rays, _, labels, count = segments
-    if not count or classes.walker is None:
+    rays, _, labels, sizes = segments
+    if not (count := len(sizes)) or classes.walker is None:
         return segments, np.zeros(len(rays))
-    near, far = bounds_of(rays, labels, count)
+    near, far = groups.bounds(labels, rays, count)
     (legs,) = ((far - near).max(axis=1) < _LEG * classes.usual[classes.walker, 1]).nonzero()
-    cells = np.bincount(labels + 1)[1:]
-    centres = np.column_stack([np.bincount(labels + 1, axis)[1:] / cells for axis in rays.T])[legs]
-    stands = 2 * np.bincount(labels + 1, familiar)[1:][legs] > cells[legs]
+    centres = groups.centres(labels, rays, count).take(legs, axis=0)
+    stands = (2 * groups.how_many(labels, familiar, count) > sizes)[legs]
     i, j = near_pairs(centres, np.full(len(legs), _STEP * classes.strides[classes.walker]), centres)
     alike = (i != j) & (stands[i] == stands[j])  # A passer-by makes no pair with a post.
     i, j = i[alike], j[alike]
@@ -91,7 +99,7 @@ def pair_legs(segments: Segments, familiar: Mask, classes: Classes) -> tuple[Seg
         (partner[partner] == np.arange(len(legs))) & (partner != np.arange(len(legs)))
     ).nonzero()
 
-    parents, counts = np.arange(-1, count), np.zeros(count + 1)
-    parents[legs[paired] + 1] = legs[np.minimum(paired, partner[paired])]
-    counts[legs + 1], counts[legs[paired] + 1] = 1, 2
-    return relabelled(segments, parents[labels + 1]), counts[labels + 1]
+    parents, counts = np.arange(count), np.zeros(count + 1)  # The last is for the label -1.
+    parents[legs[paired]] = legs[np.minimum(paired, partner[paired])]
+    counts[legs], counts[legs[paired]] = 1, 2
+    return relabelled(segments, groups.regrouped(labels, parents)), counts[labels]

@@ -5,17 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.joint.summaries import groups
+from cvm_eot_ros.joint.summaries.cells import Cells
 from cvm_eot_ros.joint.summaries.clusters import bin_points, link
-from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.joint import Joint
 
 _NEAR_GAP = 0.6  # cluster gaps: how far cells link next to the sensor
 _LONE_GAP = 0.3  # the same for a lone point of a cloud, which may be ground between two objects
 _GAP_PER_RANGE = 0.02  # along the ray, for faces that are seen aslant
 _STEPS_ALONG, _STEPS_ACROSS = 3.0, 1.5  # the ray steps that a link may span
-_DIRECTIONS = 16  # in which a cluster is measured
-_AXES = np.array([f(np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS) for f in (np.cos, np.sin)])
-_ASKEW = 0.1  # of its length: how much wider a body looks along the nearest of those directions
 _LENGTH_SLACK, _WIDTH_SLACK = 1.05, 1.25  # of the greatest sizes: noise, mirrors and open doors
 _TRAIL_CELLS = 3  # the most in a piece of a wall that runs away from the sensor
 _TRAIL_GAP = 2.5  # times the usual gaps, between such pieces
@@ -30,77 +28,64 @@ class Segments(NamedTuple):
     """(n, 2): how far each links, along its ray and across it."""
     labels: Indices
     """-1 for a cell that is left out."""
-    clusters: int
+    sizes: Array
+    """The number of cells in each cluster."""
 
 
-def segment(rays: Array, lone: Mask, ray_step: float, joint: Joint) -> Segments:
-    """Cluster cells, with gaps that grow with range."""
-    least = np.where(lone, _LONE_GAP, _NEAR_GAP) * joint.cluster_gap
-    per_range = max(_GAP_PER_RANGE, _STEPS_ALONG * ray_step), _STEPS_ACROSS * ray_step
-    gaps = least[:, None] + np.hypot(*rays.T)[:, None] * per_range
-    return Segments(rays, gaps, *link(rays, gaps))
-
-
-def bounds_of(rays: Array, labels: Indices, count: int) -> tuple[Array, Array]:
-    """Return how near and how far each cluster lies along each direction: (count, directions)."""
-    return _kernels.bounds(rays, labels, count, _AXES)
-
-
-def fit_within(spans: Array, length: float, width: float) -> Mask:
-    """Return which clusters fit a box in some orientation, given their spans in each direction."""
-    narrow = np.roll(spans, _DIRECTIONS // 2, axis=1) <= width + _ASKEW * spans
-    fits: Mask = np.asarray((narrow & (spans <= length)).any(axis=1))
-    return fits
+def segment(cells: Cells, cloud: bool, ray_step: float, joint: Joint) -> Segments:
+    """Cluster cells, with gaps that grow with range. A `cloud` has points at several heights."""
+    near, lone = _NEAR_GAP * joint.cluster_gap, _LONE_GAP * joint.cluster_gap
+    least = np.where(cells.points == 1, lone, near) if cloud else near
+    rays, ranges, gaps = cells.ray.copy(), cells.range, np.empty((len(cells), 2))
+    gaps[:, 0] = least + ranges * max(_GAP_PER_RANGE, _STEPS_ALONG * ray_step)
+    gaps[:, 1] = least + ranges * (_STEPS_ACROSS * ray_step)
+    labels, count = link(rays, gaps)
+    return Segments(rays, gaps, labels, groups.sizes(labels, count))
 
 
 def oversized_cells(segments: Segments, joint: Joint) -> Mask:
     """Return which cells are in a cluster that fits the largest object in no orientation."""
-    rays, gaps, labels, count = segments
-    if not count:
-        return np.zeros(len(labels), dtype=bool)
+    rays, gaps, labels, sizes = segments
     largest = _LENGTH_SLACK * joint.length[1], _WIDTH_SLACK * joint.width[1]
-    near, far = bounds_of(rays, labels, count)
-    oversized: Mask = ~fit_within(far - near, *largest)[labels] & (labels >= 0)
+    near, far = groups.bounds(labels, rays, len(sizes))
+    oversized = groups.members(labels, ~groups.fit_within(far - near, *largest))
 
     # A wall that runs away from the sensor ends in a trail of lone points.
-    small = (np.bincount(labels + 1) <= _TRAIL_CELLS)[labels + 1] & (labels >= 0)
-    walls, lone = oversized.nonzero()[0], small.nonzero()[0]
-    if len(walls) and len(lone):
-        coarse, _ = bin_points(rays[walls], np.zeros(2), joint.cluster_gap)
+    (walls,) = oversized.nonzero()
+    if len(walls) and len(lone := groups.members(labels, sizes <= _TRAIL_CELLS).nonzero()[0]):
+        coarse, _ = bin_points(rays.take(walls, axis=0), np.zeros(2), joint.cluster_gap)
         chain = np.concatenate([lone, walls[coarse]])
-        links, count = link(rays[chain], _TRAIL_GAP * gaps[chain])
-        oversized[lone] = np.bincount(links[len(lone) :], minlength=count)[links[: len(lone)]] > 0
+        links, count = link(rays.take(chain, axis=0), _TRAIL_GAP * gaps.take(chain, axis=0))
+        oversized[lone] = (groups.sizes(links[len(lone) :], count) > 0)[links[: len(lone)]]
     return oversized
 
 
 def relabelled(segments: Segments, labels: Indices) -> Segments:
     """Return the segments with these labels, numbered again from 0 without gaps."""
-    used = np.bincount(labels + 1, minlength=1) > 0
-    used[0] = True
-    return segments._replace(labels=(used.cumsum() - 2)[labels + 1], clusters=int(used.sum()) - 1)
+    return Segments(segments.rays, segments.gaps, *groups.renumbered(labels))
 
 
 def only(segments: Segments, cells: Indices) -> Segments:
     """Return the segments of some of the cells."""
-    some = segments._replace(rays=segments.rays[cells], gaps=segments.gaps[cells])
-    return relabelled(some, segments.labels[cells])
+    rays, gaps = segments.rays.take(cells, axis=0), segments.gaps.take(cells, axis=0)
+    return Segments(rays, gaps, *groups.renumbered(segments.labels[cells]))
 
 
 def with_any(segments: Segments, cells: Mask) -> Mask:
     """Return the cells of all the clusters that have one of these."""
-    chosen = np.bincount(segments.labels + 1, cells, segments.clusters + 1) > 0
-    chosen[0] = False
-    return chosen.take(segments.labels + 1)
+    chosen = groups.how_many(segments.labels, cells, len(segments.sizes)) > 0
+    return groups.members(segments.labels, chosen)
 
 
 def without(segments: Segments, gone: Mask) -> tuple[Segments, Array]:
     """Return the clusters less some cells, and the share that each cell's cluster has lost."""
-    rays, gaps, labels, count = segments
-    gone = gone & (labels >= 0)
-    if not gone.any():
+    rays, gaps, labels, sizes = segments
+    if not np.count_nonzero(gone):
         return segments, np.zeros(len(labels))
-    lost = (np.bincount(labels + 1, gone) / np.maximum(np.bincount(labels + 1), 1))[labels + 1]
-    rest, labels = (lost > 0) & ~gone, labels.copy()
-    labels[rest] = count + link(rays[rest], gaps[rest])[0]
+    shares = np.zeros(len(sizes) + 1)  # The last is for the cells in no cluster.
+    shares[:-1] = groups.how_many(labels, gone, len(sizes)) / sizes
+    lost, labels = shares[labels], labels.copy()
+    (rest,) = ((lost > 0) & ~gone).nonzero()
+    labels[rest] = len(sizes) + link(rays.take(rest, axis=0), gaps.take(rest, axis=0))[0]
     labels[gone] = -1
     return relabelled(segments, labels), lost

@@ -77,9 +77,9 @@ class View:
             sights[np.abs(wrap(bearings - self._yaw)) > self._half_view] = Sight.UNSEEN
         return sights
 
-    def climb(self, places: Array, gap: float) -> Array:
-        """Return the bounds (n, 2) on how far what stands at each place rises above it."""
+    def climb(self, places: Array, heights: Array, gap: float) -> Array:
+        """Return the bounds (n, 2) on the height of what stands at places of these heights."""
         rises = self._rays.climb(
             places, self.step / 2, gap / 4, gap / 2, _RISE * gap, self.beam_step
         )
-        return np.minimum(rises, ANY_SIZE / 2)
+        return np.minimum(rises, ANY_SIZE / 2) + heights.repeat(2).reshape(-1, 2)

@@ -1,0 +1,134 @@
+#include "cells.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "bearing.h"
+
+namespace cells {
+namespace {
+
+constexpr double REACH = 1 << 30; /* Cells from a corner. Anything farther, or NaN, is on the rim. */
+
+inline int64_t floored(double x) {
+  x = std::min(REACH, std::max(-REACH, x));
+  const int64_t whole = x;
+  return whole - (whole > x);
+}
+
+/* exp(-x) for x >= 0, to within 1e-4 up to 2, with the same bits on every host. */
+inline double faded(double x) {
+  x /= 8;
+  double grown = 1 + x * (1 + x * (1.0 / 2 + x * (1.0 / 6 + x * (1.0 / 24))));
+  for (int k = 0; k < 3; k++) grown *= grown;
+  return 1 / grown;
+}
+
+inline double scaled(const Grid &grid, const double *place, int axis) {
+  return (place[axis] - grid.corner[axis]) / grid.size;
+}
+
+inline Index slot_of(const Grid &grid, int64_t x, int64_t y) {
+  return (x * grid.side + y) & (grid.side * grid.side - 1);
+}
+
+/* Visit each place's cell, and the plane's rise from the corner to it. */
+template <class Visit>
+inline void each_on(const Plane plane, Index side, const double *places, Index count, Index stride,
+                    Visit visit) {
+  const double scale = 1 / plane.size, last = side - 1;
+  for (Index i = 0; i < count; i++, places += stride) {
+    const double x = std::min(last, std::max(0.0, (places[0] - plane.corner[0]) * scale));
+    const double y = std::min(last, std::max(0.0, (places[1] - plane.corner[1]) * scale));
+    visit(i, Index(x) * side + Index(y), plane.rise[0] * x + plane.rise[1] * y);
+  }
+}
+
+}  // namespace
+
+/* The cells begin as zeros. Without heights, a cell's place is its first point. */
+void gather(const double (*points)[3], const double *heights, const Index *cell_of, Index count,
+            const double origin[2], Cell *cells) {
+  for (Index i = 0; i < count; i++) {
+    Cell &cell = cells[cell_of[i]];
+    const double *point = points[i], height = heights ? heights[i] : 0;
+    if (!cell.points++) {
+      const double x = point[0] - origin[0], y = point[1] - origin[1];
+      cell = {{x, y}, std::sqrt(x * x + y * y), bearing_of(x, y), 1,
+              {point[0], point[1], point[2]}, height, height};
+    } else if (heights) {
+      if (height >= cell.peak) cell.peak = height, std::copy_n(point, 3, cell.place);
+      cell.bottom = std::min(cell.bottom, height);
+    }
+  }
+}
+
+/* The ground's level under each place or, with `heights`, the place's height over that. */
+void over_ground(const double *places, Index count, Index stride, const Plane &plane,
+                 const double *levels, Index side, bool heights, double *out) {
+  each_on(plane, side, places, count, stride, [=](Index i, Index cell, double rise) {
+    out[i] = heights ? places[i * stride + 2] - (levels[cell] + rise) : levels[cell] + rise;
+  });
+}
+
+void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
+              double *heights) {
+  each_on(plane, side, *points, count, 3, [=](Index i, Index cell, double rise) {
+    cell_of[i] = cell, heights[i] = points[i][2] - rise;
+  });
+}
+
+void recall(const Occupancy *map, const Grid &grid, const double (*places)[2], Index count,
+            double now, double memory, double *shares, double *changed) {
+  /* The slots come first, so that the processor can wait for many of them at once. */
+  std::vector<Index> slots(count);
+  for (Index i = 0; i < count; i++) {
+    slots[i] = slot_of(grid, floored(scaled(grid, places[i], 0)), floored(scaled(grid, places[i], 1)));
+    __builtin_prefetch(map + slots[i]);
+  }
+  for (Index i = 0; i < count; i++) {
+    const Occupancy &cell = map[slots[i]];
+    shares[i] = cell.share * faded((now - cell.when) / memory), changed[i] = cell.changed;
+  }
+}
+
+/* Every cell within `jitter` cells of a place gains, once for all the places in it. */
+void occupy(Occupancy *map, const Grid &grid, const double (*places)[2], const bool *changed,
+            Index count, double jitter, double now, double memory, double gain) {
+  std::vector<Index> slots(4 * count + 1);
+  Index found = 0;
+  for (Index i = 0; i < count; i++) {
+    const double x = scaled(grid, places[i], 0), y = scaled(grid, places[i], 1);
+    const int64_t xs[2] = {floored(x - jitter), floored(x + jitter)};
+    const int64_t ys[2] = {floored(y - jitter), floored(y + jitter)};
+    for (int a = 0; a < 2; a++)
+      for (int b = 0; b < 2; b++) {
+        slots[found] = slot_of(grid, xs[a], ys[b]) << 1 | changed[i];
+        found += (!a | (xs[0] != xs[1])) & (!b | (ys[0] != ys[1]));
+      }
+  }
+  const float stamp = now;
+  for (Index k = 0; k < found; k++) {
+    Occupancy &cell = map[slots[k] >> 1];
+    const bool first = cell.when != stamp;
+    cell.share = cell.share * faded(first * (now - cell.when) / memory) + first * gain;
+    cell.when = stamp;
+    if (slots[k] & 1) cell.changed = stamp;
+  }
+}
+
+/* Each place's slot, and the time since its cell's last visit. A key tells which cell has a slot. */
+void visit(int64_t *keys, double *seen, const Grid &grid, const double (*places)[3], Index count,
+           double now, Index *slots, double *idle) {
+  std::vector<int64_t> own(count);
+  for (Index i = 0; i < count; i++) {
+    const int64_t x = floored(scaled(grid, places[i], 0)), y = floored(scaled(grid, places[i], 1));
+    own[i] = x * (int64_t{1} << 32) + y, slots[i] = slot_of(grid, x, y);
+  }
+  for (Index i = 0; i < count; i++)
+    idle[i] = keys[slots[i]] == own[i] ? now - seen[slots[i]] : INFINITY;
+  for (Index i = 0; i < count; i++) keys[slots[i]] = own[i], seen[slots[i]] = now;
+}
+
+}  // namespace cells

@@ -1,0 +1,45 @@
+/* Passes over the points and the cells of a lidar's scan. Points are `stride` numbers apart. */
+#pragma once
+
+#include <cstdint>
+
+#include "kernels.h"
+
+namespace cells {
+
+/* These mirror joint/summaries/cells.py, ground.py and changes.py. */
+struct Cell {
+  double ray[2], range, bearing, points, place[3], peak, bottom;
+};
+struct Plane {
+  double corner[2], size, rise[2];
+};
+struct Occupancy {
+  float share, when, changed;
+};
+
+/* A square of `side` cells, a power of two, that wraps round. */
+struct Grid {
+  double corner[2], size;
+  Index side;
+};
+
+/* cells.cpp */
+void gather(const double (*points)[3], const double *heights, const Index *cell_of, Index count,
+            const double origin[2], Cell *cells);
+void over_ground(const double *places, Index count, Index stride, const Plane &plane,
+                 const double *levels, Index side, bool heights, double *out);
+void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
+              double *heights);
+void recall(const Occupancy *map, const Grid &grid, const double (*places)[2], Index count,
+            double now, double memory, double *shares, double *changed);
+void occupy(Occupancy *map, const Grid &grid, const double (*places)[2], const bool *changed,
+            Index count, double jitter, double now, double memory, double gain);
+void visit(int64_t *keys, double *seen, const Grid &grid, const double (*places)[3], Index count,
+           double now, Index *slots, double *idle);
+
+/* clusters.cpp */
+void highest_near(const double (*points)[2], const double *values, Index count, double reach,
+                  double *out);
+
+}  // namespace cells

@@ -1,0 +1,193 @@
+/* Sums and extremes over labelled things. joint/summaries/groups.py documents them. The loops are
+ * so short that they stand with their bindings. */
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "bindings.h"
+
+namespace {
+
+constexpr int DIRECTIONS = 16; /* This mirrors joint/summaries/groups.py. */
+
+/* Visit each thing whose label is a group's, with that group. */
+template <class Visit>
+void each(const Indices &labels, Index things, Index groups, Visit visit) {
+  REQUIRE(labels.size() == things);
+  const Index *label = labels.data();
+  for (Index i = 0; i < things; i++)
+    if (size_t(label[i]) < size_t(groups)) visit(i, label[i]);
+}
+
+Numbers filled(Numbers array, double value) {
+  std::fill_n(array.mutable_data(), array.size(), value);
+  return array;
+}
+
+template <class Values, class Combine>
+Numbers reduced(const Indices &labels, const Values &values, Index groups, double start,
+                Combine combine) {
+  const auto value = values.template unchecked<1>();
+  Numbers out = filled(Numbers(groups), start);
+  double *result = out.mutable_data();
+  each(labels, value.shape(0), groups,
+       [&](Index i, Index k) { result[k] = combine(result[k], value(i)); });
+  return out;
+}
+
+Numbers sizes(const Indices &labels, Index groups) {
+  Numbers out = filled(Numbers(groups), 0);
+  double *size = out.mutable_data();
+  each(labels, labels.size(), groups, [&](Index, Index k) { size[k]++; });
+  return out;
+}
+
+py::tuple renumbered(const Indices &labels) {
+  const Index things = labels.size(), *label = labels.data();
+  const Index groups = things ? std::max<Index>(*std::max_element(label, label + things), -1) + 1 : 0;
+  std::vector<Index> numbers(groups);
+  each(labels, things, groups, [&](Index, Index k) { numbers[k]++; });
+  Numbers sizes(groups - std::count(numbers.begin(), numbers.end(), 0));
+  Index used = 0;
+  for (Index &number : numbers)
+    if (number) sizes.mutable_data()[used] = number, number = used++;
+  Indices out(things);
+  Index *anew = out.mutable_data();
+  for (Index i = 0; i < things; i++) anew[i] = label[i] < 0 ? -1 : numbers[label[i]];
+  return py::make_tuple(out, sizes);
+}
+
+template <class Values>
+Values handed_out(const Indices &labels, const Values &values, typename Values::value_type none) {
+  Values out(labels.size());
+  auto *result = out.mutable_data();
+  const auto *value = values.data();
+  std::fill_n(result, out.size(), none);
+  each(labels, labels.size(), values.size(), [&](Index i, Index k) { result[i] = value[k]; });
+  return out;
+}
+
+Numbers centres(const Indices &labels, const Numbers &points, Index groups) {
+  const auto *point = rows_of<double[2]>(points);
+  Numbers out = filled(new_rows<double[2]>(groups), 0);
+  auto *centre = writable<double[2]>(out);
+  std::vector<double> size(groups);
+  each(labels, count(points), groups,
+       [&](Index i, Index k) { centre[k][0] += point[i][0], centre[k][1] += point[i][1], size[k]++; });
+  for (Index k = 0; k < groups; k++) centre[k][0] /= size[k], centre[k][1] /= size[k];
+  return out;
+}
+
+Numbers nearly_highest(const Indices &labels, const Strided &values, Index groups, double share) {
+  REQUIRE(share >= 0 && share < 1);
+  const auto value = values.unchecked<1>();
+  Numbers out = filled(Numbers(groups), -INFINITY);
+  std::vector<Index> ends(groups + 1);
+  std::vector<double> sorted(value.shape(0));
+  each(labels, value.shape(0), groups, [&](Index, Index k) { ends[k + 1]++; });
+  for (Index k = 0; k < groups; k++) ends[k + 1] += ends[k];
+  each(labels, value.shape(0), groups,
+       [&](Index i, Index k) { sorted[ends[k]++] = std::fmax(value(i), -INFINITY); });
+  for (Index k = 0, start = 0; k < groups; start = ends[k++]) {
+    if (start == ends[k]) continue;
+    double *end = sorted.data() + ends[k], *chosen = end - 1 - Index(share * (ends[k] - start));
+    std::nth_element(sorted.data() + start, chosen, end);
+    out.mutable_data()[k] = *chosen;
+  }
+  return out;
+}
+
+py::tuple group_bounds(const Indices &labels, const Numbers &points, Index groups, const Numbers &axes) {
+  using Row = double[DIRECTIONS];
+  const auto *point = rows_of<double[2]>(points);
+  const Row *axis = rows_of<Row>(axes, 2);
+  Numbers nears = filled(new_rows<Row>(groups), INFINITY), fars = filled(new_rows<Row>(groups), -INFINITY);
+  Row *near = writable<Row>(nears), *far = writable<Row>(fars);
+  each(labels, count(points), groups, [&](Index i, Index k) {
+    const double x = point[i][0], y = point[i][1];
+    double *__restrict low = near[k], *__restrict high = far[k];
+#pragma GCC unroll 1 /* or it would not be vectorised */
+    for (int d = 0; d < DIRECTIONS; d++) {
+      const double along = x * axis[0][d] + y * axis[1][d];
+      low[d] = along < low[d] ? along : low[d], high[d] = along > high[d] ? along : high[d];
+    }
+  });
+  return py::make_tuple(nears, fars);
+}
+
+Mask fit_within(const Numbers &spans, double length, double breadth, double askew) {
+  const auto *span = rows_of<double[DIRECTIONS]>(spans);
+  Mask out(count(spans));
+  bool *fits = out.mutable_data();
+  for (Index k = 0; k < count(spans); k++) {
+    fits[k] = false;
+    for (int d = 0; d < DIRECTIONS && !fits[k]; d++)
+      fits[k] = span[k][d] <= length &&
+                span[k][(d + DIRECTIONS / 2) % DIRECTIONS] <= breadth + askew * span[k][d];
+  }
+  return out;
+}
+
+py::tuple reaches(const Indices &labels, const Numbers &points, const Numbers &directions) {
+  const Index groups = count(directions);
+  const auto *point = rows_of<double[2]>(points), *direction = rows_of<double[2]>(directions);
+  Numbers nears = filled(Numbers(groups), INFINITY), fars = filled(Numbers(groups), -INFINITY);
+  double *near = nears.mutable_data(), *far = fars.mutable_data();
+  each(labels, count(points), groups, [&](Index i, Index k) {
+    const double along = point[i][0] * direction[k][0] + point[i][1] * direction[k][1];
+    near[k] = std::min(near[k], along), far[k] = std::max(far[k], along);
+  });
+  return py::make_tuple(nears, fars);
+}
+
+py::tuple nearest(const Indices &labels, const Numbers &points, const Indices &groups,
+                  const Numbers &centres, double reach) {
+  REQUIRE(groups.size() == count(centres));
+  const auto *point = rows_of<double[2]>(points), *centre = rows_of<double[2]>(centres);
+  const Index *group = groups.data(), options = groups.size();
+  Indices chosen(count(points));
+  Numbers distances = filled(Numbers(count(points)), INFINITY);
+  Index *choice = chosen.mutable_data();
+  double *distance = distances.mutable_data();
+  std::fill_n(choice, count(points), -1);
+  each(labels, count(points), PTRDIFF_MAX, [&](Index i, Index k) {
+    for (Index j = 0; j < options; j++) {
+      if (group[j] != k) continue;
+      const double x = point[i][0] - centre[j][0], y = point[i][1] - centre[j][1];
+      const double apart = std::sqrt(x * x + y * y);
+      if (apart <= reach && apart < distance[i]) distance[i] = apart, choice[i] = j;
+    }
+  });
+  return py::make_tuple(chosen, distances);
+}
+
+}  // namespace
+
+void bind_groups(py::module_ &m) {
+  m.def("group_sizes", sizes);
+  m.def("group_counts", [](const Indices &labels, const Mask &chosen, Index groups) {
+    return reduced(labels, chosen, groups, 0, [](double a, bool b) { return a + b; });
+  });
+  m.def("group_totals", [](const Indices &labels, const Strided &values, Index groups) {
+    return reduced(labels, values, groups, 0, [](double a, double b) { return a + b; });
+  });
+  m.def("group_highest", [](const Indices &labels, const Strided &values, Index groups) {
+    return reduced(labels, values, groups, -INFINITY, [](double a, double b) { return std::max(a, b); });
+  });
+  m.def("group_lowest", [](const Indices &labels, const Strided &values, Index groups) {
+    return reduced(labels, values, groups, INFINITY, [](double a, double b) { return std::min(a, b); });
+  });
+  m.def("group_nearly_highest", nearly_highest);
+  m.def("group_centres", centres);
+  m.def("group_bounds", group_bounds);
+  m.def("group_reaches", reaches);
+  m.def("group_nearest", nearest);
+  m.def("group_members", [](const Indices &labels, const Mask &chosen) {
+    return handed_out(labels, chosen, false);
+  });
+  m.def("regroup", [](const Indices &labels, const Indices &parents) {
+    return handed_out(labels, parents, -1);
+  });
+  m.def("renumbered", renumbered);
+  m.def("fit_within", fit_within);
+}

@@ -1,0 +1,141 @@
+/* The bindings of the kernels for a lidar's rays, its cells and its maps. */
+#include <algorithm>
+
+#include "bindings.h"
+#include "cells.h"
+#include "view.h"
+
+namespace {
+
+using namespace cells;
+using Singles = py::array_t<float, py::array::c_style>;
+using Keys = py::array_t<int64_t, py::array::c_style>;
+
+/* A grid is given as its corner and the size of a cell. Its map has a row for each slot. */
+Grid grid_of(const Numbers &grid, const py::array &map) {
+  const double *numbers = rows_of<double>(grid, 3);
+  Index side = 1;
+  while (side * side < count(map)) side *= 2;
+  REQUIRE(side * side == count(map));
+  return {{numbers[0], numbers[1]}, numbers[2], side};
+}
+
+const Plane &plane_of(const Numbers &plane) {
+  return *reinterpret_cast<const Plane *>(rows_of<double>(plane, 5));
+}
+
+void bind_cells(py::module_ &m) {
+  m.def("gather_cells", [](const Numbers &points, const Numbers &heights, const Numbers &origin,
+                           double x, double y, double size) {
+    const Index n = count(points);
+    REQUIRE(origin.size() >= 2 && (!heights.size() || heights.size() == n));
+    const double(*point)[3] = rows_of<double[3]>(points), anchor[2] = {x, y};
+    Indices cell_of(n);
+    Numbers cells = new_rows<Cell>(bin_points(*point, n, 3, anchor, size, cell_of.mutable_data()));
+    std::fill_n(cells.mutable_data(), cells.size(), 0);
+    gather(point, heights.size() ? heights.data() : nullptr, cell_of.data(), n, origin.data(),
+           writable<Cell>(cells));
+    return py::make_tuple(cells, cell_of);
+  });
+  m.def("highest_near", [](const Numbers &points, const Numbers &values, double reach) {
+    Numbers out(count(points));
+    highest_near(rows_of<double[2]>(points), rows_of<double>(values, count(points)), count(points),
+                 reach, out.mutable_data());
+    return out;
+  });
+}
+
+void bind_ground(py::module_ &m) {
+  m.def("over_ground", [](const Numbers &places, const Numbers &plane, const Numbers &levels,
+                          bool heights) {
+    REQUIRE(width(places) >= 2 + heights && count(levels) > 0 && count(levels) == width(levels));
+    Numbers out(count(places));
+    over_ground(places.data(), count(places), width(places), plane_of(plane), levels.data(),
+                count(levels), heights, out.mutable_data());
+    return out;
+  });
+  m.def("on_plane", [](const Numbers &points, const Numbers &plane, Index side) {
+    REQUIRE(side > 0);
+    Indices cell_of(count(points));
+    Numbers heights(count(points));
+    on_plane(rows_of<double[3]>(points), count(points), plane_of(plane), side,
+             cell_of.mutable_data(), heights.mutable_data());
+    return py::make_tuple(cell_of, heights);
+  });
+}
+
+void bind_maps(py::module_ &m) {
+  m.def("recall", [](const Singles &map, const Numbers &grid, const Numbers &places, double now,
+                     double memory) {
+    REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy));
+    Numbers shares(count(places)), changed(count(places));
+    recall(reinterpret_cast<const Occupancy *>(map.data()), grid_of(grid, map),
+           rows_of<double[2]>(places), count(places), now, memory, shares.mutable_data(),
+           changed.mutable_data());
+    return py::make_tuple(shares, changed);
+  });
+  m.def(
+      "occupy",
+      [](Singles &map, const Numbers &grid, const Numbers &places, const Mask &changed,
+         double jitter, double now, double memory, double gain) {
+        REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy) && changed.size() == count(places));
+        occupy(reinterpret_cast<Occupancy *>(map.mutable_data()), grid_of(grid, map),
+               rows_of<double[2]>(places), changed.data(), count(places), jitter, now, memory, gain);
+      },
+      py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+      py::arg());
+  m.def(
+      "visit",
+      [](Keys &keys, Numbers &seen, const Numbers &grid, const Numbers &places, double now) {
+        REQUIRE(width(keys) == 1 && seen.size() == keys.size());
+        Indices slots(count(places));
+        Numbers idle(count(places));
+        visit(keys.mutable_data(), seen.mutable_data(), grid_of(grid, keys),
+              rows_of<double[3]>(places), count(places), now, slots.mutable_data(),
+              idle.mutable_data());
+        return py::make_tuple(slots, idle);
+      },
+      py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg(), py::arg());
+}
+
+void bind_view(py::module_ &m) {
+  py::class_<View>(m, "View")
+      .def(py::init([](const Numbers &points, const Numbers &heights, const Numbers &origin,
+                       double clearance) {
+        const bool flat = !heights.size();
+        REQUIRE(flat || heights.size() == count(points));
+        return View(rows_of<double[3]>(points), count(points), flat ? nullptr : heights.data(),
+                    rows_of<double>(origin, 3), clearance);
+      }))
+      .def(pickling<View>())
+      .def_readwrite("reach", &View::reach)
+      .def("spacing", &View::spacing)
+      .def("look",
+           [](const View &view, const Numbers &places, double angle, double aside, double margin,
+              double slack) {
+             py::array_t<int8_t> sights(count(places));
+             const auto *place = rows_of<double[3]>(places);
+             int8_t *sight = sights.mutable_data();
+             for (Index i = 0, n = count(places); i < n; i++)
+               sight[i] = view.look(place[i], angle, aside, margin, slack);
+             return sights;
+           })
+      .def("climb", [](const View &view, const Numbers &places, double angle, double aside,
+                       double margin, double rise, double step) {
+        Numbers tops({count(places), Index{2}});
+        const auto *place = rows_of<double[3]>(places);
+        auto *top = writable<double[2]>(tops);
+        for (Index i = 0, n = count(places); i < n; i++)
+          view.climb(place[i], angle, aside, margin, rise, step, top[i]);
+        return tops;
+      });
+}
+
+}  // namespace
+
+void bind_lidar(py::module_ &m) {
+  bind_cells(m);
+  bind_ground(m);
+  bind_maps(m);
+  bind_view(m);
+}
