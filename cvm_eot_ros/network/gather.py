@@ -30,6 +30,8 @@ class Pace:
     timing: Timing
     last: float = -math.inf
     intervals: tuple[float, ...] = ()
+    period: float = 0.0
+    """Zero while unknown. A gap must not pass for it; too short a guess only costs a wait."""
     silent: bool = False
     """It has missed a deadline, and is not awaited until it delivers in time again."""
 
@@ -38,19 +40,16 @@ class Pace:
         if time > self.last:
             if self.last > -math.inf:
                 self.intervals = (*self.intervals[-3:], time - self.last)
+                self.period = min(self.intervals)
             self.last = time
         if closed - time <= self.timing.deadline:
             self.silent = False
 
     @property
-    def period(self) -> float:
-        """Zero while unknown. A gap must not pass for it; too short a guess only costs a wait."""
-        return min(self.intervals, default=0.0)
-
-    @property
     def window(self) -> float:
         """How much later than a scan time this sensor's scan may be, and still belong to it."""
-        return min(self.timing.window, 0.45 * self.period or math.inf)
+        most = self.timing.window
+        return most and min(most, 0.45 * self.period or math.inf)
 
     def awaited(self, time: float) -> bool:
         """Tell whether a scan that belongs to `time`, or an earlier one, is still to come."""
@@ -62,7 +61,7 @@ class Pace:
         return self.last + self.period - jitter <= time + self.window
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Entry(Generic[Item]):
     time: float
     previous: float

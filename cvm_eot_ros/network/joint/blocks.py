@@ -22,6 +22,7 @@ NO_PREVIOUS = -MAX_TIME
 TWO_PACKETS = 330
 """The most values with which a message fits two packets of Ethernet or Wi-Fi."""
 _MAP_BYTES = SECTORS * RINGS // 8
+_UNCOVERED = Coverage()
 
 
 class Head(NamedTuple):
@@ -106,7 +107,7 @@ def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
     origin, surface = np.array([head.x, head.y]), bool(head.surface)
     if not count:
         return ScanSummary(head.time, sensor, origin, surface, Clusters.zeros(0))
-    coverage, data = _coverage(body) if surface else (Coverage(), body.tobytes())
+    coverage, data = _coverage(body) if surface else (_UNCOVERED, body.tobytes())
     traits, data = unpack_traits(data)
     clusters = unpack_clusters(data, count, origin, head.step, surface)
     if check:

@@ -175,6 +175,8 @@ class Relay:
         resent: bool = False,
         step: int = 0,
     ) -> None:
+        if not outgoing:
+            return
         # Several neighbours may have asked for the same.
         for message in parcels({block.head: block for block in outgoing}.values()):
             self._links.send(message._replace(step=step, missing=missing, resent=resent))

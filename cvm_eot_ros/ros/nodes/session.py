@@ -1,5 +1,6 @@
 """One process's time in ROS: starting, waiting for callbacks, and stopping on a signal."""
 
+import ctypes
 import signal
 import sys
 import time
@@ -24,6 +25,16 @@ except ImportError:
 
 POLL = 0.1
 """The longest that a process goes without looking at its signals and its watchdogs, in seconds."""
+_PR_SET_TIMERSLACK = 29
+
+
+def wait_exactly() -> None:
+    """Keep this thread from sleeping when it only asks whether another callback is ready.
+
+    Linux lets a wait overrun by 50 µs, even one of no time at all, and gives the core away for it.
+    """
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1))  # In ns; 0 is the default.
 
 
 @contextmanager

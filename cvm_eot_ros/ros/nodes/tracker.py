@@ -37,7 +37,7 @@ from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.ros.messages.standard import load_standard
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
-from cvm_eot_ros.ros.nodes.session import POLL, Session
+from cvm_eot_ros.ros.nodes.session import POLL, Session, wait_exactly
 from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.stamps import OTHER_EPOCH
 from cvm_eot_ros.sensing.transforms import TransformBuffer
@@ -104,6 +104,7 @@ class Tracker:
     def run(self) -> None:
         """Serve until a signal comes."""
         gc.freeze()  # Searching all the imports for garbage would hold up scans, and the exit.
+        wait_exactly()
         self._carry_out(self._agent.start(time.time()))
         while not self._session.stopping:
             # A deadline has not been missed while the answer is waiting in the queue.
@@ -177,15 +178,15 @@ class Tracker:
         tracks, objects = serialised(report, self._frame)
         self._tracks.publish(tracks)
         self._objects.publish(objects)
-        header = make_header(report.time, self._frame)
+        header = partial(make_header, report.time, self._frame)
         for publisher, convert in self._standard:
-            publisher.publish(convert(report, header))
+            publisher.publish(convert(report, header()))
         if self._network.filter != "joint":
             for track in report.tracks:
-                self._odometry.publish(odometry(track, header, f"{self._name}/object"))
+                self._odometry.publish(odometry(track, header(), f"{self._name}/object"))
         # Drawing costs more than tracking, so it is done only for an audience.
         if self._markers.get_subscription_count():
-            self._markers.publish(self._drawing.draw(report, header))
+            self._markers.publish(self._drawing.draw(report, header()))
 
     def _poll(self) -> None:
         now = time.monotonic()
