@@ -1,6 +1,5 @@
 """Writing a run's large outputs in a worker, which is a thread or another process."""
 
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future
@@ -9,6 +8,7 @@ from dataclasses import fields, replace
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,8 @@ _BATCH_BYTES, _BATCH_ENTRIES = 2_000_000, 128
 _MOST_BATCHES = 8
 """That may wait for the worker. They bridge the thinning of the picture's points."""
 _PLAIN_FIELDS = attrgetter(*(field.name for field in fields(Track) if field.type is not Array))
-_worker = threading.local()
+_files: "dict[int, _Files]" = {}
+"""By the worker's thread. A fork, as when `run` starts a node, would close a thread-local's."""
 
 
 class _Healths(NamedTuple):
@@ -92,11 +93,11 @@ def load_pictures() -> None:
 
 
 def _open(*arguments: Any) -> None:
-    _worker.files = _Files(*arguments)
+    _files[get_ident()] = _Files(*arguments)
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(_worker.files, *arguments)
+    return function(_files[get_ident()], *arguments)
 
 
 class _Tracks(tuple[Track, ...]):
