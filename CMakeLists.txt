@@ -33,7 +33,7 @@ install(PROGRAMS scripts/centre_node scripts/replay_node scripts/sensor_node scr
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/cvm-eot DESTINATION bin)
 
-option(BUILD_KERNELS "Off under pip, where setup.py builds them on every platform" ON)
+option(BUILD_KERNELS "Off under pip, where setup.py compiles the package on every platform" ON)
 if(BUILD_KERNELS)
   find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
@@ -44,6 +44,14 @@ if(BUILD_KERNELS)
   target_compile_options(_kernels PRIVATE -O3 -ffp-contract=off -fno-math-errno)
   target_link_libraries(_kernels PRIVATE m)
   install(TARGETS _kernels DESTINATION "${python_dir}/${PROJECT_NAME}/kernels")
+
+  file(GLOB_RECURSE tracker CONFIGURE_DEPENDS ${PROJECT_NAME}/joint/*.py)
+  set(compiled ${PROJECT_BINARY_DIR}/compiled)
+  add_custom_command(OUTPUT ${compiled}.done DEPENDS ${tracker} scripts/compile-tracker
+    COMMAND Python3::Interpreter ${PROJECT_SOURCE_DIR}/scripts/compile-tracker ${compiled}
+    COMMAND ${CMAKE_COMMAND} -E touch ${compiled}.done)
+  add_custom_target(compiled_tracker ALL DEPENDS ${compiled}.done)
+  install(DIRECTORY ${compiled}/ DESTINATION "${python_dir}")
 endif()
 
 if(BUILD_TESTING)

@@ -28,6 +28,10 @@ lint: $(VENV)/.lint-tools
 	$(BIN)/lint-imports
 
 install: $(VENV)/.installed
+	@$(BIN)/python scripts/compile-tracker --check || { \
+		echo "Compiling the joint filter, which has changed." && \
+		$(BIN)/pip install --quiet "mypy<3" setuptools && \
+		$(BIN)/python scripts/compile-tracker; }
 
 $(VENV)/.installed: $(BUILD_INPUTS)
 	@sh scripts/check-platform "$(PYTHON)"

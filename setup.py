@@ -135,14 +135,20 @@ def shared_files() -> list[tuple[str, list[str]]]:
 
 
 class BuildNative(build_ext):
-    """Compiles the kernels and, where ROS has wheels, the messages."""
+    """Compiles the kernels, the tracker and, where ROS has wheels, the messages."""
 
     def run(self) -> None:
-        """Build both."""
+        """Build them all."""
         check_toolchain()
         super().run()
+        compiler = [sys.executable, HERE / "scripts/compile-tracker", self.destination()]
+        subprocess.run(compiler, check=True)
         if HAS_ROS_WHEELS:
             self.build_messages()
+
+    def destination(self) -> Path:
+        """Return the folder that holds the package as it will be imported."""
+        return HERE if self.editable_mode or self.inplace else Path(self.build_lib)
 
     def build_extensions(self) -> None:
         """Ask for C++17, which older compilers do not assume. Clang refuses that flag for C."""
@@ -157,7 +163,7 @@ class BuildNative(build_ext):
         run_cmake(stage)
 
         generated = next(stage.glob(f"**/*-packages/{PACKAGE}"))
-        target = (HERE if self.editable_mode or self.inplace else Path(self.build_lib)) / PACKAGE
+        target = self.destination() / PACKAGE
         (target / "msg").mkdir(parents=True, exist_ok=True)
         for file in [*generated.glob("*.so"), *generated.glob("msg/*.py")]:
             copy = target / file.relative_to(generated)

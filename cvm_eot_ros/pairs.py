@@ -3,10 +3,9 @@
 from itertools import chain
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
-from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.kernels import _kernels
 
 _FEW_PAIRS = 2_000_000  # below this, trying them all is faster than building a tree
@@ -36,26 +35,3 @@ def least_of(groups: Indices, costs: Array) -> Indices:
     """Return the index of each group's least cost, in the order of the groups."""
     order = np.lexsort((costs, groups))
     return order[starts_of(groups[order])]
-
-
-def assign(rows: Indices, columns: Indices, gains: Array) -> Mask:
-    """Return which candidate pairs are in the one-to-one matching of greatest positive gain."""
-    chosen = np.zeros(len(rows), dtype=bool)
-    # A row that shares no column simply takes its best.
-    contested = np.bincount(rows, np.bincount(columns)[columns] > 1)[rows] > 0
-    alone, rivals = (~contested).nonzero()[0], contested.nonzero()[0]
-    chosen[alone[least_of(rows[alone], -gains[alone])]] = True
-    if len(rivals):
-        i, j = _renumbered(rows[rivals]), _renumbered(columns[rivals])
-        table, matched = np.zeros((i.max() + 1, j.max() + 1)), np.full(i.max() + 1, -1)
-        table[i, j] = np.maximum(gains[rivals], 0)
-        best_rows, best_columns = linear_sum_assignment(table, maximize=True)
-        matched[best_rows] = best_columns
-        chosen[rivals] = matched[i] == j
-    return chosen & (gains > 0)
-
-
-def _renumbered(numbers: Indices) -> Indices:
-    """Return the numbers in the same order, with no gaps between them."""
-    ranks: Indices = (np.bincount(numbers) > 0).cumsum() - 1
-    return ranks[numbers]

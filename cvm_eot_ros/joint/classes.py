@@ -1,7 +1,6 @@
-"""The classes of object as arrays, and how well a measured size fits each."""
+"""The classes of object, as arrays."""
 
 import numpy as np
-from scipy.special import expit
 
 from cvm_eot_ros.data import SCENERY, UNKNOWN
 from cvm_eot_ros.geometry import Array
@@ -11,11 +10,6 @@ ANY_SIZE = 1e4
 """In metres: the upper bound of a size whose far end was not seen."""
 
 _UNKNOWN_MOVING = 0.02  # how common movers of no class are, on the scale of a class's `moving`
-_RANGE_IN_SCALES = 3.7  # a logistic leaves 2.5% beyond this many of its scales
-_SCENERY_SIZES = np.array([0.4, 0.45, 0.55])  # medians, of `usual_size` and of `joint.height`
-_SCENERY_SCALES = np.array([0.75, 0.65, 0.6])  # of the log of a size: from a bollard to a hedge
-_BLUR = 0.04  # of a size: no body is exactly a box
-_SMALLEST = 1e-3  # m
 
 
 class Classes:
@@ -34,11 +28,6 @@ class Classes:
         common = np.array([*joint.usual_size, joint.height])
         self.usual: Array = np.vstack([usual, common, common])
         self.tallest = float(self.greatest[:, 2].max(initial=joint.height))
-        self._medians = np.log(np.vstack([usual, common * _SCENERY_SIZES]))
-        self._scales = [
-            np.vstack([np.log(ratio) / _RANGE_IN_SCALES, _SCENERY_SCALES])
-            for ratio in (usual / self.least, self.greatest / usual)
-        ]
 
         general = joint.max_acceleration, joint.max_turn_rate
         own = [(c.max_acceleration or general[0], c.max_turn_rate or general[1]) for c in each]
@@ -59,18 +48,3 @@ class Classes:
             for among in (self.faced, self.walks)
         )
         """The commonest class that has faces, and the commonest that walks."""
-
-    def size_ratios(self, low: Array, high: Array, axes: slice) -> tuple[Array, Array]:
-        """Return how much likelier sizes (n, axes) within these bounds are than for scenery.
-
-        The results are (n, declared, axes): if all of the body was seen, and if only a part of it
-        was, so that `high` is no bound. A class's sizes are logistic in their logarithm, with one
-        scale below the usual size and another above.
-        """
-        bounds = np.log(np.maximum([low * (1 - _BLUR), high * (1 + _BLUR)], _SMALLEST))
-        offsets = bounds[:, :, None] - self._medians[:, axes]
-        below, above = self._scales
-        shares = expit(offsets / np.where(offsets < 0, below[:, axes], above[:, axes]))
-        chances = np.array([np.maximum(shares[1] - shares[0], 0), 1 - shares[0]])
-        whole, part = chances[:, :, :-1] / (chances[:, :, -1:] + 1e-12)
-        return whole, part

@@ -1,28 +1,43 @@
 """The part of `_kernels` that tracks.cpp binds."""
 
-from cvm_eot_ros.geometry import Array, Indices
+from typing import TypeAlias
 
-def predict(beliefs: Array, modes: Array, dt: float, agility: Array, /) -> None: ...
-def update_linear(beliefs: Array, tracks: Indices, rows: Array, /) -> None: ...
-def confine(beliefs: Array, body: Array, fastest: float, /) -> None: ...
+from cvm_eot_ros.geometry import Array
+
+_Belief: TypeAlias = tuple[bytes, list[float]]
+
+def moments(belief: bytes, /) -> list[float]: ...
+def begin(weights: list[float], mean: list[float], covariance: list[float], /) -> _Belief: ...
+def adjust(belief: bytes, offsets: list[float], doubts: list[float], /) -> _Belief: ...
+def predict(
+    belief: bytes, modes: bytes, limits: bytes, dt: float, acceleration: float, turn_rate: float, /
+) -> _Belief: ...
+def confine(belief: bytes, limits: bytes, /) -> _Belief | None: ...
+def update_linear(belief: bytes, rows: list[float], /) -> _Belief: ...
+def contour(rays: list[float], /) -> list[int]: ...
 def face_misfits(
-    points: Array, starts: Indices, yaws: Array, tolerances: Array, limit: float, trials: Array, /
-) -> Array: ...
+    rays: list[float], yaw: float, tolerance: float, limit: float, trials: bytes, /
+) -> list[float]: ...
+def echoes(clusters: Array, columns: bytes, least_clutter: float, /) -> Array: ...
 def associate(
-    beliefs: Array, prospects: Array, echoes: Array, clusters: Array, radar: Array, spread: float, /
-) -> tuple[Array, Indices, Indices, Array, Array]: ...
-def update_volume(
-    beliefs: Array, tracks: Indices, findings: Array, extents: Array, modes: Array, body: Array, /
-) -> None: ...
-def update_doppler(
-    beliefs: Array,
-    tracks: Indices,
-    points: Indices,
-    shares: Array,
+    beliefs: list[bytes],
+    prospects: list[float],
     echoes: Array,
-    surges: Array,
-    radar: Array,
-    modes: Array,
+    clusters: Array,
+    radar: list[float],
     spread: float,
     /,
-) -> Array: ...
+) -> tuple[list[tuple[int, list[float], bytes]], list[int], list[bool]]: ...
+def update_volume(
+    belief: bytes, modes: bytes, limits: bytes, finding: list[float], extent: bool, /
+) -> _Belief: ...
+def update_doppler(
+    belief: bytes,
+    modes: bytes,
+    claims: bytes,
+    echoes: Array,
+    radar: list[float],
+    spread: float,
+    surge: float,
+    /,
+) -> tuple[_Belief, float]: ...

@@ -244,13 +244,13 @@ void weigh_doubt(const Pair *pairs, Index count, const Echo *echoes, Finding &fi
 
 }  // namespace
 
-std::vector<Claim> associate(const Belief *beliefs, const Prospect *prospects, Index tracks,
+std::vector<Claim> associate(const Gaussian *const *states, const Prospect *prospects, Index tracks,
                              const Echo *echoes, Index count, const Moments *clusters,
                              const Radar &radar, double spread, Finding *findings, double *held) {
   double noise = 0, width = 0;
   for (Index j = 0; j < count; j++)
     noise = fmax(noise, echoes[j].point.noise[0] + echoes[j].point.noise[2]);
-  for (Index i = 0; i < tracks; i++) width += beliefs[i].combined.mean[LENGTH] / tracks;
+  for (Index i = 0; i < tracks; i++) width += states[i]->mean[LENGTH] / tracks;
   const Strips strips(echoes->point.mean, count, sizeof(Echo) / sizeof(double),
                       2 * width + sqrt(GATE * noise));
   std::vector<Pair> pairs;
@@ -258,7 +258,7 @@ std::vector<Claim> associate(const Belief *beliefs, const Prospect *prospects, I
   std::vector<Index> near;
   pairs.reserve(count);
   for (Index i = 0; i < tracks; i++) {
-    const Gaussian &g = beliefs[i].combined;
+    const Gaussian &g = *states[i];
     const Symmetric body = body_spread(g, spread);
     const Symmetric p{g.covariance[X][X] + prospects[i].swerve, g.covariance[X][Y],
                       g.covariance[Y][Y] + prospects[i].swerve};
@@ -295,11 +295,11 @@ std::vector<Claim> associate(const Belief *beliefs, const Prospect *prospects, I
   claims.reserve(pairs.size());
   std::vector<double> spare(count), taken(count);
   for (Index i = 0; i < tracks; i++) {
-    if (!(findings[i].detected > 0.5)) continue;
+    if (!(findings[i].detected > LIKELY)) continue;
     Pair *own = pairs.data() + nodes[i].first;
     if (prospects[i].rate <= 1)
       keep_to_one(own, nodes[i].count, echoes, totals.data(), findings[i].detected);
-    gather(own, nodes[i].count, echoes, clusters, beliefs[i].combined, spread, findings[i]);
+    gather(own, nodes[i].count, echoes, clusters, *states[i], spread, findings[i]);
     weigh_doubt(own, nodes[i].count, echoes, findings[i]);
     /* Beside a body that gives one echo, a second may as well be a new neighbour's. */
     const Pair *best = std::max_element(own, own + nodes[i].count,

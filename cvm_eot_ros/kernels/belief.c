@@ -67,21 +67,26 @@ double condition(Gaussian *g, const double h[SIZE], double residual, double *var
   return residual * residual * precision;
 }
 
+bool is_confined(const Belief *belief, const Body *body, double fastest) {
+  for (int m = 0; m < MODES; m++) {
+    const double *x = belief->mode[m].mean;
+    for (int i = 0; i < 2; i++)
+      if (!(x[LENGTH + i] >= body->least[i] && x[LENGTH + i] <= body->greatest[i])) return false;
+    if (x[VX] * x[VX] + x[VY] * x[VY] > fastest * fastest) return false;
+  }
+  return true;
+}
+
 /* Bring every mode's sizes and speed within their limits. */
 void confine(Belief *belief, const Body *body, double fastest) {
-  bool changed = false;
+  if (is_confined(belief, body, fastest)) return;
   for (int m = 0; m < MODES; m++) {
     double *x = belief->mode[m].mean;
-    for (int i = 0; i < 2; i++) {
-      if (x[LENGTH + i] >= body->least[i] && x[LENGTH + i] <= body->greatest[i]) continue;
+    for (int i = 0; i < 2; i++)
       x[LENGTH + i] = fmin(fmax(x[LENGTH + i], body->least[i]), body->greatest[i]);
-      changed = true;
-    }
     const double squared = x[VX] * x[VX] + x[VY] * x[VY];
-    if (squared > fastest * fastest) {
+    if (squared > fastest * fastest)
       x[VX] *= fastest / sqrt(squared), x[VY] *= fastest / sqrt(squared);
-      changed = true;
-    }
   }
-  if (changed) reweigh(belief, (const double[MODES]){0});
+  reweigh(belief, (const double[MODES]){0});
 }

@@ -10,6 +10,14 @@ extern "C" {
 
 #define PI 3.14159265358979323846
 
+/* Also compile a function for wider registers, to be used where the processor has them. Those do
+ * the same operations several at a time, so the results keep every bit. */
+#if defined(__x86_64__) && defined(__linux__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
 typedef ptrdiff_t Index;
 
 /* These mirror joint/filtering/belief.py and joint/filtering/modes.py. */
@@ -44,6 +52,7 @@ double wrap_half_turn(double angle);
 void blend(const Belief *belief, const double weights[MODES], int about, Gaussian *out);
 void reweigh(Belief *belief, const double log_likelihood[MODES]);
 double condition(Gaussian *g, const double h[SIZE], double residual, double *variance);
+bool is_confined(const Belief *belief, const Body *body, double fastest);
 void confine(Belief *belief, const Body *body, double fastest);
 
 /* predict.c */
@@ -61,9 +70,10 @@ void ground_levels(const double *places, Index count, Index stride, const double
 void bounds(const double (*points)[2], const Index *labels, Index count, const double *axes,
             Index directions, Index clusters, double *near, double *far);
 
-/* faces.c. Trials are the cosines and sines of turns from `yaw`. */
+/* faces.c. Trials are the cosines, and then the sines, of turns from `yaw`. */
+enum { TRIALS = 30 };
 void face_misfits(const double (*points)[2], Index count, double yaw, double tolerance, double limit,
-                  const double (*trials)[2], Index trial_count, double *misfits);
+                  const double trials[2][TRIALS], double misfits[TRIALS]);
 
 /* clusters.c and outline.c. Points are `stride` numbers apart. Below zero means out of memory. */
 Index bin_points(const double *points, Index count, Index stride, const double anchor[2],

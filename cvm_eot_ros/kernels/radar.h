@@ -27,6 +27,8 @@ struct Radar {
   double origin[2], doppler_variance, doppler_span, max_speed;
 };
 
+constexpr double LIKELY = 0.5; /* a probability */
+
 struct Claim {
   Index track, echo;
   double share;
@@ -54,7 +56,7 @@ double update_doppler(Belief *belief, const Claim *claims, Index count, const Ec
 
 /* association.cpp. `held` has, for each echo, the chance that a track explains it: first as
  * things stand, and then if the tentative tracks exist. */
-std::vector<Claim> associate(const Belief *beliefs, const Prospect *prospects, Index tracks,
+std::vector<Claim> associate(const Gaussian *const *states, const Prospect *prospects, Index tracks,
                              const Echo *echoes, Index count, const Moments *clusters,
                              const Radar &radar, double spread, Finding *findings, double *held);
 

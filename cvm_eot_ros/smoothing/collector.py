@@ -10,7 +10,8 @@ from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.filtering.belief import POSITION, SIZES, VELOCITY
-from cvm_eot_ros.joint.tracking.life import in_view
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.tracking.life import is_in_view
 from cvm_eot_ros.joint.tracking.table import TrackTable
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.smoothing.looks import Looks, of_table, of_tracks
@@ -36,6 +37,7 @@ class Collector:
 
     def __init__(self, store: Store, joint: Joint, classes: Classes) -> None:
         self._store, self._joint, self._classes = store, joint, classes
+        self._model = Model(joint)
         self._open: dict[int, _Open] = {}
         self._established: set[int] = set()
         self._batch: list[tuple[Array, Looks]] = []
@@ -49,8 +51,8 @@ class Collector:
         ids = lives.id.astype(np.intp)
         self._seen = dict(zip(ids.tolist(), lives.seen.tolist(), strict=True))
         fresh = lives.seen > [before.get(id, -math.inf) for id in ids.tolist()]
-        shown = lives.confirmed & in_view(lives, time, self._joint)
-        self._until.update(dict.fromkeys(ids[shown].tolist(), time))
+        shown = [t.id for t in table.targets if t.confirmed and is_in_view(t, time, self._model)]
+        self._until.update(dict.fromkeys(shown, time))
         self._established.update(ids[lives.established].tolist())
         self._add(lives.id[fresh], of_table(table.select(fresh)))
 

@@ -10,7 +10,8 @@ from cvm_eot_ros.joint.tracking.digest import joined, read_digest, write_digest
 from cvm_eot_ros.joint.tracking.repair import repair
 from cvm_eot_ros.joint.tracking.roll import lacking, read_roll, write_roll
 from cvm_eot_ros.joint.tracking.rounding import PRECISION, covariance_from, factors_of
-from cvm_eot_ros.joint.tracking.table import Lives, TrackTable
+from cvm_eot_ros.joint.tracking.stack import Lives, Stack, stack_of
+from cvm_eot_ros.joint.tracking.table import table_of
 from cvm_eot_ros.joint.tracking.tracker import JointTracker
 
 NOW = 10.0
@@ -30,7 +31,8 @@ def track(id=1, x=0, y=0, vx=0, yaw=0, size=(4, 2), doubt=1, **life):
 
 def table(*tracks):
     mean, covariance, life = map(np.array, zip(*tracks, strict=True))
-    return TrackTable(NOW, make_beliefs(mean, covariance, np.full(MODES, 1 / MODES)), Lives(life))
+    beliefs = make_beliefs(mean, covariance, np.full(MODES, 1 / MODES))
+    return table_of(Stack(NOW, beliefs, Lives(life)))
 
 
 def sent(theirs, full=False):
@@ -98,10 +100,14 @@ def test_a_neighbour_that_knows_no_more_changes_nothing(theirs):
 
 def test_the_tables_given_are_left_as_they_were():
     ours, digest = table(track(yaw=90, size=(2, 4))), sent(table(track(id=2, x=0.5, born=-1)))
-    arrays = ours.beliefs, ours.lives.rows, digest.table.beliefs, digest.table.lives.rows
-    before = [array.copy() for array in arrays]
+
+    def arrays():
+        stacks = stack_of(NOW, ours.targets), digest.table
+        return [array.copy() for stack in stacks for array in (stack.beliefs, stack.lives.rows)]
+
+    before = arrays()
     assert places(repair(TRACKER, ours, digest)) == {2: 0}
-    assert all(map(np.array_equal, before, arrays))
+    assert all(map(np.array_equal, before, arrays()))
 
 
 def test_a_full_digest_brings_every_mode_and_a_brief_one_their_combination():

@@ -9,7 +9,8 @@ from cvm_eot_ros import InputWarning
 from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.filtering.belief import LENGTH, X, make_beliefs
 from cvm_eot_ros.joint.filtering.modes import FIRST_WEIGHTS
-from cvm_eot_ros.joint.tracking.table import Lives, TrackTable
+from cvm_eot_ros.joint.tracking.stack import Lives, Stack
+from cvm_eot_ros.joint.tracking.table import table_of
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.smoothing.hindsight import Hindsight
 
@@ -35,10 +36,10 @@ def smooth(seconds, tracks_at):
     for time in (k / 10 for k in range(10 * seconds + 1)):
         means, covariances, lives = zip(*tracks_at(time), strict=True)
         beliefs = make_beliefs(np.array(means, float), np.array(covariances), FIRST_WEIGHTS)
-        table = TrackTable(time, beliefs, Lives.joined(lives))
-        table.lives.seen = time
+        stack = Stack(time, beliefs, Lives.joined(lives))
+        stack.lives.seen = time
         hindsight.note_scan("lidar", time)
-        hindsight.watch(time, table)
+        hindsight.watch(time, table_of(stack))
     return hindsight.finish()
 
 

@@ -6,9 +6,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from cvm_eot_ros.joint.filtering import belief, modes
+from cvm_eot_ros.joint.filtering.mixture import belief_from
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.nearby import Nearby
+from cvm_eot_ros.joint.tracking.surface.clusters import each_cluster
+from cvm_eot_ros.joint.tracking.surface.matching import assign
+from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link, pool
-from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.pairs import assign, near_pairs
+from cvm_eot_ros.pairs import near_pairs
 
 SEEDS = range(5)
 ORIGIN = np.array([-30.0, 5.0])
@@ -16,7 +21,12 @@ ORIGIN = np.array([-30.0, 5.0])
 
 def one_belief(mean, mode):
     weights = np.eye(belief.MODES)[mode]
-    return belief.make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
+    rows = belief.make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
+    return belief_from(rows.tobytes())
+
+
+def mean_of(one):
+    return [one.x, one.y, one.vx, one.vy, one.yaw, one.length, one.width, one.turn_rate]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -45,7 +55,7 @@ def test_summaries_hold_exact_moments_and_points_of_their_own(surface):
     random = np.random.default_rng(0)
     points, labels = random.normal(0, 2, (300, 2)), random.integers(-1, 3, 300)
     clusters, _ = describe(points, labels, 3, ORIGIN, surface)
-    outlines, _, owner = ScanSummary(0, "", ORIGIN, surface, clusters).outline
+    outlines = [[(p.x, p.y) for p in cluster.points] for cluster in each_cluster(clusters)]
     for label in range(3):
         own = points[labels == label]
         assert clusters.count[label] == len(own)
@@ -53,7 +63,7 @@ def test_summaries_hold_exact_moments_and_points_of_their_own(surface):
         assert clusters.scatter[label] == pytest.approx(
             np.cov(own.T)[np.triu_indices(2)] * (len(own) - 1)
         )
-        assert cdist(outlines[owner == label], own).min(axis=1).max() < 1e-12
+        assert cdist(outlines[label], own).min(axis=1).max() < 1e-12
 
 
 def test_pooled_moments_are_those_of_all_the_points():
@@ -71,27 +81,38 @@ def test_the_linear_update_is_kalmans(seed):
     root, mean, rows = random.normal(size=(8, 8)), random.normal(size=8), random.normal(size=(3, 9))
     prior, h = root @ root.T / 100, rows[:, :8]
     beliefs = belief.make_beliefs(mean[None], prior[None], modes.FIRST_WEIGHTS)
-    modes.update_linear(beliefs, np.array([0]), rows[None])
+    updated = belief_from(beliefs.tobytes()).updated(rows.ravel().tolist())
     gain = prior @ h.T @ np.linalg.inv(h @ prior @ h.T + np.eye(3))
-    np.testing.assert_allclose(belief.mean_of(beliefs)[0], mean + gain @ rows[:, 8])
-    np.testing.assert_allclose(
-        belief.covariance_of(beliefs)[0], prior - gain @ h @ prior, atol=1e-12
-    )
+    covariance = np.array([[updated.covariance(i, j) for j in range(8)] for i in range(8)])
+    np.testing.assert_allclose(mean_of(updated), mean + gain @ rows[:, 8])
+    np.testing.assert_allclose(covariance, prior - gain @ h @ prior, atol=1e-12)
+    assert updated.variance_along(h[0].tolist()) == pytest.approx(h[0] @ covariance @ h[0])
 
 
 def test_a_turning_body_is_predicted_along_its_arc():
-    slow_to_change = np.full((1, 2), 1e-6)
+    slow_to_change = Model(Joint(max_acceleration=1e-6, max_turn_rate=1e-6))
     start = one_belief([0, 0, 10, 0, 0, 4, 2, 0.5], mode=1)
-    mean = belief.mean_of(modes.predict(start, np.pi, slow_to_change))[0]
+    mean = mean_of(start.predicted(np.pi, slow_to_change.unknown, slow_to_change))
     assert mean == pytest.approx([20, 20, 0, 10, np.pi / 2, 4, 2, 0.5], abs=1e-3)
 
 
-def test_kernels_refuse_arrays_that_they_would_overrun():
-    beliefs = one_belief([0, 0, 0, 0, 0, 4, 2, 0], mode=0)
-    with pytest.raises(ValueError, match="within"):
-        modes.update_linear(beliefs, np.array([1]), np.zeros((1, 1, 9)))
-    with pytest.raises(TypeError, match="incompatible"):
-        modes.update_linear(beliefs.astype(np.float32), np.array([0]), np.zeros((1, 1, 9)))
+def test_kernels_refuse_what_they_would_overrun():
+    one = one_belief([0, 0, 0, 0, 0, 4, 2, 0], mode=0)
+    with pytest.raises(ValueError, match="sizeof"):
+        one.updated([1.0] * 8)
+    with pytest.raises(ValueError, match="sizeof"):
+        belief_from(one.data[:-8])
+
+
+@pytest.mark.parametrize("width", [0.2, 3.0, 100.0])
+def test_nearby_finds_every_disc_within_reach_once(width):
+    random, nearby = np.random.default_rng(0), Nearby(width)
+    discs, places = random.uniform((-50, -50, 0), (50, 50, 9), (2, 200, 3))
+    for disc in discs.tolist():
+        nearby.add(*disc)
+    expected = cdist(places[:, :2], discs[:, :2]) <= places[:, 2:] + discs[:, 2]
+    found = [sorted(nearby.near(*place)) for place in places.tolist()]
+    assert found == [row.nonzero()[0].tolist() for row in expected]
 
 
 @pytest.mark.parametrize("count", [20, 1500], ids=["all pairs", "by tree"])
@@ -103,5 +124,4 @@ def test_near_pairs_are_all_found_in_order(count):
 
 
 def test_assignment_is_global_and_not_greedy():
-    rows, columns, gains = np.array([0, 0, 1, 2]), np.array([0, 1, 0, 2]), np.array([5, 4, 4, -1.0])
-    assert assign(rows, columns, gains).tolist() == [False, True, True, False]
+    assert assign([0, 0, 1, 2], [0, 1, 0, 1], [5.0, 4.0, 4.0, 1.0]) == [1, 2]

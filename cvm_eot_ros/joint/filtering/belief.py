@@ -1,24 +1,33 @@
-"""What the joint filter believes about its objects: a Gaussian for each mode of motion.
+"""The layout of what the joint filter believes about an object: a Gaussian for each mode of motion.
 
-Beliefs are one array (tracks, MODES + 1, 73), so that the kernels can work on it in place. Each
-row holds a mode's weight, mean and covariance; the last row is the modes' combination.
+Several beliefs are one array (tracks, MODES + 1, 73). Each row holds a mode's weight, mean and
+covariance; the last row is the modes' combination. `mixture.Belief` holds the same for one object.
 """
 
+from typing import Final
+
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.geometry import Array, Indices
 
-X, Y, VX, VY, YAW, LENGTH, WIDTH, TURN_RATE = range(8)
+X: Final = 0
+Y: Final = 1
+VX: Final = 2
+VY: Final = 3
+YAW: Final = 4
+LENGTH: Final = 5
+WIDTH: Final = 6
+TURN_RATE: Final = 7
 POSITION, VELOCITY, SIZES = slice(X, Y + 1), slice(VX, VY + 1), slice(LENGTH, WIDTH + 1)
-STATE = 8
-MODES = 9
-SIGNIFICANT = 4.0
+STATE: Final = 8
+MODES: Final = 9
+SIGNIFICANT: Final = 4.0
 """A squared speed of this many times the velocity's summed variance is no noise."""
 _MEAN, _COVARIANCE = slice(1, 1 + STATE), slice(1 + STATE, None)
 
 
-def make_beliefs(mean: Array, covariance: Array, weights: Array) -> Array:
+def make_beliefs(mean: Array, covariance: Array, weights: ArrayLike) -> Array:
     """Return beliefs whose modes, of weights (..., MODES), all start from (n, 8) and (n, 8, 8)."""
     beliefs = np.ones((len(mean), MODES + 1, 1 + STATE + STATE**2))
     beliefs[:, :MODES, 0] = weights
@@ -48,29 +57,9 @@ def variance_of(beliefs: Array, part: slice) -> Array:
     return total
 
 
-def slow(mean: Array, joint: Joint) -> Mask:
-    """Return which bodies are too slow to get anywhere while they coast."""
-    stays: Mask = np.hypot(mean[:, VX], mean[:, VY]) * joint.coast < joint.cluster_gap / 2
-    return stays
-
-
-def with_velocities(fresh: Array, known: Array) -> Array:
-    """Return new beliefs with the velocities, a little less sure, of others that they replace."""
-    mean, covariance = mean_of(fresh).copy(), covariance_of(fresh).copy()
-    mean[:, VELOCITY] = mean_of(known)[:, VELOCITY]
-    covariance[:, VELOCITY, VELOCITY] = 2 * covariance_of(known)[:, VELOCITY, VELOCITY]
-    return make_beliefs(mean, covariance, weights_of(fresh))
-
-
 def shift(beliefs: Array, tracks: Indices, offsets: Array) -> None:
     """Add offsets (n, 8) to the means of every mode of `tracks`."""
     beliefs[tracks, :, _MEAN] += offsets[:, None]
-
-
-def widen(beliefs: Array, tracks: Indices, steps: Array) -> None:
-    """Add an uncertainty of one standard deviation along steps (n, 8) to `tracks`."""
-    added = steps[:, :, None] * steps[:, None, :]
-    beliefs[tracks, :, _COVARIANCE] += added.reshape(-1, 1, STATE**2)
 
 
 def swap_axes(beliefs: Array, tracks: Indices) -> None:

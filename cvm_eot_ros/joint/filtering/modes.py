@@ -1,4 +1,4 @@
-"""The joint filter's interacting modes of motion, and its prediction and updates.
+"""The joint filter's interacting modes of motion.
 
 The table is free of scale. Time is in manoeuvres, which last 1 / `max_turn_rate`; accelerations
 are shares of `max_acceleration`, and turn rates of the fastest turn possible at the speed.
@@ -7,10 +7,6 @@ are shares of `max_acceleration`, and turn rates of the fastest turn possible at
 from typing import NamedTuple
 
 import numpy as np
-
-from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.settings.joint import Joint
 
 
 class Mode(NamedTuple):
@@ -59,47 +55,8 @@ _JUMPS = np.array([
     [10, 8,  3,  2,  18, 36, 8,  15, 0],
 ]) / 100
 # fmt: on
-TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS])
+TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS]).tobytes()
+"""For the kernels."""
 
-FIRST_WEIGHTS = np.array([45, 10, 5, 5, 20, 10, 1, 1, 3]) / 100
+FIRST_WEIGHTS = [0.45, 0.1, 0.05, 0.05, 0.2, 0.1, 0.01, 0.01, 0.03]
 """The modes' weights when a track begins."""
-SPEEDING = 1.5
-"""A belief may be this many times as fast as `max_speed`, so that a speeder is not lost."""
-
-
-def predict(beliefs: Array, interval: float, agility: Array) -> Array:
-    """Return the beliefs after an interval, given each one's hardest acceleration and turn.
-
-    One whose acceleration is zero stays as it is.
-    """
-    predicted = beliefs.copy()
-    if interval > 0:
-        _kernels.predict(predicted, TABLE, interval, agility)
-    return predicted
-
-
-def _body(joint: Joint) -> Array:
-    body = joint.spread, joint.length[0], joint.width[0], joint.length[1], joint.width[1]
-    return np.array([body], dtype=np.float64)
-
-
-def keep_positive(beliefs: Array, joint: Joint) -> None:
-    """Do as `confine`, but allow either axis of a body to be its length."""
-    body = _body(joint)
-    body[:, 1:3], body[:, 3:] = body[:, 1:3].min(), body[:, 3:].max()
-    _kernels.confine(beliefs, body, SPEEDING * joint.max_speed)
-
-
-def confine(beliefs: Array, joint: Joint) -> None:
-    """Bring every mode, in place, within the sizes and near the speed that the settings allow."""
-    _kernels.confine(beliefs, _body(joint), SPEEDING * joint.max_speed)
-
-
-def update_volume(beliefs: Array, tracks: Indices, found: Array, sized: Mask, joint: Joint) -> None:
-    """Update `tracks` in place with rows of `Findings`. Only the `sized` learn their extent."""
-    _kernels.update_volume(beliefs, tracks, found, sized.astype(float), TABLE, _body(joint))
-
-
-def update_linear(beliefs: Array, tracks: Indices, rows: Array) -> None:
-    """Update `tracks` in place with rows (n, m, 9) of [h, r]: h'(x - mean) = r, with unit noise."""
-    _kernels.update_linear(beliefs, tracks, rows)

@@ -1,74 +1,80 @@
-"""How `volume` returns spread over a body, and a first guess at a body from their spread.
+"""How `volume` returns spread over a body, and a first guess at a body from their spread."""
 
-Symmetric matrices are rows of xx, xy, yy.
-"""
+import math
+from typing import Final
 
-import numpy as np
+from cvm_eot_ros.joint.filtering.belief import LENGTH, WIDTH, YAW, X
+from cvm_eot_ros.joint.filtering.mixture import Belief, Guess
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import PI, clip, exp, norm, root, square
 
-from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering import modes
-from cvm_eot_ros.joint.filtering.belief import (
-    POSITION,
-    SIZES,
-    STATE,
-    TURN_RATE,
-    VELOCITY,
-    YAW,
-    covariance_of,
-    make_beliefs,
-    mean_of,
-)
-from cvm_eot_ros.settings.joint import Joint
-
-FOR_EXTENT = 2.5
+FOR_EXTENT: Final = 2.5
 """With fewer points than this in a scan, a body's size stays at its prior."""
 
-_MATRIX = np.array([[0, 1], [1, 2]])
-_TELLING = 24  # points: more do not make a first guess surer
-_FIRST_SPEED = 1 / 2.5  # of `max_speed`: the standard deviation of a new body's velocity
-_FIRST_TURN = 1 / 3  # of `max_turn_rate`, likewise
-_FIRST_YAW = 0.7  # rad
-_FIRST_SIZES = 0.7  # the variance of a size, over its square, from a single point
+_TELLING: Final = 24.0  # points: more do not make a first guess surer
+_FIRST_SPEED: Final = 1 / 2.5  # of `max_speed`: the standard deviation of a new body's velocity
+_FIRST_TURN: Final = 1 / 3  # of `max_turn_rate`, likewise
+_FIRST_YAW: Final = 0.7  # rad
+_FIRST_SIZES: Final = 0.7  # the variance of a size, over its square, from a single point
 
 
-def body_spread(beliefs: Array, joint: Joint) -> Array:
-    """Return the covariances (n, 3) of points on bodies that are a little larger than believed."""
-    mean, variances = mean_of(beliefs), covariance_of(beliefs).diagonal(0, 1, 2)
-    along, across = (joint.spread / 2 * (mean[:, SIZES] + np.sqrt(variances[:, SIZES])) ** 2).T
-    turned = (along - across) * np.exp(2j * mean[:, YAW] - 2 * variances[:, YAW])
-    middle = along + across
-    return np.array([middle + turned.real, turned.imag, middle - turned.real]).T
+class Spread:
+    """A symmetric matrix in the plane."""
+
+    def __init__(self, xx: float, xy: float, yy: float) -> None:
+        self.xx = xx
+        self.xy = xy
+        self.yy = yy
+
+    def plus(self, other: "Spread") -> "Spread":
+        """Return the sum."""
+        return Spread(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy)
+
+    def times(self, factor: float) -> "Spread":
+        """Return a multiple."""
+        return Spread(self.xx * factor, self.xy * factor, self.yy * factor)
+
+    def distance(self, x: float, y: float) -> float:
+        """Return the squared Mahalanobis distance of an offset."""
+        determinant = self.xx * self.yy - self.xy * self.xy
+        if not determinant > 0:
+            return math.inf
+        return (self.yy * x * x - 2 * self.xy * x * y + self.xx * y * y) / determinant
 
 
-def mahalanobis(offsets: Array, covariances: Array) -> tuple[Array, Array]:
-    """Return the squared distances of offsets (n, 2) under covariances (n, 3), and their areas."""
-    (x, y), (xx, xy, yy) = offsets.T, covariances.T
-    determinant = xx * yy - xy * xy
-    return (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant, np.sqrt(determinant)
+def body_spread(belief: Belief, model: Model) -> Spread:
+    """Return the covariance of points on a body that is a little larger than believed."""
+    along = model.spread / 2 * square(belief.length + root(belief.variance(LENGTH)))
+    across = model.spread / 2 * square(belief.width + root(belief.variance(WIDTH)))
+    turned = (along - across) * exp(-2 * belief.variance(YAW))
+    c, s = turned * math.cos(2 * belief.yaw), turned * math.sin(2 * belief.yaw)
+    return Spread(along + across + c, s, along + across - c)
 
 
-def first_bodies(
-    counts: Array, centres: Array, scatters: Array, noise: Array, joint: Joint
-) -> Array:
-    """Return vague beliefs about the bodies under groups of points, from their moments."""
-    noise, freedom = noise[:, _MATRIX], np.maximum(counts - 1, 1)[:, None, None]
-    variances, axes = np.linalg.eigh(scatters[:, _MATRIX] / freedom - noise)
-    # Few points tell little of a body's thinness, or of how small it is.
-    blur = (noise.trace(0, 1, 2) / 2 + np.maximum(variances[:, 1], 0) / 4) / np.sqrt(counts)
-    sizes = np.sqrt(np.maximum(variances[:, ::-1], blur[:, None] / 2) / joint.spread)
-    sizes[:, 0] = np.maximum(sizes[:, 0], joint.usual_size[0] / np.sqrt(counts))
-    sizes[counts < FOR_EXTENT] = joint.usual_size
+def first_body(moments: list[float], model: Model) -> Guess:
+    """Return a vague guess at the body under a group of points, from their row of `Moments`."""
+    count, x, y = moments[0], moments[1], moments[2]
+    noise = Spread(moments[6], moments[7], moments[8])
+    body = Spread(moments[3], moments[4], moments[5]).times(1 / max(count - 1, 1.0))
+    body = body.plus(noise.times(-1.0))
+    length, width = model.length.usual, model.width.usual
+    if count >= FOR_EXTENT:
+        middle, apart = (body.xx + body.yy) / 2, norm((body.xx - body.yy) / 2, body.xy)
+        # Few points tell little of a body's thinness, or of how small it is.
+        blur = ((noise.xx + noise.yy) / 2 + max(middle + apart, 0.0) / 4) / root(count)
+        length = max(root(max(middle + apart, blur / 2) / model.spread), length / root(count))
+        width = root(max(middle - apart, blur / 2) / model.spread)
+    length = clip(length, model.length.least, model.length.greatest)
+    width = clip(width, model.width.least, model.width.greatest)
+    yaw = PI / 2 - math.atan2(2 * body.xy, body.yy - body.xx) / 2
 
-    counts = np.minimum(counts, _TELLING)[:, None]
-    mean, spread = np.zeros((2, len(counts), STATE))
-    mean[:, POSITION] = centres
-    mean[:, SIZES] = np.clip(sizes, *np.transpose([joint.length, joint.width]))
-    mean[:, YAW] = np.arctan(axes[:, 1, 1] / (axes[:, 0, 1] + 1e-100))
-    spread[:, VELOCITY] = _FIRST_SPEED * joint.max_speed
-    spread[:, TURN_RATE] = _FIRST_TURN * joint.max_turn_rate
-    spread[:, SIZES] = mean[:, SIZES] * np.sqrt(_FIRST_SIZES / (counts + 1))
-    spread[:, YAW] = _FIRST_YAW
-    covariance = spread[:, None] ** 2 * np.eye(STATE)
-    body = body_spread(make_beliefs(mean, covariance, modes.FIRST_WEIGHTS), joint)
-    covariance[:, POSITION, POSITION] = (body[:, _MATRIX] + noise) / counts[..., None]
-    return make_beliefs(mean, covariance, modes.FIRST_WEIGHTS)
+    count = min(count, _TELLING)
+    speed, turn_rate = _FIRST_SPEED * model.max_speed, _FIRST_TURN * model.max_turn_rate
+    doubt = root(_FIRST_SIZES / (count + 1))
+    guess = Guess(
+        [x, y, 0.0, 0.0, yaw - PI if yaw > PI / 2 else yaw, length, width, 0.0],
+        [0.0, 0.0, speed, speed, _FIRST_YAW, length * doubt, width * doubt, turn_rate],
+    )
+    place = body_spread(guess.belief(), model).plus(noise).times(1 / count)
+    guess.set_covariance(X, place.xx, place.xy, place.yy)
+    return guess

@@ -1,47 +1,36 @@
 """The update for a walker, who has no edges to measure but a centre among its legs or torso."""
 
-import numpy as np
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.joint.filtering import modes
-from cvm_eot_ros.joint.filtering.belief import LENGTH, POSITION, STATE, VX, VY, WIDTH, X, Y, mean_of
-from cvm_eot_ros.joint.filtering.faces import Outlines
+from cvm_eot_ros.joint.filtering.belief import LENGTH, VX, VY, WIDTH, X, Y
+from cvm_eot_ros.joint.filtering.mixture import Belief, direct_row
+from cvm_eot_ros.joint.filtering.outline import Outline
+from cvm_eot_ros.joint.model import Kind
+from cvm_eot_ros.joint.scalars import norm, root, square
 
-_DEPTH = 0.2  # of a walker's width: how far its centre lies behind the points that are seen
-_SWAY = 0.2  # of its width: how far the middle of those strays with the stride
-_STEPPING = 0.5  # of its width: how far one leg, seen alone, strays from its centre
-_SIZE_NOISE = 0.1  # of a size: a walker has its class's, as its outline changes with every step
+_DEPTH: Final = 0.2  # of a walker's width: how far its centre lies behind the points that are seen
+_SWAY: Final = 0.2  # of its width: how far the middle of those strays with the stride
+_HIDDEN: Final = 0.25  # of its width: how far the middle of a half-hidden one is from its centre
+_STEPPING: Final = 0.5  # of its width: how far one leg, seen alone, strays from its centre
+_SIZE_NOISE: Final = 0.1  # of a size: a walker has its class's, as its outline keeps changing
 
 
-def update_walkers(
-    beliefs: Array,
-    walks: Mask,
-    origin: Array,
-    centres: Array,
-    one_leg: Mask,
-    outlines: Outlines,
-    sizes: Array,
-) -> None:
-    """Update the beliefs that `walks` picks, in place, with the means of their points."""
-    (tracks,) = walks.nonzero()
-    if not len(tracks):
-        return
-    mean, rays, sizes = mean_of(beliefs)[tracks], centres[tracks], sizes[tracks]
-    ranges = np.hypot(*rays.T) + 1e-9
-    counts = np.diff(outlines.starts, append=len(outlines.owner))[tracks]
-    delays = outlines.total(outlines.delays)[tracks] / counts
-    # Half hidden, its middle may be a quarter of its width from where it seems.
-    partly = outlines.cut[tracks].any(axis=1)
-    noise = sizes[:, 1] * np.sqrt(
-        _SWAY**2 * (1 + 2 / counts) + partly / 4**2 + one_leg[tracks] * _STEPPING**2
-    )
-    noise = np.hypot(noise, outlines.noise[tracks])
+def update_walker(
+    belief: Belief, origin: tuple[float, float], outline: Outline, one_leg: bool, kind: Kind
+) -> Belief:
+    """Return the belief after the mean of a walker's points, seen from `origin`."""
+    length, width, count = kind.length.usual, kind.width.usual, float(len(outline.rays))
+    strays = square(_SWAY) * (1 + 2 / count)
+    if outline.first_cut or outline.last_cut:
+        strays += square(_HIDDEN)
+    if one_leg:
+        strays += square(_STEPPING)
+    noise = norm(width * root(strays), outline.noise)
 
-    rows = np.zeros((len(tracks), 4, STATE + 1))
-    rows[:, 0, X] = rows[:, 1, Y] = rows[:, 2, LENGTH] = rows[:, 3, WIDTH] = 1
-    rows[:, 0, VX] = rows[:, 1, VY] = delays
-    behind = rays * (1 + _DEPTH * sizes[:, 1] / ranges)[:, None]
-    rows[:, :2, STATE] = origin + behind - mean[:, POSITION]
-    rows[:, 2:, STATE] = sizes - mean[:, [LENGTH, WIDTH]]
-    rows /= np.column_stack([noise, noise, _SIZE_NOISE * sizes])[..., None]
-    modes.update_linear(beliefs, tracks, rows)
+    behind = 1 + _DEPTH * width / (norm(outline.x, outline.y) + 1e-9)
+    east = direct_row(X, origin[0] + outline.x * behind - belief.x, noise)
+    north = direct_row(Y, origin[1] + outline.y * behind - belief.y, noise)
+    east[VX] = north[VY] = sum(ray.delay for ray in outline.rays) / count / noise
+    along = direct_row(LENGTH, length - belief.length, _SIZE_NOISE * length)
+    across = direct_row(WIDTH, width - belief.width, _SIZE_NOISE * width)
+    return belief.updated(east + north + along + across)

@@ -24,7 +24,8 @@ from cvm_eot_ros.joint.tracking.rounding import (
     factors_of,
     inflate_rows,
 )
-from cvm_eot_ros.joint.tracking.table import LARGEST_ID, Lives, TrackTable
+from cvm_eot_ros.joint.tracking.stack import Lives, Stack, stack_of
+from cvm_eot_ros.joint.tracking.table import LARGEST_ID, TrackTable
 from cvm_eot_ros.joint.tracking.tracker import JointTracker
 
 _ROWS, _COLUMNS = np.tril_indices(STATE)
@@ -37,7 +38,7 @@ _SIZE_SLACK = 10  # times the greatest length: a width may be longer than that, 
 class Digest(NamedTuple):
     """A neighbour's tracks."""
 
-    table: TrackTable
+    table: Stack
     full: bool
     """Whether the modes are the neighbour's own, and not copies of their combination."""
 
@@ -55,15 +56,15 @@ def write_digest(
     They come in parts of at most `room` values, or else of one track. The number of Gaussians in
     each row comes first. A resting track has one mode that matters, and so is always brief.
     """
-    lives = table.lives
-    near = np.isin(lives.source, [tracker.sources[name] for name in sources])
-    table = tracker.predict(table.select(near & lives.confirmed & lives.established), time)
-    whole = full & ~table.lives.resting
+    near = {tracker.sources[name] for name in sources}
+    wanted = [t for t in table.targets if t.source in near and t.confirmed and t.established]
+    stack = stack_of(time, tracker.predict(TrackTable(table.time, wanted), time).targets)
+    whole = full & ~stack.lives.resting
     parts = []
     for count, chosen in (MODES + 1, whole), (1, ~whole):
         if chosen.any():
             exact = _exact(tracker.life_width, count)
-            parts += _parts(_rows(table.select(chosen), count), exact, count, room)
+            parts += _parts(_rows(stack.select(chosen), count), exact, count, room)
     return parts
 
 
@@ -82,7 +83,7 @@ def _parts(rows: Array, exact: Mask, count: int, room: int) -> list[Array]:
     return [part for share in shares for part in _parts(share, exact, count, room)]
 
 
-def _rows(table: TrackTable, count: int) -> Array:
+def _rows(table: Stack, count: int) -> Array:
     sent = table.beliefs[:, -count:]
     covariance = sent[..., 1 + STATE :].reshape(len(table), count, STATE, STATE)
     factors = factors_of(covariance)[..., _ROWS, _COLUMNS]
@@ -108,7 +109,7 @@ def joined(parts: Sequence[Digest]) -> list[Digest]:
         if any(map(len, tables)):
             lives = Lives.joined([table.lives for table in tables])
             beliefs = np.concatenate([table.beliefs for table in tables])
-            wholes.append(Digest(TrackTable(tables[0].time, beliefs, lives), full))
+            wholes.append(Digest(Stack(tables[0].time, beliefs, lives), full))
     return wholes
 
 
@@ -136,7 +137,10 @@ def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
     beliefs = np.ones((tracks, MODES + 1, 1 + STATE + STATE**2))
     beliefs[:, :MODES, 0] = weights / weights.sum(axis=1, keepdims=True)
     beliefs[..., 1:] = np.concatenate([mean, covariance.reshape(tracks, count, -1)], axis=-1)
-    return Digest(TrackTable(time, beliefs, lives), full=count > 1)
+    stack = Stack(time, beliefs, lives)
+    if not all(is_sound(target, tracker.model) for target in stack.targets()):
+        raise InputError("a track's probabilities are impossible")
+    return Digest(stack, full=count > 1)
 
 
 def _check_lives(lives: Lives, time: float, tracker: JointTracker) -> None:
@@ -148,10 +152,8 @@ def _check_lives(lives: Lives, time: float, tracker: JointTracker) -> None:
     in_order = (lives.born <= lives.seen) & (lives.seen <= time)
     if not (in_order & lives.confirmed & (lives.hits > 0) & (lives.rate > 0)).all():
         raise InputError("a track's history is impossible")
-    if not set(lives.kind.tolist()) <= set(range(len(tracker.classes.names))):
+    if not set(lives.kind.tolist()) <= set(range(len(tracker.model.kinds))):
         raise InputError("a track is of an unknown class")
-    if not is_sound(lives, tracker.classes):
-        raise InputError("a track's probabilities are impossible")
 
 
 def _check_beliefs(weights: Array, mean: Array, covariance: Array, largest_size: float) -> None:

@@ -1,143 +1,145 @@
 """Joining tracks that turn out to follow one object."""
 
-import numpy as np
+import math
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Indices, Mask, rotation
-from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import (
-    LENGTH,
-    POSITION,
-    SIZES,
-    STATE,
-    VELOCITY,
-    VX,
-    VY,
-    WIDTH,
-    YAW,
-    covariance_of,
-    mean_of,
-    shift,
-    widen,
-)
-from cvm_eot_ros.joint.filtering.spreads import FOR_EXTENT, body_spread, mahalanobis
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.pairs import near_pairs
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.filtering.belief import LENGTH, STATE, VX, VY, WIDTH, YAW, X, Y
+from cvm_eot_ros.joint.filtering.mixture import Belief, step_along
+from cvm_eot_ros.joint.filtering.spreads import FOR_EXTENT, Spread, body_spread
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.nearby import Nearby
+from cvm_eot_ros.joint.scalars import exp, norm, root, square
+from cvm_eot_ros.joint.tracking.target import Target
 
-_TOUCHING = 8.0  # the squared distance of two equal bodies end to end, under their summed spread
-_COINCIDING = 1.5  # the same for two that mostly overlap
-_NESTED = 0.375  # and for one whose centre lies in the middle of the other
-_ALIKE = 12.0  # the squared Mahalanobis distance within which two velocities may be one
-_CREEPING = 0.1  # of the speed that a manoeuvre can gain
-_DEEP = 0.5  # of the narrower width: how far two sound boxes may seem to overlap
-_ONE_WALKER = 0.6  # of a walker's width: two centres nearer than this are one's
-_VOLUME_REACH = 2.0  # diagonals: how far `_TOUCHING` can reach, where boxes must overlap
-_YOUNG = 15  # hits
-_SIZING = 6.0  # points in a scan, between two tracks: fewer say nothing of a size
-_TELLING = 10  # points
+_TOUCHING: Final = 8.0  # the squared distance of two equal bodies end to end, under their spreads
+_COINCIDING: Final = 1.5  # the same for two that mostly overlap
+_NESTED: Final = 0.375  # and for one whose centre lies in the middle of the other
+_ALIKE: Final = 12.0  # the squared Mahalanobis distance within which two velocities may be one
+_CREEPING: Final = 0.1  # of the speed that a manoeuvre can gain
+_DEEP: Final = 0.5  # of the narrower width: how far two sound boxes may seem to overlap
+_ONE_WALKER: Final = 0.6  # of a walker's width: two centres nearer than this are one's
+_VOLUME_REACH: Final = 2.0  # diagonals: how far `_TOUCHING` can reach, where boxes must overlap
+_YOUNG: Final = 15.0  # hits
+_SIZING: Final = 6.0  # points in a scan, between two tracks: fewer say nothing of a size
+_TELLING: Final = 10.0  # points
 
 
-def same_object(
-    table: TrackTable, joint: Joint, classes: Classes, among: Mask | None = None
-) -> tuple[Indices, Indices]:
+def same_object(targets: list[Target], since: float, model: Model) -> list[tuple[int, int]]:
     """Return the pairs (i, j), with i < j, of tracks that follow one object.
 
-    With `among`, only the pairs with one of those tracks.
+    At least one of each pair was seen at or after the time `since`.
     """
-    mean, covariance, lives = mean_of(table.beliefs), covariance_of(table.beliefs), table.lives
-    reach = np.hypot(*mean[:, SIZES].T) * np.where(lives.surface, 1, _VOLUME_REACH)
-    i, j = near_pairs(mean[:, POSITION], reach, mean[:, POSITION])
-    wanted = (reach[i] > reach[j]) | ((reach[i] == reach[j]) & (i < j))  # Each pair once.
-    if among is not None:
-        wanted &= among[i] | among[j]
-    i, j = np.minimum(i, j)[wanted], np.maximum(i, j)[wanted]
-    if not len(i):
-        return i, j
-    variances = covariance[:, [VX, VX, VY], [VX, VY, VY]]
-    slack = (_CREEPING * joint.max_acceleration / joint.max_turn_rate) ** 2 * np.array([1, 0, 1])
-    apart = mean[i] - mean[j]
-    alike = mahalanobis(apart[:, VELOCITY], variances[i] + variances[j] + slack)[0] < _ALIKE
-    tentative = ~(lives.confirmed[i] & lives.confirmed[j])
-    same, boxes = alike | tentative, lives.surface[i] & lives.surface[j]
-    if boxes.any():
-        narrower = np.minimum(mean[i, WIDTH], mean[j, WIDTH])
-        overlap = _overlap(mean[np.append(i, j)], mean[np.append(j, i)]).reshape(2, -1).min(axis=0)
-        deep = overlap > np.where(tentative, 0, _DEEP) * narrower
-        walks = classes.walks[lives.kinds]
-        one_walker = (
-            np.hypot(*apart[:, POSITION].T) < np.where(tentative, 1, _ONE_WALKER) * narrower
-        )
-        same &= np.where(walks[i] & walks[j], one_walker, deep) | ~boxes
-    if not boxes.all():
-        young = np.minimum(lives.hits[i], lives.hits[j]) < _YOUNG
-        # A size that rests on a few points is a guess, and no reason to touch a neighbour.
-        support = np.minimum(lives.hits * lives.rate / _TELLING, 1)
-        # Two proved by one echo each may be bow and stern, but only along an axis that is known.
-        sparse = (lives.rate < FOR_EXTENT) & (lives.hits < _YOUNG) & lives.confirmed
-        support *= np.exp(-2 * covariance[:, YAW, YAW] * sparse)
-        spread = body_spread(table.beliefs, joint) * support[:, None]
-        distance, _ = mahalanobis(apart[:, POSITION], spread[i] + spread[j])
-        same &= boxes | (distance < np.where(young & alike, _TOUCHING, _COINCIDING))
-        # Two that have long been apart may be crossing, when their velocities are least sure.
-        same &= boxes | young | (np.square(apart[:, VELOCITY]).sum(axis=1) < _ALIKE * slack[0])
-        same |= ~boxes & young & (distance < _NESTED)
-    i, j = i[same], j[same]
-    order = np.lexsort((j, i))
-    return i[order], j[order]
+    places, pairs = Nearby(model.length.usual), []
+    for target in targets:
+        places.add(target.belief.x, target.belief.y, 0.0)
+    for i, one in enumerate(targets):
+        reach = _reach(one)
+        for j in places.near(one.belief.x, one.belief.y, reach):
+            other = targets[j]
+            first = reach > _reach(other) or (reach == _reach(other) and i < j)  # Each pair once.
+            if first and max(one.seen, other.seen) >= since and _is_same(one, other, model):
+                pairs.append((min(i, j), max(i, j)))
+    return sorted(pairs)
 
 
-def _overlap(a: Array, b: Array) -> Array:
-    """Return how far boxes b reach into boxes a, along that axis of a where it is less."""
-    offsets = ((b[:, None, POSITION] - a[:, None, POSITION]) @ rotation(a[:, YAW]))[:, 0]
-    turned = (np.abs(rotation(b[:, YAW] - a[:, YAW])) @ b[:, SIZES, None])[..., 0]
-    depth: Array = ((a[:, SIZES] + turned) / 2 - np.abs(offsets)).min(axis=1)
-    return depth
+def _reach(target: Target) -> float:
+    return norm(target.belief.length, target.belief.width) * (
+        1.0 if target.surface else _VOLUME_REACH
+    )
 
 
-def join_duplicates(table: TrackTable, joint: Joint, classes: Classes) -> TrackTable:
-    """Return the table with one track of each such pair: an established one, then the older."""
-    if len(table) < 2:
-        return table
-    gone = np.zeros(len(table), dtype=bool)
-    lives = table.lives
-    rank = 2 * lives.established + lives.confirmed
-    for i, j in zip(*same_object(table, joint, classes, lives.seen == table.time), strict=True):
-        if gone[i] or gone[j]:
+def _is_same(one: Target, other: Target, model: Model) -> bool:
+    a, b, slack = one.belief, other.belief, square(_CREEPING * model.manoeuvre)
+    doubt = _velocity_doubt(a).plus(_velocity_doubt(b)).plus(Spread(slack, 0.0, slack))
+    alike = doubt.distance(a.vx - b.vx, a.vy - b.vy) < _ALIKE
+    tentative = not (one.confirmed and other.confirmed)
+    if one.surface and other.surface:
+        narrower = min(a.width, b.width)
+        if not (alike or tentative):
+            return False
+        if model.kinds[one.kind].walks and model.kinds[other.kind].walks:
+            return norm(a.x - b.x, a.y - b.y) < (1.0 if tentative else _ONE_WALKER) * narrower
+        return min(_overlap(a, b), _overlap(b, a)) > (0.0 if tentative else _DEEP * narrower)
+
+    distance = _spread(one, model).plus(_spread(other, model)).distance(a.x - b.x, a.y - b.y)
+    if min(one.hits, other.hits) < _YOUNG:
+        return distance < (_TOUCHING if alike else _COINCIDING if tentative else _NESTED)
+    # Two that have long been apart may be crossing, when their velocities are least sure.
+    together = square(a.vx - b.vx) + square(a.vy - b.vy) < _ALIKE * slack
+    return (alike or tentative) and together and distance < _COINCIDING
+
+
+def _velocity_doubt(belief: Belief) -> Spread:
+    return Spread(belief.variance(VX), belief.covariance(VX, VY), belief.variance(VY))
+
+
+def _spread(target: Target, model: Model) -> Spread:
+    # A size that rests on a few points is a guess, and no reason to touch a neighbour.
+    support = min(target.hits * target.rate / _TELLING, 1.0)
+    # Two proved by one echo each may be bow and stern, but only along an axis that is known.
+    if target.rate < FOR_EXTENT and target.hits < _YOUNG and target.confirmed:
+        support *= exp(-2 * target.belief.variance(YAW))
+    return body_spread(target.belief, model).times(support)
+
+
+def _seen_from(a: Belief, b: Belief) -> tuple[float, float]:
+    """Return b's centre in the frame of a's body."""
+    c, s, x, y = math.cos(a.yaw), math.sin(a.yaw), b.x - a.x, b.y - a.y
+    return x * c + y * s, y * c - x * s
+
+
+def _overlap(a: Belief, b: Belief) -> float:
+    """Return how far box b reaches into box a, along that axis of a where it is less."""
+    u, v = _seen_from(a, b)
+    c, s = abs(math.cos(b.yaw - a.yaw)), abs(math.sin(b.yaw - a.yaw))
+    along = (a.length + c * b.length + s * b.width) / 2 - abs(u)
+    return min(along, (a.width + s * b.length + c * b.width) / 2 - abs(v))
+
+
+def join_duplicates(targets: list[Target], time: float, model: Model) -> list[Target]:
+    """Return one track of each such pair: an established one, then the older. It may change."""
+    if len(targets) < 2:
+        return targets
+    gone: set[int] = set()
+    for i, j in same_object(targets, time, model):
+        if i in gone or j in gone:
             continue
-        keep, drop = (j, i) if rank[j] > rank[i] else (i, j)
-        stale = lives.seen[keep] < lives.seen[drop] - joint.coast / 2 and lives.confirmed[drop]
-        if stale and lives.born[drop] < lives.seen[keep] - joint.coast and lives.surface[keep]:
+        if _rank(targets[j]) > _rank(targets[i]):
+            i, j = j, i
+        keep, drop = targets[i], targets[j]
+        stale = keep.seen < drop.seen - model.coast / 2 and drop.confirmed
+        if stale and drop.born < keep.seen - model.coast and keep.surface:
             continue  # They were seen side by side, and the hidden one's guess has strayed.
-        gone[drop] = True
+        gone.add(j)
         if stale:
-            table.beliefs[keep], lives.seen[keep] = table.beliefs[drop], lives.seen[drop]
-        elif not lives.surface[keep] and _shows_size(table, keep, drop):
-            _cover(table, keep, drop, joint)
-    return table.select(~gone) if gone.any() else table
+            keep.belief, keep.seen = drop.belief, drop.seen
+        elif not keep.surface and _shows_size(keep, drop):
+            keep.belief = _covering(keep, drop, model)
+    return [target for k, target in enumerate(targets) if k not in gone] if gone else targets
 
 
-def _shows_size(table: TrackTable, keep: int, drop: int) -> bool:
+def _rank(target: Target) -> int:
+    return 2 * int(target.established) + int(target.confirmed)
+
+
+def _shows_size(keep: Target, drop: Target) -> bool:
     """Tell whether two tracks have the points for a size, and not one echo and its wake."""
-    rate, young = table.lives.rate, table.lives.hits[keep] < _YOUNG
-    return bool(rate[keep] + rate[drop] > _SIZING and (young or rate[keep] > FOR_EXTENT))
+    return keep.rate + drop.rate > _SIZING and (keep.hits < _YOUNG or keep.rate > FOR_EXTENT)
 
 
-def _cover(table: TrackTable, keep: int, drop: int, joint: Joint) -> None:
-    """Stretch a body over the part of it that another track had taken for an object."""
-    ours, theirs = mean_of(table.beliefs)[[keep, drop]]
-    weights = table.lives.rate[[keep, drop]] * np.minimum(table.lives.hits[[keep, drop]], _YOUNG)
-    share = weights[1] / weights.sum()
-    offset = theirs[POSITION] - ours[POSITION]
-    apart = offset @ rotation(ours[YAW])
-    turned = np.square(rotation(theirs[YAW] - ours[YAW])) @ theirs[SIZES] ** 2
-    squares = (1 - share) * (ours[SIZES] ** 2 + share * apart**2 / joint.spread) + share * turned
-    step = np.zeros((1, STATE))
-    step[0, POSITION] = share * offset
-    step[0, SIZES] = np.minimum(np.sqrt(squares), (joint.length[1], joint.width[1])) - ours[SIZES]
-    step[0, SIZES] = np.maximum(step[0, SIZES], 0)
-    rows = np.array([keep])
-    shift(table.beliefs, rows, step)
-    for part in POSITION, LENGTH, WIDTH:
-        uncertainty = np.zeros((1, STATE))
-        uncertainty[0, part] = step[0, part]
-        widen(table.beliefs, rows, uncertainty)
+def _covering(keep: Target, drop: Target, model: Model) -> Belief:
+    """Return a body stretched over the part of it that another track had taken for an object."""
+    ours, theirs, weight = keep.belief, drop.belief, drop.rate * min(drop.hits, _YOUNG)
+    share = weight / (keep.rate * min(keep.hits, _YOUNG) + weight)
+    u, v = _seen_from(ours, theirs)
+    aligned = square(math.cos(theirs.yaw - ours.yaw))
+    along = aligned * square(theirs.length) + (1 - aligned) * square(theirs.width)
+    across = (1 - aligned) * square(theirs.length) + aligned * square(theirs.width)
+    length = (1 - share) * (square(ours.length) + share * u * u / model.spread) + share * along
+    width = (1 - share) * (square(ours.width) + share * v * v / model.spread) + share * across
+    longer = max(min(root(length), model.length.greatest) - ours.length, 0.0)
+    wider = max(min(root(width), model.width.greatest) - ours.width, 0.0)
+    move = [0.0] * STATE
+    move[X], move[Y] = share * (theirs.x - ours.x), share * (theirs.y - ours.y)
+    steps = move + step_along(LENGTH, longer) + step_along(WIDTH, wider)
+    return ours.adjusted(steps, steps)

@@ -3,112 +3,129 @@
 Existence is a Bernoulli variable, as in JIPDA or a PMBM filter: it decays with the chance of
 survival, and each of `cues` multiplies its odds. Scenery exists like anything else. It is a class,
 and the only one that cannot move.
+
+A target's `appearance` has, for each class cue, its weighted sums and then its total weight.
 """
 
-import numpy as np
-from scipy.special import expit
+import math
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.tracking import cues
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import clip, exp, logistic
+from cvm_eot_ros.joint.tracking.cues.kinds import CLASS, EXISTENCE, MISS, MOTION, Cue
 from cvm_eot_ros.joint.tracking.sightings import Look
-from cvm_eot_ros.joint.tracking.table import Lives
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.tracking.target import Target
 
-BIRTH = -7.4
+BIRTH: Final = -7.4
 """The log-odds that there is a new object at any one place. A track below this is no better."""
-AT_REST = -3.0
+AT_REST: Final = -3.0
 """The log-odds that something has moved, before any evidence. It can set off at any time."""
 
-_CONFIRMING = 4.6  # log-odds: 99%
-_CONFIRMING_HITS = 3  # With fewer, any points fit some velocity.
-_MOVED = 3.0  # log-odds: 95%
-_SURELY_MOVED = 30.0  # log-odds that ten scans can refute: it may have been a hedge after all
-_LIFETIME = 200.0  # coasts: the mean time for which an object stays in a scene
-_MEMORY = 6.0  # coasts over which the looks of a body are averaged
-_LOYALTY = 2.0  # odds by which another class must beat a track's present one
-_CERTAIN = 100.0  # log-odds that no cue, nor any sum of them, reaches
+_CONFIRMING: Final = 4.6  # log-odds: 99%
+_CONFIRMING_HITS: Final = 3.0  # With fewer, any points fit some velocity.
+_MOVED: Final = 3.0  # log-odds: 95%
+_SURELY_MOVED: Final = 30.0  # log-odds that ten scans can refute: it may be a hedge after all
+_LIFETIME: Final = 200.0  # coasts: the mean time for which an object stays in a scene
+_MEMORY: Final = 6.0  # coasts over which the looks of a body are averaged
+_LOYALTY: Final = 2.0  # odds by which another class must beat a track's present one
+_CERTAIN: Final = 100.0  # log-odds that no cue, nor any sum of them, reaches
 
 
-def appearance_width(classes: Classes) -> int:
+def appearance_width(model: Model) -> int:
     """Return how many numbers the class cues need in each track."""
-    return len(cues.class_cue) * (classes.declared + 1) if classes.declared else 0
+    return len(CLASS) * (len(model.declared) + 1) if model.declared else 0
 
 
-def survive(existence: Array, interval: float, joint: Joint) -> Array:
-    """Return the log-odds of existence after an interval in which objects may have left."""
-    leaving = np.expm1(min(interval / (_LIFETIME * joint.coast), 1))
-    survived: Array = existence - np.log1p(leaving * (1 + np.exp(existence)))
-    return np.maximum(survived, BIRTH)
+def odds_of_leaving(interval: float, model: Model) -> float:
+    """Return the odds that an object leaves the scene within an interval."""
+    return math.expm1(min(interval / (_LIFETIME * model.coast), 1.0))
 
 
-def after_miss(look: Look) -> Lives:
-    """Return the lives of tracks that a scan did not show."""
-    lives = look.lives.copy()
-    lives.existence = lives.existence + sum(cue(look) for cue in cues.miss_cue)
-    return _decided(lives)
+def survive(target: Target, leaving: float) -> None:
+    """Lower its existence by those odds."""
+    existence = target.existence
+    target.existence = max(existence - math.log(1 + leaving * (1 + exp(existence))), BIRTH)
 
 
-def after_sighting(look: Look, intervals: Array) -> Lives:
-    """Return the lives of tracks that a scan showed, these intervals after the last that did."""
-    lives = look.lives.copy()
-    lives.existence = lives.existence + sum(cue(look) for cue in cues.existence_cue)
-    lives = _decided(lives)
-    motion = lives.motion + sum(cue(look) for cue in cues.motion_cue)
-    lives.motion = np.clip(motion, AT_REST, np.where(lives.moved, _SURELY_MOVED, _MOVED))
-    lives.moved = np.where(lives.moved, motion > AT_REST, lives.confirmed & (motion >= _MOVED))
-    if look.classes.declared:
-        memory = _memory(lives, look.classes)
-        memory *= np.exp(-intervals / (_MEMORY * look.joint.coast))[:, None, None]
-        for number, cue in enumerate(cues.class_cue):
-            ratios, weights = cue(look)
-            memory[:, number, :-1] += ratios * weights[:, None]
-            memory[:, number, -1] += weights
-        lives.appearance[:] = memory.reshape(lives.appearance.shape)
-        chances = class_probabilities(lives, look.classes)
-        chances[np.arange(len(lives)), lives.kinds] *= np.where(lives.hits > 1, _LOYALTY, 1)
-        lives.kind = chances.argmax(axis=1)
-    lives.established |= lives.confirmed & wanted(lives, look.joint, look.classes)
-    return lives
+def after_miss(look: Look) -> None:
+    """Weigh that a scan did not show the track."""
+    _weigh_existence(look.target, _ask(MISS, look))
 
 
-def class_probabilities(lives: Lives, classes: Classes) -> Array:
-    """Return each track's probability of each class, given that it exists."""
-    memory = _memory(lives, classes)
-    chances = np.ones((len(lives), len(classes.names)))
-    chances[:, :-2] = np.exp((memory[..., :-1] / (memory[..., -1:] + 1e-9)).sum(axis=1))
-    moving = np.where(lives.moved, 1, expit(lives.motion) * (lives.motion > 0))[:, None]
-    chances *= moving * classes.moving + (1 - moving) * classes.standing
-    chances /= chances.sum(axis=1, keepdims=True)
-    return chances
+def after_sighting(look: Look, interval: float) -> None:
+    """Weigh what a scan showed of the track, this long after the last that showed it."""
+    target, model = look.target, look.model
+    # Every cue sees the track as it was before any of them was weighed.
+    existence, motion = _ask(EXISTENCE, look), target.motion + _ask(MOTION, look)
+    if model.declared:
+        _average_looks(look, exp(-interval / (_MEMORY * model.coast)))
+    _weigh_existence(target, existence)
+    target.motion = clip(motion, AT_REST, _SURELY_MOVED if target.moved else _MOVED)
+    target.moved = motion > AT_REST if target.moved else target.confirmed and motion >= _MOVED
+    if model.declared:
+        target.kind = _likeliest_kind(target, model)
+    if target.confirmed and is_wanted(target, model):
+        target.established = True
 
 
-def wanted(lives: Lives, joint: Joint, classes: Classes) -> Mask:
-    """Return which tracks are of interest: all but scenery, where that can be told."""
-    undecidable = (lives.height_weight == 0) | (joint.scenery or not classes.declared)
-    interesting: Mask = lives.moved | (lives.kind < classes.declared) | undecidable
-    return interesting
+def is_wanted(target: Target, model: Model) -> bool:
+    """Tell whether a track is of interest: any but scenery, where that can be told."""
+    undecidable = target.height_weight == 0 or model.scenery or not model.declared
+    return target.moved or target.kind < len(model.declared) or undecidable
 
 
-def is_sound(lives: Lives, classes: Classes) -> bool:
-    """Tell whether these log-odds and weights could have come from the cues."""
-    sound = np.abs([lives.existence, lives.motion]).max() < _CERTAIN
-    if classes.declared:
-        memory = _memory(lives, classes)
-        sound &= (np.abs(memory[..., :-1]) <= _CERTAIN * memory[..., -1:]).all()
-    return bool(sound and lives.height_weight.min() >= 0 and lives.height.min() >= 0)
+def is_sound(target: Target, model: Model) -> bool:
+    """Tell whether its log-odds and weights could have come from the cues."""
+    memory, declared = target.appearance, len(model.declared)
+    for start in range(0, len(memory), declared + 1):
+        for kind in range(declared):
+            if abs(memory[start + kind]) > _CERTAIN * memory[start + declared]:
+                return False
+    sound = max(abs(target.existence), abs(target.motion)) < _CERTAIN
+    return sound and target.height_weight >= 0 and target.height >= 0
 
 
-def _memory(lives: Lives, classes: Classes) -> Array:
-    """Return each class cue's weighted sums, and then its total weight: (n, cues, classes + 1)."""
-    return lives.appearance.reshape(len(lives), len(cues.class_cue), classes.declared + 1).copy()
+def _ask(cues: list[Cue], look: Look) -> float:
+    total = 0.0
+    for cue in cues:
+        total += cue(look)
+    return total
 
 
-def _decided(lives: Lives) -> Lives:
-    proved = (lives.existence >= _CONFIRMING) & (lives.hits >= _CONFIRMING_HITS)
-    lives.confirmed = proved | (lives.confirmed & (lives.existence > 0))
-    # An object that was once sure may be hidden, so its id lasts as long as `life.alive` says.
-    lives.existence = lives.existence.clip(
-        np.where(lives.established, BIRTH, -np.inf), _CERTAIN / 2
-    )
-    return lives
+def _weigh_existence(target: Target, ratio: float) -> None:
+    existence = target.existence + ratio
+    proved = existence >= _CONFIRMING and target.hits >= _CONFIRMING_HITS
+    target.confirmed = proved or (target.confirmed and existence > 0)
+    # An object that was once sure may be hidden, so its id lasts as long as `life.is_alive` says.
+    target.existence = min(max(existence, BIRTH) if target.established else existence, _CERTAIN / 2)
+
+
+def _average_looks(look: Look, fading: float) -> None:
+    before, declared = look.target.appearance, len(look.model.declared)
+    memory: list[float] = []
+    for cue in CLASS:
+        ratios, weight = cue(look)
+        start = len(memory)
+        for kind in range(declared):
+            memory.append(
+                before[start + kind] * fading + (ratios[kind] * weight if weight else 0.0)
+            )
+        memory.append(before[start + declared] * fading + weight)
+    look.target.appearance = tuple(memory)
+
+
+def _likeliest_kind(target: Target, model: Model) -> int:
+    memory, declared = target.appearance, len(model.declared)
+    moving = 1.0 if target.moved else logistic(target.motion) if target.motion > 0 else 0.0
+    likeliest, best = 0, -1.0
+    for kind in model.kinds:
+        ratio, start = 0.0, 0
+        while kind.declared and start < len(memory):
+            ratio += memory[start + kind.number] / (memory[start + declared] + 1e-9)
+            start += declared + 1
+        chance = exp(ratio) * (moving * kind.moving + (1 - moving) * kind.standing)
+        if kind.number == target.kind and target.hits > 1:
+            chance *= _LOYALTY
+        if chance > best:
+            likeliest, best = kind.number, chance
+    return likeliest

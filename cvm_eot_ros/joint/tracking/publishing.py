@@ -1,77 +1,107 @@
 """From a node's beliefs to the tracks that it publishes."""
 
+import math
+from typing import Final
+
 import numpy as np
-from scipy.special import expit
 
 from cvm_eot_ros.data import Track
-from cvm_eot_ros.geometry import Array, wrap
-from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import (
-    SIGNIFICANT,
-    SIZES,
-    TURN_RATE,
-    VELOCITY,
-    VX,
-    VY,
-    YAW,
-    covariance_of,
-    mean_of,
-    variance_of,
-)
-from cvm_eot_ros.joint.tracking.inference import AT_REST
-from cvm_eot_ros.joint.tracking.table import Lives, TrackTable
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.filtering.belief import SIGNIFICANT, STATE, TURN_RATE, VX, VY, YAW
+from cvm_eot_ros.joint.filtering.mixture import Belief, step_along
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import PI, clip, logistic, square, wrap
+from cvm_eot_ros.joint.tracking.inference import AT_REST, is_wanted
+from cvm_eot_ros.joint.tracking.life import is_in_view
+from cvm_eot_ros.joint.tracking.steps import belief_at
+from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.tracking.target import Target
 from cvm_eot_ros.settings.joint import Joint
 
-_ANY_ANGLE = np.pi**2 / 3  # the variance of an angle of which nothing is known
-_PUBLISHED = slice(TURN_RATE)  # the part of the state that a `Track` has
-_BELOW = 1 - 1e-12  # keeps a capped speed from rounding to above its cap
+_ANY_ANGLE: Final = PI * PI / 3  # the variance of an angle of which nothing is known
+_BELOW: Final = 1 - 1e-12  # keeps a capped speed from rounding to above its cap
+_COVARIANCE: Final = 8 * STATE * STATE  # the bytes with which a belief ends
 
 
-def published(beliefs: Array, lives: Lives, joint: Joint, classes: Classes) -> tuple[Track, ...]:
+def is_shown(target: Target, time: float, model: Model) -> bool:
+    """Tell whether a track is published."""
+    return target.confirmed and is_in_view(target, time, model) and is_wanted(target, model)
+
+
+def published(
+    targets: list[Target], time: float, interval: float, model: Model
+) -> tuple[Track, ...]:
     """Return the tracks, each facing forward, and none faster or larger than the settings allow."""
-    states = mean_of(beliefs).copy()
-    covariances = covariance_of(beliefs)[:, _PUBLISHED, _PUBLISHED].copy()
-    # Until a lidar's track sets off, its velocity may be a mere change in what is seen of it.
-    at_rest = lives.surface & ~lives.moved & (lives.motion <= AT_REST)
-    states[at_rest, VELOCITY] = states[at_rest, TURN_RATE] = 0
-    speeds = np.maximum(np.hypot(states[:, VX], states[:, VY]), _BELOW * joint.max_speed)
-    states[:, VELOCITY] *= (_BELOW * joint.max_speed / speeds)[:, None]
-    states[:, SIZES] = np.clip(states[:, SIZES], *np.transpose([joint.length, joint.width]))
-    states[:, YAW] = wrap(states[:, YAW] + np.pi * (lives.forward < 0))
+    shown = [target for target in targets if is_shown(target, time, model)]
+    if not shown:
+        return ()
+    beliefs = [belief_at(target, time, interval, model) for target in shown]
+    states = [_state(target, beliefs[k], model) for k, target in enumerate(shown)]
+    # A `Track` has the state without the turn rate.
+    whole = np.frombuffer(b"".join([belief.data[-_COVARIANCE:] for belief in beliefs]))
+    covariances = whole.reshape(-1, STATE, STATE)[:, :TURN_RATE, :TURN_RATE].copy()
+    means, tracks = np.array(states), []
+    for k, target in enumerate(shown):
+        measured = target.height_weight > 0
+        height = target.height if measured else math.nan
+        # Without a height, what is like no class may be anything, and is not called scenery.
+        kind = target.kind if measured else min(target.kind, model.unknown.number)
+        track = Track(
+            target.id,
+            means[k],
+            covariances[k],
+            _sideslip_variance(beliefs[k], states[k][VX], states[k][VY]),
+            0.0 if _is_at_rest(target) else beliefs[k].turn_rate,
+            "rectangle" if target.surface else model.joint.shape,
+            target.moved,
+            model.kinds[kind].name,
+            height,
+            target.ground + height / 2,
+            logistic(target.existence),
+        )
+        tracks.append(track)
+    return tuple(tracks)
 
-    measured = lives.height_weight > 0
-    heights = np.where(measured, lives.height, np.nan)
-    # Without a height, what is like no class may be anything, and is not called scenery.
-    kinds = np.where(measured, lives.kinds, np.minimum(lives.kinds, classes.declared))
-    columns = (
-        lives.id.astype(int).tolist(),
-        states[:, _PUBLISHED].copy(),
-        covariances,
-        sideslip_variances(states, covariances).tolist(),
-        states[:, TURN_RATE].tolist(),
-        ["rectangle" if surface else joint.shape for surface in lives.surface.tolist()],
-        lives.moved.tolist(),
-        [classes.names[kind] for kind in kinds.tolist()],
-        heights.tolist(),
-        (lives.ground + heights / 2).tolist(),
-        expit(lives.existence).tolist(),
-    )
-    return tuple(Track(*fields) for fields in zip(*columns, strict=True))
+
+def _is_at_rest(target: Target) -> bool:
+    """Until a lidar's track sets off, its velocity may be a mere change in what is seen of it."""
+    return target.surface and not target.moved and target.motion <= AT_REST
+
+
+def _state(target: Target, body: Belief, model: Model) -> list[float]:
+    fastest, vx, vy = _BELOW * model.max_speed, 0.0, 0.0
+    if not _is_at_rest(target):
+        share = fastest / max(body.speed, fastest)
+        vx, vy = body.vx * share, body.vy * share
+    yaw = wrap(body.yaw + PI if target.forward < 0 else body.yaw)
+    length = clip(body.length, model.length.least, model.length.greatest)
+    width = clip(body.width, model.width.least, model.width.greatest)
+    return [body.x, body.y, vx, vy, yaw, length, width]
+
+
+def _sideslip_variance(belief: Belief, vx: float, vy: float) -> float:
+    """Return the variance of the course minus the yaw."""
+    speed_squared, row = vx * vx + vy * vy + 1e-12, step_along(YAW, -1.0)
+    row[VX], row[VY] = -vy / speed_squared, vx / speed_squared
+    return min(belief.variance_along(row), _ANY_ANGLE)
 
 
 def sideslip_variances(states: Array, covariances: Array) -> Array:
-    """Return the variances (n,) of the course minus the yaw."""
+    """Return the same for many states at once."""
     vx, vy = states[:, VX], states[:, VY]
     speed_squared = vx * vx + vy * vy + 1e-12
     by_state = np.array([-vy / speed_squared, vx / speed_squared, -np.ones(len(vx))]).T
     block = covariances[:, VX : YAW + 1, VX : YAW + 1]
-    variances: Array = np.einsum("ni,nij,nj->n", by_state, block, by_state)
-    return np.minimum(variances, _ANY_ANGLE)
+    variances: Array = np.minimum(np.einsum("ni,nij,nj->n", by_state, block, by_state), _ANY_ANGLE)
+    return variances
 
 
 def outruns(table: TrackTable, joint: Joint) -> bool:
     """Tell whether a track just seen is surely faster than it may be published."""
-    lives, speeds = table.lives, np.hypot(*mean_of(table.beliefs)[:, VELOCITY].T)
-    excess = np.maximum(speeds - joint.max_speed, 0)
-    surely = excess**2 > SIGNIFICANT * variance_of(table.beliefs, VELOCITY)
-    return bool((surely & lives.moved & lives.confirmed & (lives.seen == table.time)).any())
+    time, fastest = float(table.time), float(joint.max_speed)
+    for target in table.targets:
+        body = target.belief
+        surely = square(max(body.speed - fastest, 0.0)) > SIGNIFICANT * body.velocity_variance
+        if surely and target.moved and target.confirmed and target.seen == time:
+            return True
+    return False

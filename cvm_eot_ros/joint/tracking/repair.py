@@ -5,13 +5,14 @@ with weights that sum to one (covariance intersection), and never added. That gi
 modes and their covariances are those of one of the two, so certainty never grows.
 """
 
+import math
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from cvm_eot_ros.estimation.gaussian import apply, invert
 from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
-from cvm_eot_ros.joint.filtering import modes
 from cvm_eot_ros.joint.filtering.belief import (
     LENGTH,
     POSITION,
@@ -26,8 +27,10 @@ from cvm_eot_ros.joint.filtering.belief import (
 )
 from cvm_eot_ros.joint.tracking.digest import Digest
 from cvm_eot_ros.joint.tracking.duplicates import same_object
-from cvm_eot_ros.joint.tracking.life import alive
-from cvm_eot_ros.joint.tracking.table import LARGEST_ID, Lives, TrackTable
+from cvm_eot_ros.joint.tracking.life import is_alive
+from cvm_eot_ros.joint.tracking.stack import Lives, Stack, stack_of
+from cvm_eot_ros.joint.tracking.table import LARGEST_ID, TrackTable
+from cvm_eot_ros.joint.tracking.target import Target
 from cvm_eot_ros.joint.tracking.tracker import JointTracker
 from cvm_eot_ros.pairs import near_pairs
 
@@ -38,32 +41,38 @@ _FAR_BETTER = 0.9  # the weight from which a brief digest replaces our modes
 
 def repair(tracker: JointTracker, table: TrackTable, digest: Digest) -> TrackTable:
     """Return the table after a neighbour's digest: the same object if that is no news."""
-    joint, theirs, time = tracker.joint, digest.table, digest.table.time
-    ours = tracker.predict(table, time)
+    model, theirs, time = tracker.model, digest.table, digest.table.time
+    targets = tracker.predict(table, time).targets
+    ours = stack_of(time, targets)
     agreed, known = _without_news(ours, theirs)
-    news = ~known & alive(theirs, time, joint, tracker.classes)
-    if not news.any():
+    theirs = theirs.select(~known)
+    theirs = theirs.select(np.array([is_alive(t, time, model) for t in theirs.targets()], bool))
+    if not len(theirs):
         return table
 
-    theirs = theirs.select(news)
-    mine, yours = _match(ours, theirs, ~agreed, tracker)
-    fused = _fuse(ours.select(mine), theirs.select(yours), digest.full)
-    ours.beliefs[mine], ours.lives[mine] = fused.beliefs, fused.lives
+    offered = theirs.targets()
+    mine, yours = _match(ours, theirs, ~agreed, same_object(targets + offered, -math.inf, model))
+    if len(mine):
+        fused = _fuse(ours.select(mine), theirs.select(yours), digest.full)
+        for row, target in zip(mine.tolist(), fused.targets(), strict=True):
+            targets[row] = target
+    new = [offered[row] for row in np.delete(np.arange(len(theirs)), yours)]
+    room = max(model.max_tracks - len(targets), 0)
+    targets += new[:room]
+    _separate_ids(targets)
+    for target in targets:
+        target.belief = target.belief.confined(model.loose_limits)
+    targets.sort(key=attrgetter("born", "id"))
+    return TrackTable(time, targets, table.refused + len(new[room:]))
 
-    new = np.delete(np.arange(len(theirs)), yours)
-    repaired = ours.extend(theirs.beliefs[new], theirs.lives[new], joint.max_tracks)
-    _separate_ids(repaired)
-    modes.keep_positive(repaired.beliefs, joint)
-    return repaired.select(np.lexsort((repaired.lives.id, repaired.lives.born)))
 
-
-def _same_id(ours: TrackTable, theirs: TrackTable) -> tuple[Indices, Indices]:
+def _same_id(ours: Stack, theirs: Stack) -> tuple[Indices, Indices]:
     rows = {number: row for row, number in enumerate(ours.lives.id.tolist())}
     i = np.array([rows.get(number, -1) for number in theirs.lives.id.tolist()], dtype=np.intp)
     return i[i >= 0], (i >= 0).nonzero()[0]
 
 
-def _without_news(ours: TrackTable, theirs: TrackTable) -> tuple[Mask, Mask]:
+def _without_news(ours: Stack, theirs: Stack) -> tuple[Mask, Mask]:
     """Return the tracks, ours and theirs, of which the neighbour knows no more than we do."""
     i, j = _same_id(ours, theirs)
     own, other = (covariance_of(b).diagonal(0, 1, 2) for b in (ours.beliefs[i], theirs.beliefs[j]))
@@ -83,10 +92,13 @@ def _progress(lives: Lives) -> Array:
 
 
 def _match(
-    ours: TrackTable, theirs: TrackTable, free: Mask, tracker: JointTracker
+    ours: Stack, theirs: Stack, free: Mask, same: list[tuple[int, int]]
 ) -> tuple[Indices, Indices]:
-    """Pair our `free` tracks one to one with those of the neighbour's that follow their objects."""
-    i, j = _coinciding(ours, theirs, tracker)
+    """Pair our `free` tracks one to one with those of the neighbour's that follow their objects.
+
+    `same` has the duplicates among ours and theirs, numbered one after the other.
+    """
+    i, j = _coinciding(ours, theirs, same)
     by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
 
     # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
@@ -104,20 +116,17 @@ def _match(
     return np.array(list(pairs), dtype=np.intp), np.array(list(pairs.values()), dtype=np.intp)
 
 
-def _coinciding(
-    ours: TrackTable, theirs: TrackTable, tracker: JointTracker
-) -> tuple[Indices, Indices]:
+def _coinciding(ours: Stack, theirs: Stack, same: list[tuple[int, int]]) -> tuple[Indices, Indices]:
     """Return the pairs of one of our tracks and one of theirs that lie on one object."""
-    both = ours.extend(theirs.beliefs, theirs.lives, len(ours) + len(theirs))
-    mean = mean_of(both.beliefs)
+    mean = np.concatenate([mean_of(ours.beliefs), mean_of(theirs.beliefs)])
     # A centre deep inside the other body settles it, even if a young track's velocity is wrong.
     inside = near_pairs(mean[:, POSITION], mean[:, SIZES].min(axis=1) / 2, mean[:, POSITION])
-    i, j = np.sort(np.hstack([same_object(both, tracker.joint, tracker.classes), inside]), axis=0)
+    i, j = np.sort(np.hstack([np.array(same, np.intp).reshape(-1, 2).T, inside]), axis=0)
     across = (i < len(ours)) & (j >= len(ours))
     return i[across], j[across] - len(ours)
 
 
-def _distances(ours: TrackTable, theirs: TrackTable, i: Indices, j: Indices) -> Array:
+def _distances(ours: Stack, theirs: Stack, i: Indices, j: Indices) -> Array:
     offsets = mean_of(ours.beliefs)[i, POSITION] - mean_of(theirs.beliefs)[j, POSITION]
     distances: Array = np.linalg.norm(offsets, axis=1)
     return distances
@@ -130,7 +139,7 @@ def _reach(beliefs: Array) -> Array:
     return reach
 
 
-def _fuse(ours: TrackTable, theirs: TrackTable, full: bool) -> TrackTable:
+def _fuse(ours: Stack, theirs: Stack, full: bool) -> Stack:
     """Fuse tracks row by row. The better informed of each pair gives its axes and its modes."""
     # A brief digest has no modes of its own, so ours are worth keeping unless they know far less.
     better = _weight(theirs.beliefs, ours.beliefs) > (1 / 2 if full else _FAR_BETTER)
@@ -147,13 +156,13 @@ def _weight(beliefs: Array, others: Array) -> Array:
     return weight
 
 
-def _choose(condition: Mask, yes: TrackTable, no: TrackTable) -> TrackTable:
+def _choose(condition: Mask, yes: Stack, no: Stack) -> Stack:
     beliefs = np.where(condition[:, None, None], yes.beliefs, no.beliefs)
     rows = np.where(condition[:, None], yes.lives.rows, no.lives.rows)
-    return TrackTable(yes.time, beliefs, Lives(rows))
+    return Stack(yes.time, beliefs, Lives(rows))
 
 
-def _align(tracks: TrackTable, model: Array) -> None:
+def _align(tracks: Stack, model: Array) -> None:
     """Describe the same bodies, in place, by the axes and angles nearest the means `model`."""
     mean = mean_of(tracks.beliefs)  # A view, which follows the changes.
     crosswise = np.abs(wrap(mean[:, YAW] - model[:, YAW], np.pi)) > np.pi / 4
@@ -201,16 +210,15 @@ def _fuse_lives(first: Lives, second: Lives) -> Lives:
     return fused
 
 
-def _separate_ids(table: TrackTable) -> None:
+def _separate_ids(targets: list[Target]) -> None:
     """Where two objects have one id, rename the less seen in place, as the neighbour will too."""
-    lives = table.lives
-    taken = set(lives.id)
-    if len(taken) == len(lives):
+    taken = {target.id for target in targets}
+    if len(taken) == len(targets):
         return
     kept = set()
-    for row in np.lexsort((mean_of(table.beliefs)[:, 0], -lives.hits)):
-        if lives.id[row] in kept:
-            while lives.id[row] in taken:
-                lives.id[row] = (lives.id[row] + LARGEST_ID // 2) % LARGEST_ID + 1
-            taken.add(lives.id[row])
-        kept.add(lives.id[row])
+    for target in sorted(targets, key=lambda target: (-target.hits, target.belief.x)):
+        if target.id in kept:
+            while target.id in taken:
+                target.id = (target.id + LARGEST_ID // 2) % LARGEST_ID + 1
+            taken.add(target.id)
+        kept.add(target.id)

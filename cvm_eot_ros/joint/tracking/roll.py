@@ -4,34 +4,38 @@ A fingerprint shows whether two tables differ at all. If they do, a roll lists t
 in one of them, and only the tracks that it lacks or misplaces need to travel.
 """
 
+import math
 import zlib
+from array import array
+from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.belief import POSITION, SIZES, mean_of
 from cvm_eot_ros.joint.summaries.summary import FARTHEST
 from cvm_eot_ros.joint.tracking.table import LARGEST_ID, TrackTable
 
 ROLL = 0
 """The first value of a roll, where a digest has its number of Gaussians."""
 _ENTRY = np.dtype([("id", "<u4"), ("offset", "<f4", 2)])
+_HISTORY = attrgetter("id", "hits", "rate")
 _HEAD = 3  # values: `ROLL`, and the x and y from which the offsets go
 
 
 def fingerprint(table: TrackTable) -> int:
     """Return a number that is the same for two nodes that have heard the same."""
-    return zlib.crc32(np.array([table.lives.id, table.lives.hits, table.lives.rate]).tobytes())
+    return zlib.crc32(array("d", chain.from_iterable(map(_HISTORY, table.targets))))
 
 
 def write_roll(table: TrackTable) -> Array:
     """Return the values that list a table's established tracks."""
-    table = table.select(table.lives.established)
-    places = mean_of(table.beliefs)[:, POSITION]
-    origin = places[0] if len(table) else np.zeros(2)
-    entries = np.zeros(len(table), _ENTRY)
-    entries["id"], entries["offset"] = table.lives.id, places - origin
+    targets = [target for target in table.targets if target.established]
+    places = np.array([(target.belief.x, target.belief.y) for target in targets]).reshape(-1, 2)
+    origin = places[0] if targets else np.zeros(2)
+    entries = np.zeros(len(targets), _ENTRY)
+    entries["id"], entries["offset"] = [target.id for target in targets], places - origin
     data = entries.tobytes()
     return np.concatenate([[ROLL], origin, np.frombuffer(data + bytes(-len(data) % 8), "<f8")])
 
@@ -52,9 +56,10 @@ def read_roll(values: Array, max_tracks: int) -> dict[int, Array]:
 
 def lacking(table: TrackTable, roll: dict[int, Array]) -> set[int]:
     """Return the ids of the tracks that a roll of the same time lacks, or has off their bodies."""
-    ids, means = table.lives.id.astype(int).tolist(), mean_of(table.beliefs)
+    bodies = {target.id: target.belief for target in table.targets}
     return {
         number
-        for number, mean in zip(ids, means, strict=True)
-        if number not in roll or np.hypot(*(mean[POSITION] - roll[number])) > mean[SIZES].min() / 2
+        for number, body in bodies.items()
+        if number not in roll
+        or math.dist((body.x, body.y), roll[number]) > min(body.length, body.width) / 2
     }

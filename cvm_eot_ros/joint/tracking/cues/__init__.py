@@ -1,4 +1,4 @@
-"""The cues. Each is one function, which returns a log-likelihood ratio for the tracks of a `Look`.
+"""The cues. Each is one function, which returns a log-likelihood ratio for the track of a `Look`.
 
 | Marked as a | Asked of | The ratio compares |
 |---|---|---|
@@ -8,20 +8,10 @@
 | `class_cue` | Likewise | Each declared class with scenery |
 
 The first three are events, and `inference` adds them up from scan to scan. A body looks the same
-in every scan, so a class cue is averaged instead, and also returns the weight of its look. To add
-a cue, write its function in one of the files here, and mark it.
+in every scan, so a class cue is averaged instead, and also returns the weight of its look. With no
+weight, it needs no ratios. To add a cue, write its function in one of the files here, and mark it.
 """
 
-from cvm_eot_ros.joint.tracking.cues import appearance, existence, motion, radar
-from cvm_eot_ros.joint.tracking.cues.kinds import class_cue, existence_cue, miss_cue, motion_cue
+from cvm_eot_ros.joint.tracking.cues import appearance, existence, motion, radar, sizes
 
-__all__ = [
-    "appearance",
-    "class_cue",
-    "existence",
-    "existence_cue",
-    "miss_cue",
-    "motion",
-    "motion_cue",
-    "radar",
-]
+__all__ = ["appearance", "existence", "motion", "radar", "sizes"]

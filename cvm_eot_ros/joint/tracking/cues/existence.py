@@ -1,49 +1,46 @@
 """Cues to whether a track is a thing in the world, or clutter."""
 
-import numpy as np
+import math
+from typing import Final
 
-from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.belief import LENGTH, POSITION, WIDTH, slow
+from cvm_eot_ros.joint.scalars import clip, square
 from cvm_eot_ros.joint.tracking.cues.kinds import existence_cue, miss_cue
 from cvm_eot_ros.joint.tracking.sightings import Look
 
-_MOST_PER_SCAN = 5.0  # log-odds: real clutter is not independent from point to point
-_LEAST_PER_SCAN = -3.0  # log-odds: nor is a poor return proof that nothing is there
-_SURE_DETECTION = 0.95  # the chance of detecting a body in plain sight
-_ENOUGH_POINTS = 12.0  # with this many expected, a body is in plain sight
-_BROKEN_END, _BROKEN_FACE = -2.0, -6.0  # log-odds: a wall's visible stretch grows and slides
-_PROVED_ELSEWHERE = 0.25  # of those, for what has moved or has been measured in height
+_MOST_PER_SCAN: Final = 5.0  # log-odds: real clutter is not independent from point to point
+_LEAST_PER_SCAN: Final = -3.0  # log-odds: nor is a poor return proof that nothing is there
+_SURE_DETECTION: Final = 0.95  # the chance of detecting a body in plain sight
+_ENOUGH_POINTS: Final = 12.0  # with this many expected, a body is in plain sight
+_BROKEN_END: Final = -2.0  # log-odds: a wall's visible stretch grows
+_BROKEN_FACE: Final = -6.0  # log-odds: and slides
+_PROVED_ELSEWHERE: Final = 0.25  # of those, for what has moved or has been measured in height
 
 
 @existence_cue
-def detection(look: Look) -> Array:
+def detection(look: Look) -> float:
     """Points lie where the track was expected."""
-    return look.sightings.detection.clip(_LEAST_PER_SCAN, _MOST_PER_SCAN)
+    return clip(look.sighting.detection, _LEAST_PER_SCAN, _MOST_PER_SCAN)
 
 
 @existence_cue
-def rigidity(look: Look) -> Array:
+def rigidity(look: Look) -> float:
     """A body keeps its edges where they were predicted, which the stretch of a wall does not."""
-    seen, lives = look.sightings, look.lives
-    broken = np.where(seen.broken_face, _BROKEN_FACE, _BROKEN_END * seen.broken_end)
-    broken *= np.where(lives.moved | (lives.height_weight > 0), _PROVED_ELSEWHERE, 1)
-    ratio: Array = broken * ~look.classes.walks[lives.kinds]
-    return ratio
+    seen, target = look.sighting, look.target
+    if look.kind.walks or not (seen.broken_face or seen.broken_end):
+        return 0.0
+    ratio = _BROKEN_FACE if seen.broken_face else _BROKEN_END
+    return ratio * _PROVED_ELSEWHERE if target.moved or target.height_weight > 0 else ratio
 
 
 @miss_cue
-def missed(look: Look) -> Array | float:
+def missed(look: Look) -> float:
     """The sensor should have seen it: it lies in plain sight, or was first seen from here."""
-    lives, summary = look.lives, look.summary
-    if not summary.surface:
-        return 0.0
-    heights = np.where(lives.height_weight > 0, lives.height, look.joint.height / 2)
-    offsets = look.mean[:, POSITION] - summary.origin
-    expected = summary.coverage.expected_points(offsets, look.mean[:, WIDTH], heights)
-    chance = np.minimum(expected / _ENOUGH_POINTS, 1) ** 2
-    chance[(lives.source == look.source) & ~lives.established & ~lives.confirmed] = 1
+    target, body, scan = look.target, look.belief, look.scan
     # What stands may merely not have been sent.
-    turn, margins = summary.coverage.turn, look.mean[:, LENGTH] / 2
-    chance *= turn.holds(offsets, margins) | ~slow(look.mean, look.joint)
-    ratio: Array = np.log1p(-_SURE_DETECTION * chance)
-    return ratio
+    if not scan.surface or (body.is_slow(look.model) and not scan.is_in_turn(body)):
+        return 0.0
+    chance = 1.0
+    if target.source != scan.source or target.established or target.confirmed:
+        height = target.height if target.height_weight > 0 else look.model.height / 2
+        chance = square(clip(scan.expected_points(body, height) / _ENOUGH_POINTS, 0.0, 1.0))
+    return math.log(1 - _SURE_DETECTION * chance)

@@ -1,24 +1,38 @@
-"""The four kinds of cue. Each is a list, and the decorator that adds a function to it."""
+"""The four kinds of cue. Each has a list, and a decorator that adds a function to it."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Final
 
-from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.tracking.sightings import Look
 
-Answer = TypeVar("Answer")
+Cue = Callable[[Look], float]
+ClassCue = Callable[[Look], tuple[list[float], float]]
+
+EXISTENCE: Final[list[Cue]] = []
+MISS: Final[list[Cue]] = []
+MOTION: Final[list[Cue]] = []
+CLASS: Final[list[ClassCue]] = []
 
 
-class Cues(list[Callable[[Look], Answer]]):
-    """The cues of one kind."""
-
-    def __call__(self, cue: Callable[[Look], Answer]) -> Callable[[Look], Answer]:
-        """Add a cue."""
-        self.append(cue)
-        return cue
+def existence_cue(cue: Cue) -> Cue:
+    """Ask a function of each track that a scan showed, for its existence."""
+    EXISTENCE.append(cue)
+    return cue
 
 
-existence_cue = Cues[Array]()
-miss_cue = Cues[Array | float]()
-motion_cue = Cues[Array]()
-class_cue = Cues[tuple[Array, Array]]()
+def miss_cue(cue: Cue) -> Cue:
+    """Ask a function of each track that a scan missed, for its existence."""
+    MISS.append(cue)
+    return cue
+
+
+def motion_cue(cue: Cue) -> Cue:
+    """Ask a function of each track that a scan showed, for whether it has moved."""
+    MOTION.append(cue)
+    return cue
+
+
+def class_cue(cue: ClassCue) -> ClassCue:
+    """Ask a function of each track that a scan showed, for a ratio for each class and a weight."""
+    CLASS.append(cue)
+    return cue

@@ -1,54 +1,56 @@
 """Cues to whether a thing has moved."""
 
-import numpy as np
+from typing import Final
 
-from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.belief import LENGTH, SIGNIFICANT, VELOCITY, WIDTH
+from cvm_eot_ros.joint.filtering.belief import SIGNIFICANT
+from cvm_eot_ros.joint.scalars import clip, norm, one_if, square
 from cvm_eot_ros.joint.tracking.cues.kinds import motion_cue
 from cvm_eot_ros.joint.tracking.sightings import Look
 
-_PROOF = 20.0  # log-odds that settle the matter
-_DISPLACED = 1.5  # log-odds for each scan in which a lidar bears out a long way travelled
-_ARRIVED, _STAYED = 2.5, -3.0  # log-odds: drifting poses and swaying leaves mimic both
-_IDLE = -0.5  # log-odds for each scan: what moves soon shows it
-_PROVED = 15.0  # log-odds of having moved, which a tree in the wind does not reach
-_LEAVING = 5.0  # coasts for which a lidar remembers what it saw
-_FEW = 3  # points: fewer give no shape
-_SOME, _NEARLY_ALL = 0.3, 0.8  # shares of an outline
+_PROOF: Final = 20.0  # log-odds that settle the matter
+_DISPLACED: Final = 1.5  # log-odds for each scan in which a lidar bears out a long way travelled
+_ARRIVED: Final = 2.5  # log-odds: drifting poses and swaying leaves mimic it
+_STAYED: Final = -3.0  # log-odds, likewise
+_IDLE: Final = -0.5  # log-odds for each scan: what moves soon shows it
+_PROVED: Final = 15.0  # log-odds of having moved, which a tree in the wind does not reach
+_LEAVING: Final = 5.0  # coasts for which a lidar remembers what it saw
+_FEW: Final = 3.0  # points: fewer give no shape
+_SOME: Final = 0.3  # of an outline
+_NEARLY_ALL: Final = 0.8  # of an outline
 
 
-def _is_fast(look: Look) -> Array:
-    fast: Array = np.square(look.mean[:, VELOCITY]).sum(axis=1) > (
-        SIGNIFICANT * look.velocity_variance
-    )
-    return fast
+def _is_under_way(look: Look, distance: float) -> bool:
+    """Tell whether it has lately travelled so far, and goes on."""
+    body, target = look.belief, look.target
+    fast = square(body.speed) > SIGNIFICANT * body.velocity_variance
+    return fast and norm(target.travel_x, target.travel_y) > distance
 
 
-def _credit(look: Look) -> Array:
+def _credit(look: Look) -> float:
     """Return the weight of a lidar's look: a stray point, or a piece of a wall, comes and goes."""
-    seen = look.sightings
-    return np.minimum(seen.count / _FEW, 1) * (1 - seen.attached / 2)
+    return min(look.sighting.count / _FEW, 1.0) * (1 - look.sighting.attached / 2)
 
 
 @motion_cue
-def displacement(look: Look) -> Array:
+def displacement(look: Look) -> float:
     """It has travelled further than its own blur, and goes on."""
-    blur = np.maximum(look.mean[:, WIDTH] / 2, 2 * look.joint.cluster_gap)
-    travelled = (np.hypot(*look.lives.travel.T) > blur) * _is_fast(look) * look.sightings.trust
-    ratio: Array = travelled * (_DISPLACED * _credit(look) if look.summary.surface else _PROOF)
-    return ratio
+    if not _is_under_way(look, max(look.belief.width / 2, 2 * look.model.gap)):
+        return 0.0
+    return look.sighting.trust * (_DISPLACED * _credit(look) if look.scan.surface else _PROOF)
 
 
 @motion_cue
-def free_space(look: Look) -> Array:
+def free_space(look: Look) -> float:
     """It stands where the sensor lately saw nothing, or else where it saw the same."""
-    seen = look.sightings
-    under_way = _is_fast(look) * (np.hypot(*look.lives.travel.T) > look.joint.cluster_gap)
-    stayed = np.clip((seen.familiar - _SOME) / (_NEARLY_ALL - _SOME), 0, 1)
-    ratio: Array = _ARRIVED * _credit(look) * under_way * np.minimum(seen.arrived / _SOME, 1)
-    against = _IDLE * look.summary.surface + _STAYED * stayed * (seen.arrived < seen.familiar / 2)
-    # What has surely moved may stop. Only an unproved speed on old ground refutes it.
-    way = np.hypot(*look.mean[:, VELOCITY].T) * _LEAVING * look.joint.coast
-    refutable = (way > look.mean[:, LENGTH]) * (seen.trust == 0) * stayed
-    ratio += against * np.where(look.lives.motion > _PROVED, refutable, 1)
+    seen, body, model = look.sighting, look.belief, look.model
+    stayed = clip((seen.familiar - _SOME) / (_NEARLY_ALL - _SOME), 0.0, 1.0)
+    ratio = _IDLE * one_if(look.scan.surface)
+    if seen.arrived < seen.familiar / 2:
+        ratio += _STAYED * stayed
+    if look.target.motion > _PROVED:
+        # What has surely moved may stop. Only an unproved speed on old ground refutes it.
+        leaves = body.speed * _LEAVING * model.coast > body.length
+        ratio *= stayed * one_if(leaves and seen.trust == 0)
+    if _is_under_way(look, model.gap):
+        ratio += _ARRIVED * _credit(look) * min(seen.arrived / _SOME, 1.0)
     return ratio

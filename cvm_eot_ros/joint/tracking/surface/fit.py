@@ -4,60 +4,89 @@ The visible stretch of a wall or a hedge grows, shrinks and slides as the view c
 track as readily as a car does, but it does not keep that track's predictions.
 """
 
-import numpy as np
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.joint.filtering.belief import VX, VY, mean_of
+from cvm_eot_ros.joint.filtering.belief import LENGTH, WIDTH
 from cvm_eot_ros.joint.filtering.boxes import OUTLIER, edge_misfit
-from cvm_eot_ros.joint.filtering.faces import Edges
-from cvm_eot_ros.joint.tracking.sightings import Sightings
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.filtering.faces import Axis, Edge, Edges
+from cvm_eot_ros.joint.filtering.mixture import Belief
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import one_if, root
+from cvm_eot_ros.joint.tracking.sightings import Sighting
 
-_TOLERANCE = 1 / 3  # cluster gaps by which an edge of a real body strays, besides its noise
-_FAMILIAR = 0.4  # the share of an outline from which it counts as lying on old ground
-_THIN = 0.25  # of its length, or of a cluster gap: a thinner outline is a lone face
-_SLIDING = 1 / 3  # the trust in a lone face that moves along itself
-_LONE_FACE = 1 / 3  # the proof in a face with no end in sight, which may be any wall
-_CREEPING = 0.1  # of the speed that a manoeuvre can gain
-_TOO_LONG = 1.1  # times the greatest length
-_LOOSE = 1.5  # usual lengths: up to this, a thing with no edges may be a moving object
+_TOLERANCE: Final = 1 / 3  # cluster gaps by which an edge of a real body strays, besides its noise
+_FAMILIAR: Final = 0.4  # the share of an outline from which it counts as lying on old ground
+_THIN: Final = 0.25  # of its length, or of a cluster gap: a thinner outline is a lone face
+_SLIDING: Final = 1 / 3  # the trust in a lone face that moves along itself
+_LONE_FACE: Final = 1 / 3  # the proof in a face with no end in sight, which may be any wall
+_CREEPING: Final = 0.1  # of the speed that a manoeuvre can gain
+_TOO_LONG: Final = 1.1  # times the greatest length
+_LOOSE: Final = 1.5  # usual lengths: up to this, a thing with no edges may be a moving object
 
 
-def with_fit(
-    sightings: Sightings, beliefs: Array, origin: Array, edges: Edges, shaded: Mask, joint: Joint
-) -> Sightings:
-    """Return the sightings with their `keeping`, `trust` and what is broken.
+class Fit:
+    """The edges that were seen from `origin`, beside those of a predicted box."""
 
-    `shaded` says whether an end of each may be the edge of a shadow.
-    """
-    gap, spans, sightings = joint.cluster_gap, edges.spans, sightings.copy()
-    _, excess, deviation = edge_misfit(beliefs, origin, edges)
-    excess = np.where(edges.measured, np.abs(excess), np.maximum(excess, 0))
-    tolerance = _TOLERANCE * gap + np.minimum(2 * edges.noise, gap)
-    kept = edges.measured & (excess < tolerance)
-    broken = excess > tolerance + OUTLIER * deviation
-    spoilt = (broken & edges.face).any(axis=1) | (spans.max(axis=1) > _TOO_LONG * joint.length[1])
-    sightings.broken_end, sightings.broken_face = broken.any(axis=1), spoilt
+    def __init__(
+        self, body: Belief, origin: tuple[float, float], edges: Edges, model: Model
+    ) -> None:
+        self._body = body
+        self._origin = origin
+        self._edges = edges
+        self._model = model
+        self._kept = 0
+        self._measured = 0
+        self._facing = False
 
-    # A face shows motion across it. Motion along it shows only at the ends, and those are
-    # believed only together, and on new ground.
-    familiar = sightings.familiar > _FAMILIAR
-    unexplained = ~(familiar | shaded)
-    by_face = (kept & edges.face).reshape(-1, 2, 2).any(axis=1)
-    by_ends = kept[:, :2] & kept[:, 2:] & unexplained[:, None]
-    flat = spans[:, ::-1] < _THIN * np.maximum(spans, gap)
-    trusts = np.where(by_face, 1, by_ends * np.where(flat, _SLIDING, 1))
-    mean = mean_of(beliefs)
-    velocity = (mean[:, VX] + 1j * mean[:, VY]) * np.exp(-1j * edges.yaw)
-    creeping = _CREEPING * joint.max_acceleration / joint.max_turn_rate
-    moves = np.maximum(np.abs(velocity) / 2, creeping) < np.abs([velocity.real, velocity.imag])
-    trust = np.where(moves.T, trusts, 1).min(axis=1)
+    def judge(self, seen: Sighting, shaded: bool) -> None:
+        """Fill in `keeping`, `trust` and what is broken. A `shaded` end may be a shadow's edge."""
+        edges, familiar = self._edges, seen.familiar > _FAMILIAR
+        unexplained = not (familiar or shaded)
+        seen.broken_face = edges.longest > _TOO_LONG * self._model.length.greatest
+        trust = min(
+            self._trust(edges.length, edges.width, LENGTH, unexplained, seen),
+            self._trust(edges.width, edges.length, WIDTH, unexplained, seen),
+        )
+        # What surrounds the sensor is its own vehicle.
+        if self._kept and self._facing and not seen.broken_end:
+            seen.keeping = 1.0 if trust > 0 else one_if(not familiar) / 2
+            seen.keeping *= 1.0 if self._measured > 1 else _LONE_FACE * trust
+        # A cyclist keeps no edge, but comes and goes as no piece of a wall does.
+        flat = self._is_flat(edges.length, edges.width) or self._is_flat(edges.width, edges.length)
+        loose = edges.longest < _LOOSE * self._model.length.usual and not flat
+        seen.trust = max(
+            trust * one_if(not seen.broken_face), _SLIDING * one_if(loose and unexplained)
+        )
 
-    keeping = np.where(trust > 0, 1, ~familiar / 2) * kept.any(axis=1)
-    keeping *= np.where(edges.measured.sum(axis=1) > 1, 1, _LONE_FACE * trust)
-    # What surrounds the sensor is its own vehicle.
-    sightings.keeping = keeping * edges.facing.any(axis=1) * ~sightings.broken_end
-    # A cyclist keeps no edge, but comes and goes as no piece of a wall does.
-    loose = (spans.max(axis=1) < _LOOSE * joint.usual_size[0]) & ~flat.any(axis=1)
-    sightings.trust = np.maximum(trust * ~spoilt, _SLIDING * (loose & unexplained))
-    return sightings
+    def _is_flat(self, axis: Axis, other: Axis) -> bool:
+        return other.span < _THIN * max(axis.span, self._model.gap)
+
+    def _trust(
+        self, axis: Axis, other: Axis, size: int, unexplained: bool, seen: Sighting
+    ) -> float:
+        """Return how far the edges bear out the velocity along one axis.
+
+        A face shows motion across it. Motion along it shows only at the ends, and those are
+        believed only together, and on new ground.
+        """
+        ahead, behind, body = axis.ahead, axis.behind, self._body
+        kept_ahead, kept_behind = self._keeps(ahead, size, seen), self._keeps(behind, size, seen)
+        speed = abs(body.vx * ahead.x + body.vy * ahead.y)
+        moves = speed > max(body.speed / 2, _CREEPING * self._model.manoeuvre)
+        if not moves or (kept_ahead and ahead.face) or (kept_behind and behind.face):
+            return 1.0
+        by_ends = kept_ahead and kept_behind and unexplained
+        return one_if(by_ends) * (_SLIDING if self._is_flat(axis, other) else 1.0)
+
+    def _keeps(self, edge: Edge, size: int, seen: Sighting) -> bool:
+        """Tell whether an edge was measured where it was predicted, and note if it is broken."""
+        jacobian, excess = edge_misfit(self._body, self._origin, self._edges, edge, size)
+        excess, gap = abs(excess) if edge.measured else max(excess, 0.0), self._model.gap
+        excess -= _TOLERANCE * gap + min(2 * edge.noise, gap)
+        if excess > 0 and excess > OUTLIER * root(self._body.variance_along(jacobian)):
+            seen.broken_end, seen.broken_face = True, seen.broken_face or edge.face
+        kept = edge.measured and excess < 0
+        self._kept += int(kept)
+        self._measured += int(edge.measured)
+        self._facing = self._facing or edge.facing
+        return kept

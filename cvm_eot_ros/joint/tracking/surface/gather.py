@@ -1,91 +1,101 @@
 """Collecting, for each object, the parts of a lidar's clusters that it holds."""
 
-from typing import NamedTuple
+from typing import Final
 
-import numpy as np
+from cvm_eot_ros.joint.filtering.outline import Outline, Ray, coordinates
+from cvm_eot_ros.joint.scalars import one_if
+from cvm_eot_ros.joint.tracking.sightings import Sighting
+from cvm_eot_ros.joint.tracking.surface.clusters import NOBODY, Cluster, Point
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.kernels import _kernels
 
-from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.joint.filtering.faces import Outlines
-from cvm_eot_ros.joint.summaries.clusters import contours
-from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.joint.tracking.sightings import Sightings
-from cvm_eot_ros.pairs import least_of, starts_of
-
-_LONE_RAY_STEP = 0.01  # rad: assumed where a cluster is one ray wide
-_SLIGHT = 0.03  # of an object's points: a smaller piece may be a stray, and gives no height
-_MOSTLY = 0.5  # of an object's points
-_NO_STEP = 1e-5  # rad
+_LONE_RAY_STEP: Final = 0.01  # rad: assumed where a cluster is one ray wide
+_SLIGHT: Final = 0.03  # of an object's points: a smaller piece may be a stray, and gives no height
+_MOSTLY: Final = 0.5  # of an object's points
+_NO_STEP: Final = 1e-5  # rad
 
 
-class Gathered(NamedTuple):
-    """The objects that hold points, and those points."""
+class Part:
+    """The points of one cluster that an object holds."""
 
-    objects: Indices
-    outlines: Outlines
-    sightings: Sightings
-    """With what the clusters themselves tell."""
-    centres: Array
-    """(n, 2): the mean of each object's returns, from the sensor."""
-    shaded: Mask
-    """Whether an end may be the edge of a shadow."""
+    def __init__(self, cluster: Cluster, points: list[Point]) -> None:
+        self.cluster = cluster
+        self.points = points
+
+    @property
+    def share(self) -> float:
+        """How much of the cluster they are."""
+        return len(self.points) / len(self.cluster.points)
 
 
-def gather(summary: ScanSummary, held: Indices, velocities: Array) -> Gathered:
-    """Take the object that holds each outline point, or -1, and every object's velocity.
+def parts_of(clusters: list[Cluster], tracks: int) -> tuple[list[list[Part]], list[Cluster]]:
+    """Return what each track holds, and the clusters of which none holds anything."""
+    held: list[list[Part]] = [[] for _ in range(tracks)]
+    free: list[Cluster] = []
+    for cluster in clusters:
+        taken = False
+        for point in cluster.points:
+            if point.holder != NOBODY:
+                parts, taken = held[point.holder], True
+                if not parts or parts[-1].cluster is not cluster:
+                    parts.append(Part(cluster, []))
+                parts[-1].points.append(point)
+        if not taken:
+            free.append(cluster)
+    return held, free
 
-    Each point is moved to where it was at the scan's time.
-    """
-    clusters, (points, delays, owner) = summary.clusters, summary.outline
-    # Only a cluster's own tips can be open ends: where it was divided, the object may go on.
-    firsts = starts_of(owner)
-    cut = np.ones((len(points), 2), dtype=bool)
-    cut[firsts, 0], cut[firsts + (clusters.kept > 1), 1] = clusters.cut.T == 1
-    # An outline is thinner on a cluster than its points are, and lies a little off their mean.
-    bias = clusters.mean - np.add.reduceat(points, firsts) / clusters.kept[:, None]
 
-    order = np.argsort(held, kind="stable")[np.count_nonzero(held < 0) :]
-    held, delays, cut, owner = held[order], delays[order], cut[order], owner[order]
-    offsets = points[order] - summary.origin - velocities[held] * delays[:, None]
-    starts = starts_of(held)
-    group = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
+def sighting_of(parts: list[Part]) -> Sighting:
+    """Return what the clusters themselves tell of an object."""
+    seen, largest, legs = Sighting(), parts[0].cluster, 0.0
+    for part in parts:
+        seen.count += part.share * part.cluster.count
+    seen.settled = True
+    highest, top = largest, 0.0
+    for part in parts:
+        cluster = part.cluster
+        weight = part.share * cluster.count / seen.count
+        seen.arrived += weight * cluster.arrived
+        seen.familiar += weight * cluster.familiar
+        seen.attached += weight * cluster.attached
+        seen.ground += weight * cluster.ground
+        seen.settled = seen.settled and cluster.settled
+        legs += part.share * cluster.legs
+        if cluster.count > largest.count:
+            largest = cluster
+        if cluster.count > _SLIGHT * seen.count and cluster.least_height > top:
+            highest, top = cluster, cluster.least_height
+    seen.least_height, seen.greatest_height = highest.least_height, highest.greatest_height
+    seen.crest, seen.upright = largest.crest, largest.upright
+    if largest.legs > 0:
+        seen.legs = min(round(legs), 2)
+    return seen
+
+
+def outline_of(parts: list[Part], vx: float, vy: float, scan: Viewpoint) -> Outline:
+    """Return an object's outline, with each point moved to where it was at the scan's time."""
+    points: list[Point] = []
+    rays: list[Ray] = []
+    count, veiled, x, y, step = 0.0, 0.0, 0.0, 0.0, 0.0
+    for part in parts:
+        cluster, weight = part.cluster, part.cluster.count / len(part.cluster.points)
+        for point in part.points:
+            delay = point.delay
+            ray = Ray(point.x - scan.x - vx * delay, point.y - scan.y - vy * delay, delay)
+            x, y = x + weight * (ray.x - cluster.bias_x), y + weight * (ray.y - cluster.bias_y)
+            rays.append(ray)
+        points.extend(part.points)
+        count += part.share * cluster.count
+        veiled += part.share * cluster.count * one_if(cluster.veiled)
+        own = cluster.step if cluster.step > _NO_STEP else _LONE_RAY_STEP
+        step = min(step, own) if step else own
+
     # What lies behind an object's contour, such as its roof, says nothing of its faces.
-    chosen = contours(offsets, group, len(starts))
-    tips = np.where(chosen[:, :2] >= 0, chosen[:, :2], chosen[:, :1])
-    (objects, _), contour, rays = (
-        (chosen >= 0).nonzero(),
-        chosen[chosen >= 0],
-        offsets.view(np.complex128)[:, 0],
-    )
-    steps = np.where(clusters.step > _NO_STEP, clusters.step, _LONE_RAY_STEP)[owner]
-
-    weights = (clusters.count / clusters.kept)[owner]
-    sightings = Sightings.zeros(len(starts))
-    sightings.count = np.add.reduceat(weights, starts)
-    shares = np.array(
-        [clusters.arrived, clusters.familiar, clusters.attached, clusters.ground, clusters.veiled]
-    )
-    summed = np.vstack([shares[:, owner], (offsets + bias[owner]).T]) * weights
-    means = np.add.reduceat(summed, starts, axis=1) / sightings.count
-    sightings.arrived, sightings.familiar, sightings.attached, sightings.ground = means[:4]
-    telling = clusters.count[owner] > _SLIGHT * sightings.count[group]
-    sightings.top = clusters.top[owner[least_of(group, -clusters.top[owner, 0] * telling)]]
-    sightings.settled = np.logical_and.reduceat(clusters.settled[owner], starts)
-    largest = owner[least_of(group, -clusters.count[owner])]
-    sightings.legs = np.minimum(
-        np.add.reduceat((clusters.legs / clusters.kept)[owner], starts).round(), 2
-    ) * (clusters.legs[largest] > 0)
-    sightings.crest, sightings.upright = clusters.crest[largest], clusters.upright[largest]
-
-    outlines = Outlines(
-        points=rays[contour],
-        delays=delays[contour],
-        starts=starts_of(objects),
-        owner=objects,
-        noise=np.sqrt(clusters.noise[owner[starts]] @ (0.5, 0, 0.5)),
-        tips=rays[tips],
-        cut=cut[tips, (0, 1)],
-        step=np.minimum.reduceat(steps, starts)[:, None].repeat(2, axis=1),
-        veiled=means[4] > _MOSTLY,
-    )
-    shaded = np.logical_or.reduceat((clusters.cut == 1 / 2).any(axis=1)[owner], starts)
-    return Gathered(held[starts], outlines, sightings, means[5:].T, shaded)
+    chosen = _kernels.contour(coordinates(rays))
+    outline = Outline([rays[k] for k in chosen], parts[0].cluster.noise, step)
+    outline.first_cut = points[chosen[0]].first_cut
+    outline.last_cut = points[chosen[min(1, len(chosen) - 1)]].last_cut
+    outline.shaded = any(part.cluster.shaded for part in parts)
+    outline.veiled = veiled > _MOSTLY * count
+    outline.x, outline.y = x / count, y / count
+    return outline

@@ -1,66 +1,52 @@
 """Letting a track's class stand in for the sides of it that no lidar has seen."""
 
-import numpy as np
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Indices
-from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import (
-    LENGTH,
-    POSITION,
-    STATE,
-    WIDTH,
-    covariance_of,
-    mean_of,
-    shift,
-    widen,
-)
-from cvm_eot_ros.joint.filtering.boxes import GUESSED
-from cvm_eot_ros.joint.tracking.sightings import Look
-from cvm_eot_ros.joint.tracking.table import Lives
+from cvm_eot_ros.joint.filtering.belief import LENGTH, WIDTH, X, Y
+from cvm_eot_ros.joint.filtering.boxes import is_guessed, size_of
+from cvm_eot_ros.joint.filtering.mixture import Belief, step_along
+from cvm_eot_ros.joint.model import Kind, Model
+from cvm_eot_ros.joint.scalars import clip
+from cvm_eot_ros.joint.tracking.sightings import Sighting
+from cvm_eot_ros.joint.tracking.target import Target
 
-_SLACK = 1.15  # times what a body has shown, or what its class allows
+_SLACK: Final = 1.15  # times what a body has shown, or what its class allows
 
 
-def keep_class_sizes(beliefs: Array, tracks: Indices, lives: Lives, classes: Classes) -> None:
-    """Shorten the boxes that have outgrown both their points and every class of their height.
+def keep_class_size(target: Target, model: Model) -> Belief:
+    """Return a box shortened, if it has outgrown both its points and every class of its height.
 
     Otherwise the ends of different cars in a row, seen in turn, would stretch one box over all.
     """
-    fitting = lives.height[:, None] > classes.least[:, 2] / _SLACK
-    allowed = (fitting * classes.greatest[:, 0]).max(axis=1, initial=0)
-    allowed = np.maximum(allowed, _SLACK * lives.extent[:, 0])
-    excess = mean_of(beliefs)[tracks, LENGTH] - np.where(fitting.any(axis=1), allowed, np.inf)
-    if (over := excess > 0).any():
-        shift(beliefs, tracks[over], _resizing(beliefs[tracks[over]], LENGTH, -excess[over]))
+    allowed, belief = 0.0, target.belief
+    for kind in model.declared:
+        if target.height > kind.height.least / _SLACK:
+            allowed = max(allowed, kind.length.greatest)
+    excess = belief.length - max(allowed, _SLACK * target.shown_length)
+    return (
+        belief.adjusted(_resizing(belief, LENGTH, -excess), [])
+        if allowed and excess > 0
+        else belief
+    )
 
 
-def _resizing(beliefs: Array, size: int, change: Array) -> Array:
-    """Return the steps that change a size at the box's less certain edge."""
-    covariance = covariance_of(beliefs)
-    step = np.zeros((len(beliefs), STATE))
-    step[:, size] = change
-    lean = covariance[:, POSITION, size] / covariance[:, size, size, None]
-    step[:, POSITION] = change[:, None] * lean.clip(-1 / 2, 1 / 2)
+def take_class_sizes(belief: Belief, kind: Kind, seen: Sighting) -> Belief:
+    """Return a box whose class has changed, with that class's sizes in place of guessed ones."""
+    belief = _take_size(belief, LENGTH, max(kind.length.usual, seen.least_length))
+    return _take_size(belief, WIDTH, max(kind.width.usual, seen.least_width))
+
+
+def _take_size(belief: Belief, size: int, wanted: float) -> Belief:
+    if not is_guessed(belief, size):
+        return belief
+    step = _resizing(belief, size, wanted - size_of(belief, size))
+    return belief.adjusted(step, [part / 2 for part in step])
+
+
+def _resizing(belief: Belief, size: int, change: float) -> list[float]:
+    """Return the step that changes a size at the box's less certain edge."""
+    step = step_along(size, change)
+    for axis in X, Y:
+        lean = belief.covariance(axis, size) / (belief.variance(size) + 1e-300)
+        step[axis] = change * clip(lean, -1 / 2, 1 / 2)
     return step
-
-
-def take_class_sizes(beliefs: Array, tracks: Indices, look: Look, kinds: Indices) -> None:
-    """Give the guessed sizes of `tracks` whose class has changed to `kinds` that class's own.
-
-    A box grows or shrinks at its unseen edge, which its covariance tells.
-    """
-    classes = look.classes
-    # A first look that shows no ends fits a car as well as a person.
-    hasty = look.sightings.upright & ~look.lives.confirmed & ~classes.walks[kinds]
-    (changed,) = ((kinds != look.lives.kinds) & (kinds < classes.declared) & ~hasty).nonzero()
-    if not len(changed):
-        return
-    tracks, kinds = tracks[changed], kinds[changed]
-    wanted = np.maximum(classes.usual[kinds, :2], look.sightings.least_size[changed])
-    for size in LENGTH, WIDTH:
-        some = beliefs[tracks]
-        now = mean_of(some)[:, size]
-        guessed = covariance_of(some)[:, size, size] > (GUESSED * now) ** 2
-        step = _resizing(some, size, (wanted[:, size - LENGTH] - now) * guessed)
-        shift(beliefs, tracks, step)
-        widen(beliefs, tracks, step / 2)

@@ -1,67 +1,129 @@
-"""Beginning tracks on the `volume` returns that no track explains."""
+"""Grouping the `volume` returns that no track explains into new objects."""
+
+from typing import Final
 
 import numpy as np
 
-from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.joint.filtering.spreads import first_bodies
-from cvm_eot_ros.joint.summaries.clusters import link
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import PI, clip, root
+from cvm_eot_ros.joint.summaries.clusters import link, pool
 from cvm_eot_ros.joint.summaries.doppler import MOVING, split_by_rate
 from cvm_eot_ros.joint.summaries.summary import Moments
-from cvm_eot_ros.joint.summaries.traits import CROWD, Traits
-from cvm_eot_ros.joint.tracking.volume.records import Echoes
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.summaries.traits import CROWD
+from cvm_eot_ros.joint.tracking.columns import column
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.joint.tracking.volume.echoes import Echoes
 
-_CHANCE = 0.05  # that clutter lies within a new object's gap of a point
-_BIRTH_GAP, _LONE_GAP = 2.5, 0.5  # in cluster gaps
-_LONGEST_GAP = 1 / 3  # of the greatest length
-_SAME_RATE = 0.05  # the share of clutter whose range rate is like that of a given moving point
-_COMPANY = 3  # points, from which a group links by the birth gap; one more for the longest gap
+_CHANCE: Final = 0.05  # that clutter lies within a new object's gap of a point
+_BIRTH_GAP: Final = 2.5  # cluster gaps
+_LONE_GAP: Final = 0.5  # cluster gaps
+_LONGEST_GAP: Final = 1 / 3  # of the greatest length
+_SAME_RATE: Final = 0.05  # the share of clutter whose range rate is like a given moving point's
+_COMPANY: Final = 3.0  # points, from which a group links by the birth gap; one more for the longest
+
+_COUNT: Final = column(Echoes, "count")
+_CLUTTER: Final = column(Echoes, "clutter")
+_GHOST: Final = column(Echoes, "ghost")
+_STEADY: Final = column(Echoes, "steady")
+_RANGE_RATE: Final = column(Echoes, "range_rate")
 
 
-def bodies_of(moments: Moments, joint: Joint) -> Array:
-    """Return first beliefs about the bodies under groups of points, from their moments."""
-    return first_bodies(moments.count, moments.mean, moments.scatter, moments.noise, joint)
+class Echo:
+    """One row of `Echoes` that no likely track holds."""
+
+    def __init__(self, number: int, row: list[float], unclaimed: bool, scan: Viewpoint) -> None:
+        self.number = number
+        self.unclaimed = unclaimed
+        """Whether no tentative track holds it either."""
+        self.count = row[_COUNT]
+        self.ghost = row[_GHOST]
+        # A body that gives one point is steady from scan to scan. The points of a long one are not.
+        telling = scan.resolves or not (row[_STEADY] > 0 or self.ghost)
+        self.weight = self.count if telling else 0.0
+        moving = abs(row[_RANGE_RATE]) > MOVING * scan.doppler_noise
+        self.clutter = row[_CLUTTER] * (_SAME_RATE if moving else 1.0)
+
+
+class _Linker:
+    """Groups some echoes, by one set of gaps after another."""
+
+    def __init__(self, rows: Array, echoes: list[Echo], scan: Viewpoint) -> None:
+        self._all = Echoes(rows)
+        self._places = np.ascontiguousarray(self._all.mean)
+        self._echoes = echoes
+        self._scan = scan
+
+    def labels(self, gaps: list[float]) -> tuple[list[int], int]:
+        labels, count = link(self._places, np.array(gaps))
+        if noise := self._scan.doppler_noise:
+            labels, count = split_by_rate(
+                labels, self._all.range_rate, noise, self._scan.doppler_span
+            )
+        return labels.tolist(), count
+
+    def company(self, gaps: list[float]) -> list[float]:
+        """Return the weight of the group of each echo."""
+        labels, count = self.labels(gaps)
+        weights = [0.0] * count
+        for k, label in enumerate(labels):
+            weights[label] += self._echoes[k].weight
+        return [weights[label] for label in labels]
 
 
 def new_objects(
-    echoes: Echoes, unclaimed: Mask, traits: Traits, joint: Joint
-) -> tuple[Indices, Indices, int]:
-    """Group echoes that no likely track holds. Return those that begin tracks, and their groups.
+    rows: Array, free: list[int], unclaimed: list[bool], scan: Viewpoint, model: Model
+) -> list[list[Echo]]:
+    """Return the groups of the `free` echoes that begin tracks.
 
     Echoes that only a tentative track claims begin none, unless they prove part of a larger body.
     """
-    positions = np.ascontiguousarray(echoes.mean)
-    lone = max(_LONE_GAP * joint.cluster_gap, joint.usual_size[0] / 2)
-    resolving = traits.resolves
-    # A body that gives one point is steady from scan to scan. The points of a long one are not.
-    weights = echoes.count * (resolving | (~echoes.steady & (echoes.ghost == 0)))
-    least = _COMPANY if resolving else CROWD
+    rows = rows.take(free, axis=0)
+    echoes = [Echo(free[k], row, unclaimed[k], scan) for k, row in enumerate(rows.tolist())]
+    linker, least = _Linker(rows, echoes, scan), _COMPANY if scan.resolves else float(CROWD)
+    labels, count = linker.labels(_gaps(linker, echoes, least, model))
+    groups: list[list[Echo]] = [[] for _ in range(count)]
+    for k, label in enumerate(labels):
+        groups[label].append(echoes[k])
+    objects = []
+    for group in groups:
+        fresh = [echo for echo in group if echo.unclaimed]
+        if _points(group) <= least:
+            objects.append(fresh)
+        elif _points(fresh) >= 2:
+            objects.append(group)
+    return [group for group in objects if group]
 
-    def groups(gaps: Array) -> tuple[Indices, int]:
-        labels, count = link(positions, gaps)
-        if noise := traits.doppler_noise[0]:
-            return split_by_rate(labels, echoes.range_rate, noise, traits.doppler_span[0])
-        return labels, count
 
-    def company(gaps: Array) -> Array:
-        labels, _ = groups(gaps)
-        return np.bincount(labels, weights).astype(np.float64)[labels]
+def _points(echoes: list[Echo]) -> float:
+    return sum((echo.count for echo in echoes), 0.0)
 
-    gaps = np.full(len(echoes), lone)
-    if weights.sum() >= least:
-        # A long ship's few points lie far apart, but still closer than the clutter's.
-        moving = np.abs(echoes.range_rate) > MOVING * traits.doppler_noise[0]
-        clutter = echoes.clutter * np.where(moving, _SAME_RATE, 1)
-        longest = np.sqrt(_CHANCE / (np.pi * clutter)).clip(
-            lone, max(lone, _LONGEST_GAP * joint.length[1])
-        )
-        usual = np.maximum(np.minimum(_BIRTH_GAP * joint.cluster_gap, 2 * longest), lone)
-        near = company(usual)
-        longest = np.where(near > least + 1, usual, np.maximum(longest, usual))
-        gaps = np.where(company(longest) > least, longest, np.where(near >= least, usual, lone))
-        gaps[weights == 0] = lone
-    labels, count = groups(gaps)
-    fresh, total = (np.bincount(labels, w, count) for w in (echoes.count * unclaimed, echoes.count))
-    wanted = np.where(total > least, fresh >= 2, fresh > 0)
-    (members,) = (wanted[labels] & (unclaimed | (total[labels] > least))).nonzero()
-    return members, (wanted.cumsum() - 1)[labels[members]], int(wanted.sum())
+
+def _gaps(linker: _Linker, echoes: list[Echo], least: float, model: Model) -> list[float]:
+    """Return how far each echo reaches for others of its body. `least` points are company."""
+    lone = max(_LONE_GAP * model.gap, model.length.usual / 2)
+    gaps = [lone] * len(echoes)
+    if sum((echo.weight for echo in echoes), 0.0) < least:
+        return gaps
+    # A long ship's few points lie far apart, but still closer than the clutter's.
+    most = max(lone, _LONGEST_GAP * model.length.greatest)
+    longest = [clip(root(_CHANCE / (PI * echo.clutter)), lone, most) for echo in echoes]
+    usual = [max(min(_BIRTH_GAP * model.gap, 2 * gap), lone) for gap in longest]
+    near = linker.company(usual)
+    for k, gap in enumerate(usual):
+        longest[k] = gap if near[k] > least + 1 else max(longest[k], gap)
+    for k, far in enumerate(linker.company(longest)):
+        if echoes[k].weight:
+            gaps[k] = longest[k] if far > least else usual[k] if near[k] >= least else lone
+    return gaps
+
+
+def moments_of(groups: list[list[Echo]], rows: Array) -> list[list[float]]:
+    """Return the row of `Moments` of each group."""
+    if not groups:
+        return []
+    members = [echo.number for group in groups for echo in group]
+    labels = [label for label, group in enumerate(groups) for _ in group]
+    parts = Moments(rows.take(members, axis=0)[:, : Moments.WIDTH])
+    moments: list[list[float]] = pool(parts, np.array(labels), len(groups)).rows.tolist()
+    return moments

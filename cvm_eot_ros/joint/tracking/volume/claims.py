@@ -6,54 +6,89 @@ its shares, and keeps their doubt in its covariance, so later scans can still se
 follows the number of near pairs. kernels/association.cpp does the work.
 """
 
-import numpy as np
-from scipy.special import expit
+from typing import Final
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.summaries.summary import ScanSummary
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import exp, logistic, square
+from cvm_eot_ros.joint.summaries.summary import Clusters
 from cvm_eot_ros.joint.summaries.traits import CROWD
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.volume.records import Claims, Echoes, Findings, Prospects, radar_of
+from cvm_eot_ros.joint.tracking.columns import column
+from cvm_eot_ros.joint.tracking.target import Target
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.joint.tracking.volume.echoes import Findings, radar_of
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.settings.joint import Joint
 
-_SWERVE = 0.5  # manoeuvres for which the gate allows the hardest acceleration
-_DETECTION, _FOUND_AGAIN = 0.8, 0.1  # chances: the first fades while a track goes unseen
-_SURE = 0.99  # the chance of some point from a body that usually gives a crowd
-_FADE = 0.5  # coasts
-_LEAST_RATE = 1.5  # points: a sensor that resolves bodies has more than one on each
-_RADAR_RATE = 4.0  # points from a body of which only a lidar's count is known
+_SWERVE: Final = 0.5  # manoeuvres for which the gate allows the hardest acceleration
+_DETECTION: Final = 0.8  # a chance, which fades while a track goes unseen
+_FOUND_AGAIN: Final = 0.1  # a chance, which does not
+_SURE: Final = 0.99  # the chance of some point from a body that usually gives a crowd
+_FADE: Final = 0.5  # coasts
+_LEAST_RATE: Final = 1.5  # points: a sensor that resolves bodies has more than one on each
+_RADAR_RATE: Final = 4.0  # points from a body of which only a lidar's count is known
+_CROWDED: Final[float] = CROWD - 1 / 2  # points
+_MOST_POINTS: Final = 1000.0  # no real body is even enough for more points to tell more
+
+_COUNT: Final = column(Findings, "count")
+_SCATTER: Final = column(Findings, "scatter")
+_NOISE: Final = column(Findings, "noise")
+_EVIDENCE: Final = column(Findings, "evidence")
+_MIDDLE: Final = column(Findings, "middle")
+_CLAIMS: Final = column(Findings, "claims")
+_TOTAL: Final = column(Findings, "total")
 
 
-def prospects_of(table: TrackTable, summary: ScanSummary, joint: Joint) -> Prospects:
-    """Return what is expected of the tracks in a scan at the table's time."""
-    lives, prospects = table.lives, Prospects.zeros(len(table))
-    prospects.existence = expit(lives.existence)
-    unseen = table.time - lives.seen
-    prospects.detection = (
-        _DETECTION * np.exp(-((unseen / (_FADE * joint.coast)) ** 2)) + _FOUND_AGAIN
-    )
-    prospects.rate = np.where(lives.surface, _RADAR_RATE, np.maximum(lives.rate, _LEAST_RATE))
-    if not summary.traits.resolves:
-        prospects.rate[prospects.rate < CROWD - 1 / 2] = 1
-    prospects.detection[prospects.rate > CROWD - 1 / 2] = _SURE
-    # The modes' combination all but forgets a hard manoeuvre, so the gate allows for one.
-    unseen = np.minimum(unseen, _SWERVE / joint.max_turn_rate)
-    prospects.surge = surge = (joint.max_acceleration * unseen) ** 2
-    prospects.swerve = surge * unseen * unseen / 4
-    return prospects
+class Finding:
+    """The row of `Findings`, and the claims, of a track that was more likely seen than not."""
+
+    def __init__(self, track: int, row: list[float], claims: bytes) -> None:
+        self.track = track
+        self.row = row
+        self.claims = claims
+        self.noise = row[_NOISE] + row[_NOISE + 2]
+        """Summed over both axes."""
+        self.evidence = row[_EVIDENCE]
+        self.middle = row[_MIDDLE]
+        self.echoes = row[_CLAIMS]
+        self.total = row[_TOTAL]
+        if row[_COUNT] > _MOST_POINTS:
+            for entry in range(_SCATTER, _SCATTER + 3):
+                row[entry] *= _MOST_POINTS / row[_COUNT]
+            row[_COUNT] = _MOST_POINTS
+
+
+def rate_of(target: Target, scan: Viewpoint) -> float:
+    """Return how many points to expect. With exactly one, it is followed by one echo alone."""
+    rate = _RADAR_RATE if target.surface else max(target.rate, _LEAST_RATE)
+    return 1.0 if rate < _CROWDED and not scan.resolves else rate
+
+
+def surge_of(target: Target, scan: Viewpoint, model: Model) -> float:
+    """Return what a hard manoeuvre, which the modes soon forget, adds to a speed's variance."""
+    return square(model.max_acceleration * _unseen(target, scan, model))
+
+
+def _unseen(target: Target, scan: Viewpoint, model: Model) -> float:
+    return min(scan.time - target.seen, _SWERVE / model.max_turn_rate)
 
 
 def share_echoes(
-    table: TrackTable, prospects: Prospects, echoes: Echoes, summary: ScanSummary, joint: Joint
-) -> tuple[Findings, Claims, Array]:
-    """Return each track's findings, and the claims of those that were more likely seen than not.
+    targets: list[Target], echoes: Array, clusters: Clusters, scan: Viewpoint, model: Model
+) -> tuple[list[Finding], list[int], list[bool]]:
+    """Return the findings, and the echoes that likely no track explains as things stand.
 
-    Also returns the chances (n, 2) that a track explains each echo: as things stand, and if the
-    tentative ones exist.
+    Also returns for each of those whether that still holds if the tentative tracks exist.
     """
-    clusters, radar = summary.clusters.moments.rows, radar_of(summary, joint)
-    findings, track, point, share, held = _kernels.associate(
-        table.beliefs, prospects.rows, echoes.rows, clusters, radar, joint.spread
+    prospects: list[float] = []
+    for target in targets:
+        rate, surge = rate_of(target, scan), surge_of(target, scan, model)
+        fading = exp(-square((scan.time - target.seen) / (_FADE * model.coast)))
+        # That is the chance of an echo, given that the sensor has some near the track.
+        detection = _SURE if rate > _CROWDED else _DETECTION * fading + _FOUND_AGAIN
+        swerve = surge * square(_unseen(target, scan, model)) / 4
+        prospects.extend([logistic(target.existence), detection, rate, swerve, surge])
+    beliefs, radar = [target.belief.data for target in targets], radar_of(scan, model)
+    found, free, unclaimed = _kernels.associate(
+        beliefs, prospects, echoes, clusters.rows, radar, model.spread
     )
-    return Findings(findings), Claims(track, point, share), held
+    return [Finding(track, row, claims) for track, row, claims in found], free, unclaimed

@@ -4,86 +4,87 @@ Association works on the points of the outlines, so that a ship may take several
 ships may share one. A cluster that goes to one track brings its exact moments.
 """
 
-import numpy as np
+from typing import Final
 
-from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.joint.classes import ANY_SIZE, Classes
-from cvm_eot_ros.joint.filtering import modes
-from cvm_eot_ros.joint.filtering.belief import SIZES, covariance_of, mean_of
-from cvm_eot_ros.joint.filtering.spreads import FOR_EXTENT
-from cvm_eot_ros.joint.summaries.clusters import pool
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.classes import ANY_SIZE
+from cvm_eot_ros.joint.filtering.belief import LENGTH, WIDTH
+from cvm_eot_ros.joint.filtering.mixture import Belief
+from cvm_eot_ros.joint.filtering.modes import TABLE
+from cvm_eot_ros.joint.filtering.spreads import FOR_EXTENT, first_body
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import one_if, root
 from cvm_eot_ros.joint.summaries.doppler import MOVING
-from cvm_eot_ros.joint.summaries.summary import Moments, ScanSummary
-from cvm_eot_ros.joint.tracking.sightings import Observation, Sightings
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.volume.births import bodies_of, new_objects
-from cvm_eot_ros.joint.tracking.volume.claims import prospects_of, share_echoes
+from cvm_eot_ros.joint.summaries.summary import Clusters
+from cvm_eot_ros.joint.tracking.sightings import Birth, Observation, Sighting
+from cvm_eot_ros.joint.tracking.target import Target
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.joint.tracking.volume.births import Echo, moments_of, new_objects
+from cvm_eot_ros.joint.tracking.volume.claims import Finding, rate_of, share_echoes, surge_of
+from cvm_eot_ros.joint.tracking.volume.echoes import claims_on, echoes_of
 from cvm_eot_ros.joint.tracking.volume.range_rates import face_forward, update_with_doppler
-from cvm_eot_ros.joint.tracking.volume.records import Claims, Echoes, echoes_of
-from cvm_eot_ros.joint.tracking.volume.splitting import split_hollow
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.tracking.volume.splitting import split_if_hollow
+from cvm_eot_ros.kernels import _kernels
 
-_MOST_POINTS = 1000.0  # no real body is even enough for more points to tell more
-_LIKELY = 0.5  # a probability
-_PER_POINT = 2.5  # log-odds against clutter, for each point of a new object
+_PER_POINT: Final = 2.5  # log-odds against clutter, for each point of a new object
 
 
 def observe_volumes(
-    table: TrackTable, summary: ScanSummary, joint: Joint, classes: Classes
+    targets: list[Target], clusters: Clusters, scan: Viewpoint, model: Model
 ) -> Observation:
-    """Update the table's beliefs in place with one scan."""
-    echoes, prospects = echoes_of(summary), prospects_of(table, summary, joint)
-    findings, claims, held = share_echoes(table, prospects, echoes, summary, joint)
-    (tracks,) = (findings.detected > _LIKELY).nonzero()
-    found, sightings = findings[tracks], Sightings.zeros(len(tracks))
-    sightings.count, sightings.detection, sightings.trust = found.total, found.evidence, 1
-    if summary.traits.doppler_noise[0]:
-        motions = update_with_doppler(
-            table.beliefs, claims, echoes, prospects.surge, summary, joint
+    """Update the tracks' beliefs in place with one scan."""
+    echoes, observation = echoes_of(clusters), Observation(len(targets))
+    findings, free, unclaimed = share_echoes(targets, echoes, clusters, scan, model)
+    for found in findings:
+        observation.sightings[found.track] = _follow(
+            targets[found.track], found, echoes, scan, model
         )
-        sightings.doppler = motions[tracks]
-        # Echoes wander along a wall, and only Doppler tells that from a body that moves.
-        sightings.trust = sightings.doppler > MOVING
-    if found.count.max(initial=0) > _MOST_POINTS:
-        found.scatter *= np.minimum(_MOST_POINTS / found.count, 1)[:, None]
-        found.count = np.minimum(found.count, _MOST_POINTS)
-    # One or two points a scan say where a body is, but not how large. A lidar says that better.
-    sized = ((prospects.rate > FOR_EXTENT) & ~table.lives.surface)[tracks]
-    modes.update_volume(table.beliefs, tracks, found.rows, sized, joint)
-    split_hollow(table, findings, claims, echoes, joint)
+    if free:
+        groups = new_objects(echoes, free, unclaimed, scan, model)
+        for number, moments in enumerate(moments_of(groups, echoes)):
+            observation.births.append(_begin(groups[number], moments, echoes, scan, model))
+    return observation
 
-    (free,) = (held[:, 0] < _LIKELY).nonzero()
-    births, numbers = table.beliefs[:0], free[:0]
-    if len(free):
-        births, numbers, first = _begin(echoes, free, held[free, 1] < _LIKELY, summary, joint)
-        sightings, sized = Sightings.joined([sightings, first]), np.append(sized, first.count > 2)
-    if classes.declared:
-        beliefs = np.concatenate([table.beliefs[tracks], births])
-        sizes, variances = mean_of(beliefs)[:, SIZES], covariance_of(beliefs).diagonal(0, 1, 2)
-        sightings.least_size = (sizes - np.sqrt(variances[:, SIZES])) * sized[:, None]
-        sightings.greatest_size = sizes + np.sqrt(variances[:, SIZES])
-        sightings.greatest_size[~sized] = ANY_SIZE
-    return Observation(tracks, births, numbers, sightings)
+
+def _follow(
+    target: Target, found: Finding, echoes: Array, scan: Viewpoint, model: Model
+) -> Sighting:
+    seen, belief = Sighting(), target.belief
+    seen.count, seen.detection, seen.trust = found.total, found.evidence, 1.0
+    if scan.doppler_noise:
+        surge = surge_of(target, scan, model)
+        belief, seen.doppler = update_with_doppler(belief, found.claims, echoes, surge, scan, model)
+        # Echoes wander along a wall, and only Doppler tells that from a body that moves.
+        seen.trust = one_if(seen.doppler > MOVING)
+    # One or two points a scan say where a body is, but not how large. A lidar says that better.
+    sized = rate_of(target, scan) > FOR_EXTENT and not target.surface
+    target.belief = Belief(
+        _kernels.update_volume(belief.data, TABLE, model.limits, found.row, sized)
+    )
+    split_if_hollow(target, found, echoes, model)
+    _bound_size(seen, target.belief, sized)
+    return seen
 
 
 def _begin(
-    echoes: Echoes, free: Indices, unclaimed: Mask, summary: ScanSummary, joint: Joint
-) -> tuple[Array, Indices, Sightings]:
-    """Return new beliefs, largest first, the number of the first echo of each, and its sighting."""
-    members, labels, count = new_objects(echoes[free], unclaimed, summary.traits, joint)
-    members = free[members]
-    moments = pool(Moments(echoes.rows[members, : Moments.WIDTH]), labels, count)
-    beliefs, sightings = bodies_of(moments, joint), Sightings.zeros(count)
-    sightings.count, sightings.trust = moments.count, 1
-    real = np.bincount(labels, echoes.count[members] * (1 - echoes.ghost[members]), count)
-    sightings.detection = _PER_POINT * real
-    if summary.traits.doppler_noise[0]:
-        order = np.argsort(labels, kind="stable")
-        own = Claims(labels[order], members[order], np.ones(len(order)))
-        sightings.doppler = update_with_doppler(
-            beliefs, own, echoes, np.zeros(count), summary, joint
-        )
-        face_forward(beliefs, sightings.doppler, moments.count)
-    order = np.argsort(-moments.count, kind="stable")
-    firsts = members[np.unique(labels, return_index=True)[1]]
-    return beliefs[order], firsts[order], sightings[order]
+    group: list[Echo], moments: list[float], echoes: Array, scan: Viewpoint, model: Model
+) -> Birth:
+    seen, belief = Sighting(), first_body(moments, model).belief()
+    seen.count, seen.trust = moments[0], 1.0
+    for echo in group:
+        seen.detection += _PER_POINT * echo.count * (1 - echo.ghost)
+    if scan.doppler_noise:
+        own = claims_on([echo.number for echo in group], [1.0] * len(group))
+        belief, seen.doppler = update_with_doppler(belief, own, echoes, 0.0, scan, model)
+        if seen.doppler > MOVING:
+            belief = face_forward(belief, seen.count)
+    _bound_size(seen, belief, seen.count > 2)
+    return Birth(group[0].number, belief, seen)
+
+
+def _bound_size(seen: Sighting, belief: Belief, sized: bool) -> None:
+    seen.greatest_length = seen.greatest_width = ANY_SIZE
+    if sized:
+        along, across = root(belief.variance(LENGTH)), root(belief.variance(WIDTH))
+        seen.least_length, seen.greatest_length = belief.length - along, belief.length + along
+        seen.least_width, seen.greatest_width = belief.width - across, belief.width + across

@@ -5,69 +5,76 @@ body measures the velocity across the ray and the turn rate. Echoes that fit no 
 wheels, are weighed down. kernels/doppler.cpp does the work.
 """
 
+import math
+
 import numpy as np
 
-from cvm_eot_ros.geometry import Array, rotation, wrap
-from cvm_eot_ros.joint.filtering import modes
-from cvm_eot_ros.joint.filtering.belief import POSITION, SIZES, STATE, VX, VY, YAW, mean_of, shift
-from cvm_eot_ros.joint.summaries.doppler import MOVING
-from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.joint.tracking.sightings import Observation
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.volume.claims import prospects_of
-from cvm_eot_ros.joint.tracking.volume.records import Claims, Echoes, echoes_of, radar_of
+from cvm_eot_ros.geometry import Array, rotation
+from cvm_eot_ros.joint.filtering.belief import YAW
+from cvm_eot_ros.joint.filtering.mixture import Belief, step_along
+from cvm_eot_ros.joint.filtering.modes import TABLE
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.scalars import wrap
+from cvm_eot_ros.joint.summaries.summary import Clusters
+from cvm_eot_ros.joint.tracking.sightings import Birth, Observation, Sighting
+from cvm_eot_ros.joint.tracking.target import Target
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.joint.tracking.volume.claims import surge_of
+from cvm_eot_ros.joint.tracking.volume.echoes import Echoes, claims_on, echoes_of, radar_of
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.pairs import near_pairs
-from cvm_eot_ros.settings.joint import Joint
 
 _FOR_AXIS = 10  # points
 
 
 def update_with_doppler(
-    beliefs: Array,
-    claims: Claims,
-    echoes: Echoes,
-    surges: Array,
-    summary: ScanSummary,
-    joint: Joint,
-) -> Array:
-    """Update beliefs in place. Return how far each is from standing, in standard deviations."""
-    radar = radar_of(summary, joint)
-    return _kernels.update_doppler(
-        beliefs, *claims, echoes.rows, surges, radar, modes.TABLE, joint.spread
+    belief: Belief, claims: bytes, echoes: Array, surge: float, scan: Viewpoint, model: Model
+) -> tuple[Belief, float]:
+    """Return the new belief, and how far it is from standing, in standard deviations."""
+    parts, motion = _kernels.update_doppler(
+        belief.data, TABLE, claims, echoes, radar_of(scan, model), model.spread, surge
     )
+    return Belief(parts), motion
 
 
-def face_forward(beliefs: Array, motions: Array, counts: Array) -> None:
-    """Turn new beliefs that Doppler shows moving, in place, to point along their course.
+def face_forward(belief: Belief, count: float) -> Belief:
+    """Return a new belief that Doppler shows moving, turned to point along its course.
 
     One whose points are enough to show its axis keeps that, and is only turned end for end.
     """
-    (moving,) = (motions > MOVING).nonzero()
-    mean, turns = mean_of(beliefs)[moving], np.zeros((len(moving), STATE))
-    slip = wrap(np.arctan2(mean[:, VY], mean[:, VX]) - mean[:, YAW])
-    turns[:, YAW] = np.where(counts[moving] < _FOR_AXIS, slip, np.pi * np.rint(slip / np.pi))
-    shift(beliefs, moving, turns)
+    slip = wrap(math.atan2(belief.vy, belief.vx) - belief.yaw)
+    turn = slip if count < _FOR_AXIS else math.pi * round(slip / math.pi)
+    return belief.adjusted(step_along(YAW, turn), [])
 
 
 def observe_surface_doppler(
-    table: TrackTable, observation: Observation, summary: ScanSummary, joint: Joint
+    targets: list[Target],
+    observation: Observation,
+    clusters: Clusters,
+    scan: Viewpoint,
+    model: Model,
 ) -> None:
     """Update the boxes that an FMCW lidar showed or began with the range rates on them."""
-    tracks, echoes = observation.tracks, echoes_of(summary)
-    beliefs = np.concatenate([table.beliefs[tracks], observation.births])
-    mean, margin = mean_of(beliefs), joint.cluster_gap / 2
-    box, point = near_pairs(
-        mean[:, POSITION], np.hypot(*mean[:, SIZES].T) / 2 + margin, echoes.mean
-    )
-    offsets = (echoes.mean[point] - mean[box, POSITION])[:, None] @ rotation(mean[box, YAW])
-    inside = (np.abs(offsets[:, 0]) < mean[box, SIZES] / 2 + margin).all(axis=1)
+    boxes: list[tuple[Target | Birth, Sighting, float]] = [
+        (target, seen, surge_of(target, scan, model))
+        for target, seen in zip(targets, observation.sightings, strict=True)
+        if seen is not None
+    ]
+    boxes += [(birth, birth.sighting, 0.0) for birth in observation.births]
+    if not boxes:
+        return
+    echoes, beliefs = echoes_of(clusters), [owner.belief for owner, _, _ in boxes]
+    places, margin = Echoes(echoes).mean, model.gap / 2
+    centres = np.array([(belief.x, belief.y) for belief in beliefs])
+    sizes = np.array([(belief.length, belief.width) for belief in beliefs])
+    box, point = near_pairs(centres, np.hypot(*sizes.T) / 2 + margin, places)
+    axes = rotation([belief.yaw for belief in beliefs])
+    offsets = ((places[point] - centres[box])[:, None] @ axes[box])[:, 0]
+    inside = (np.abs(offsets) < sizes[box] / 2 + margin).all(axis=1)
     box, point = box[inside], point[inside]
-    claims = Claims(box, point, 1 / np.bincount(point, minlength=1)[point])
-    surges = np.append(
-        prospects_of(table, summary, joint).surge[tracks], np.zeros(len(observation.births))
-    )
-    observation.sightings.doppler = update_with_doppler(
-        beliefs, claims, echoes, surges, summary, joint
-    )
-    table.beliefs[tracks], observation.births[:] = beliefs[: len(tracks)], beliefs[len(tracks) :]
+    shares = 1 / np.bincount(point, minlength=1)[point]
+    for number, (owner, seen, surge) in enumerate(boxes):
+        own = claims_on(point[box == number].tolist(), shares[box == number].tolist())
+        owner.belief, seen.doppler = update_with_doppler(
+            owner.belief, own, echoes, surge, scan, model
+        )

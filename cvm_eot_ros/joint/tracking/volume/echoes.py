@@ -1,0 +1,63 @@
+"""The records that association takes and gives. kernels/radar.h mirrors their layouts."""
+
+import struct
+from typing import Final
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.records import Field, Flag
+from cvm_eot_ros.joint.summaries.summary import Clusters, Moments
+from cvm_eot_ros.joint.tracking.columns import column
+from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.kernels import _kernels
+
+CLAIM: Final = np.dtype([("track", np.intp), ("echo", np.intp), ("share", np.float64)], align=True)
+"""A pair of a track and an echo, with the chance that the echo is the track's if that exists."""
+
+_LEAST_CLUTTER: Final = 1e-15  # per m²: a point on the whole Earth
+_OF_ECHOES: Final = "kept", "outline", "range_rates", "clutter", "ghost", "steady"
+_COLUMNS: Final = struct.pack("6d", *(column(Clusters, name) for name in _OF_ECHOES))
+
+
+class Echoes(Moments):
+    """The points of a scan's outlines. Each stands for an equal share of its cluster."""
+
+    clutter = Field()
+    ghost = Field()
+    steady = Flag()
+    """As for a cluster."""
+    range_rate = Field()
+    cluster = Field()
+
+
+class Findings(Moments):
+    """Each track's share of the echoes, given that it exists and was detected."""
+
+    detected = Field()
+    """The chance of that detection."""
+    evidence = Field()
+    """The log of how much likelier the scan is with the track than without."""
+    doubt = Field(3)
+    """The covariance of `mean` over the ways in which the echoes may be shared out."""
+    middle = Field()
+    claims = Field()
+    """How many of its echoes lie about the middle of its length, and how many it has in all."""
+    total = Field()
+    """How many points those stand for. `count` has only the ones whose places are known."""
+
+
+def echoes_of(clusters: Clusters) -> Array:
+    """Return the rows of `Echoes`, cluster after cluster."""
+    return _kernels.echoes(clusters.rows, _COLUMNS, _LEAST_CLUTTER)
+
+
+def radar_of(scan: Viewpoint, model: Model) -> list[float]:
+    """Return what the kernels need to know of a scan's sensor."""
+    return [scan.x, scan.y, scan.doppler_noise**2, scan.doppler_span, model.max_speed]
+
+
+def claims_on(echoes: list[int], shares: list[float]) -> bytes:
+    """Return one track's `CLAIM`s."""
+    return np.array([(0, *pair) for pair in zip(echoes, shares, strict=True)], CLAIM).tobytes()
