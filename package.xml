@@ -14,6 +14,8 @@
 
   <build_depend>pybind11-dev</build_depend>
   <build_depend>python3-dev</build_depend>
+  <build_depend>python3-mypy</build_depend>
+  <build_depend>python3-setuptools</build_depend>
 
   <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>

@@ -9,11 +9,11 @@ from cvm_eot_ros.joint.filtering import belief, modes
 from cvm_eot_ros.joint.filtering.mixture import belief_from
 from cvm_eot_ros.joint.model import Model
 from cvm_eot_ros.joint.nearby import Nearby
+from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link, pool
 from cvm_eot_ros.joint.tracking.surface.clusters import each_cluster
 from cvm_eot_ros.joint.tracking.surface.matching import assign
-from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link, pool
 from cvm_eot_ros.pairs import near_pairs
+from cvm_eot_ros.settings.joint import Joint
 
 SEEDS = range(5)
 ORIGIN = np.array([-30.0, 5.0])
