@@ -179,7 +179,7 @@ def test_a_nearly_singular_covariance_is_still_definite_once_rounded():
 
 def test_a_track_that_was_sent_twice_for_one_time_counts_as_sent_last():
     parts = [sent(table(track(1), track(2, x=20)), full=True), sent(table(track(2, x=21)))]
-    assert [places(whole.table) for whole in joined(parts)] == [{1: 0}, {2: 21}]
+    assert [places(table_of(whole.table)) for whole in joined(parts)] == [{1: 0}, {2: 21}]
 
 
 def test_a_roll_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():

@@ -24,9 +24,10 @@ from cvm_eot_ros.joint.tracking import steps
 from cvm_eot_ros.joint.tracking.central import CentralTracker
 from cvm_eot_ros.settings.load import build_network
 
+car = {"length": [3, 4.5, 6], "width": [1.5, 1.8, 2.2], "height": [1.3, 1.6, 2.1]}
 place = {"position": [-113, -113]}
 sensors = {"lidar": place | {"returns": "surface"}, "radar": place | {"returns": "volume"}}
-tracker = CentralTracker(build_network({"preset": "road", "sensors": sensors}))
+tracker = CentralTracker(build_network({"joint": {"classes": {"car": car}}, "sensors": sensors}))
 random, along, across = np.random.default_rng(0), np.linspace(0, 4.5, 40), np.linspace(0, 1.8, 16)
 faces = np.vstack([np.column_stack([along, 0 * along]), np.column_stack([0 * across, across])])
 for step in range(30):
@@ -39,7 +40,8 @@ pickle.dump((steps.__file__, tracks), sys.stdout.buffer)
 
 
 def run_in(folder):
-    done = subprocess.run([sys.executable, "-c", RUN], cwd=folder, capture_output=True, check=True)
+    done = subprocess.run([sys.executable, "-c", RUN], cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
     return *pickle.loads(done.stdout), done.stderr.decode()
 
 
