@@ -30,6 +30,8 @@ def test_a_report_survives_the_wire():
     data, _ = serialised(Report(1.5, "a", (track,)), "map")
     msg = deserialize_message(data, ExtendedTrackArray)
     assert msg.tracks[0].sideslip == pytest.approx(math.atan(1 / 3))
+    pose, velocity = msg.tracks[0].pose, msg.tracks[0].velocity
+    assert (pose.position.z, pose.orientation.x, pose.orientation.y, velocity.z) == (0, 0, 0, 0)
     report = report_from_ros(msg)
     assert (report.time, report.node) == (1.5, "a")
     np.testing.assert_allclose(report.tracks[0].state, track.state)

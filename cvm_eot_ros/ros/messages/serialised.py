@@ -10,15 +10,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros.data import Report
 from cvm_eot_ros.sensing.clouds import split_time
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
 """What precedes a message. Fields are aligned from its end."""
+_FLOAT64 = np.dtype("<f8")
 _STAMP = struct.Struct("<iI")
 _UINT32 = struct.Struct("<I")
-_NUMBERS = struct.Struct("<15d392sB?")
-"""An ExtendedTrack after its id: from `pose` to `sideslip_variance`, and the last three fields."""
+_NUMBERS = struct.Struct("<2d24x4d8x5d392sB?")
+"""An ExtendedTrack after its id. Three zeros in its pose and one in its velocity are padded in."""
 _NEXT_ID, _ID = struct.Struct("<2xI"), struct.Struct("<I4x")
 """An id with its padding: after an ExtendedTrack, and after a TrackedObject."""
 _YAW, _VERTICAL = struct.Struct("<6xd"), struct.Struct("<3d")
@@ -36,20 +37,27 @@ def serialised(report: Report, frame: str) -> tuple[bytes, bytes]:
         if index:
             tracks.append(_NEXT_ID.pack(track.id))
             objects.append(_ID.pack(track.id))
-        numbers = _numbers(track)
+        x, y, vx, vy, yaw, length, width = track.state.tolist()
+        numbers = _NUMBERS.pack(
+            x,
+            y,
+            math.sin(yaw / 2),
+            math.cos(yaw / 2),
+            vx,
+            vy,
+            track.turn_rate,
+            length,
+            width,
+            math.remainder(math.atan2(vy, vx) - yaw, math.tau),
+            track.sideslip_variance,
+            np.asarray(track.covariance, _FLOAT64).tobytes(),
+            track.shape == "rectangle",
+            track.moved,
+        )
         tracks.append(numbers)
         vertical = _VERTICAL.pack(track.height, track.z, track.existence)
-        objects += numbers, _YAW.pack(track.yaw), _text(track.class_name, 8), vertical
+        objects += numbers, _YAW.pack(yaw), _text(track.class_name, 8), vertical
     return b"".join(tracks), b"".join(objects)
-
-
-def _numbers(track: Track) -> bytes:
-    x, y, vx, vy, yaw, length, width = track.state.tolist()
-    pose = x, y, 0, 0, 0, math.sin(yaw / 2), math.cos(yaw / 2)
-    sideslip = math.remainder(math.atan2(vy, vx) - yaw, math.tau)
-    rest = vx, vy, 0, track.turn_rate, length, width, sideslip, track.sideslip_variance
-    covariance = np.asarray(track.covariance, "<f8").tobytes()
-    return _NUMBERS.pack(*pose, *rest, covariance, track.shape == "rectangle", track.moved)
 
 
 @lru_cache(256)
