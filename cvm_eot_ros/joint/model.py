@@ -86,8 +86,8 @@ class Model:
         self.length = Size(*map(float, (joint.length[0], joint.usual_size[0], joint.length[1])))
         self.width = Size(*map(float, (joint.width[0], joint.usual_size[1], joint.width[1])))
         self.height = float(joint.height)
-        self.scenery = joint.scenery
-        self.max_tracks = joint.max_tracks
+        self.scenery = bool(joint.scenery)
+        self.max_tracks = int(joint.max_tracks)
 
         classes = Classes(joint)
         self.kinds = [Kind(classes, number) for number in range(len(classes.names))]

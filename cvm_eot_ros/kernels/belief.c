@@ -9,7 +9,7 @@ double wrap_half_turn(double angle) {
 }
 
 /* Match the moments of the modes under `weights`, with the yaw nearest to mode `about`'s. */
-void blend(const Belief *belief, const double weights[MODES], int about, Gaussian *out) {
+WIDE void blend(const Belief *belief, const double weights[MODES], int about, Gaussian *out) {
   const double *centre = belief->mode[about].mean;
   double offsets[MODES][SIZE], shift[SIZE] = {0}, covariance[SIZE][SIZE] = {{0}};
   for (int m = 0; m < MODES; m++) {
@@ -53,7 +53,7 @@ void reweigh(Belief *belief, const double log_likelihood[MODES]) {
 
 /* Kalman's update for one measurement h'x. `variance` is its noise on entry and the
  * innovation's variance on return. Returns the squared normalised innovation. */
-double condition(Gaussian *g, const double h[SIZE], double residual, double *variance) {
+WIDE double condition(Gaussian *g, const double h[SIZE], double residual, double *variance) {
   double gain[SIZE] = {0};
   for (int i = 0; i < SIZE; i++)
     if (h[i] != 0)

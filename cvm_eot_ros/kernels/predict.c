@@ -15,12 +15,43 @@ static double velocity_variance(const Gaussian *g) {
   return g->covariance[VX][VX] + g->covariance[VY][VY];
 }
 
+/* Do as `blend` for every mode at once, from second moments that are found only once. That
+ * needs the yaws to lie so close together that none of their differences wraps. */
+WIDE static bool blend_all(Belief *belief, const double flow[MODES][MODES]) {
+  enum { ALL = SIZE * SIZE };
+  const double *centre = belief->combined.mean;
+  double offsets[MODES][SIZE], second[MODES][ALL];
+  for (int m = 0; m < MODES; m++) {
+    double *d = offsets[m];
+    for (int i = 0; i < SIZE; i++) d[i] = belief->mode[m].mean[i] - centre[i];
+    if (!(fabs(d[YAW]) < PI / 4)) return false;
+    for (int i = 0; i < SIZE; i++)
+      for (int j = 0; j < SIZE; j++)
+        second[m][i * SIZE + j] = belief->mode[m].covariance[i][j] + d[i] * d[j];
+  }
+  for (int to = 0; to < MODES; to++) {
+    double shift[SIZE] = {0}, sum[ALL];
+    for (int m = 0; m < MODES; m++)
+      for (int i = 0; i < SIZE; i++) shift[i] += flow[to][m] * offsets[m][i];
+    for (int k = 0; k < ALL; k++) {
+      double total = 0;
+      for (int m = 0; m < MODES; m++) total += flow[to][m] * second[m][k];
+      sum[k] = total;
+    }
+    Gaussian *g = &belief->mode[to];
+    for (int i = 0; i < SIZE; i++) {
+      g->mean[i] = centre[i] + shift[i];
+      for (int j = 0; j < SIZE; j++) g->covariance[i][j] = sum[i * SIZE + j] - shift[i] * shift[j];
+    }
+  }
+  return true;
+}
+
 /* Let the modes interact. `time` is in manoeuvres, and `braking` is the speed that can be shed. */
 static void mix(Belief *belief, const Mode modes[MODES], double time, double braking) {
-  const Belief before = *belief;
   double flow[MODES][MODES]; /* [to][from] */
   for (int from = 0; from < MODES; from++) {
-    const Gaussian *g = &before.mode[from];
+    const Gaussian *g = &belief->mode[from];
     const double leaving = -expm1(-modes[from].leaving * time);
     const double can_stop =
         exp(-fmin(speed_squared(g) / (square(braking) + velocity_variance(g)), 50));
@@ -36,29 +67,33 @@ static void mix(Belief *belief, const Mode modes[MODES], double time, double bra
     double total = 0;
     for (int from = 0; from < MODES; from++) total += flow[to][from];
     for (int from = 0; from < MODES; from++) flow[to][from] /= total;
-    blend(&before, flow[to], to, &belief->mode[to]);
     belief->mode[to].weight = total;
   }
+  if (blend_all(belief, flow)) return;
+  const Belief before = *belief;
+  for (int to = 0; to < MODES; to++) blend(&before, flow[to], to, &belief->mode[to]);
 }
 
-/* P = F P F', for an F that is mostly zeros. */
-static void transform(double p[SIZE][SIZE], double f[SIZE][SIZE]) {
+/* P = F P F'. F is the identity, but for what the velocity and the turn rate do to the state. */
+WIDE static void transform(double p[SIZE][SIZE], double f[SIZE][SIZE]) {
   for (int side = 0; side < 2; side++) {
-    double product[SIZE][SIZE] = {{0}};
+    double product[SIZE][SIZE];
+    for (int j = 0; j < SIZE; j++) {
+      const double vx = p[VX][j], vy = p[VY][j], turn = p[TURN_RATE][j];
+      for (int i = X; i <= VY; i++)
+        product[i][j] = (i < VX ? p[i][j] : 0) + f[i][VX] * vx + f[i][VY] * vy + f[i][TURN_RATE] * turn;
+      product[YAW][j] = p[YAW][j] + f[YAW][TURN_RATE] * turn;
+      product[LENGTH][j] = p[LENGTH][j], product[WIDTH][j] = p[WIDTH][j];
+      product[TURN_RATE][j] = f[TURN_RATE][TURN_RATE] * turn;
+    }
     for (int i = 0; i < SIZE; i++)
-      for (int k = 0; k < SIZE; k++)
-        if (f[i][k] != 0)
-          for (int j = 0; j < SIZE; j++) product[i][j] += f[i][k] * p[k][j];
-    for (int i = 0; i < SIZE; i++)
-      for (int j = 0; j < SIZE; j++) p[i][j] = product[j][i];
+      for (int j = 0; j < SIZE; j++) p[i][j] = side && j < i ? product[i][j] : product[j][i];
   }
-  for (int i = 0; i < SIZE; i++)
-    for (int j = 0; j < i; j++) p[i][j] = p[j][i];
 }
 
 /* Move along an arc. A mode that does not move stops, on average, half way through the step. */
 static void move(Gaussian *g, const Mode *mode, double dt) {
-  double *x = g->mean, f[SIZE][SIZE] = {{0}};
+  double *x = g->mean, f[SIZE][SIZE];
   const double half = mode->turns * x[TURN_RATE] * dt / 2, c = cos(half), s = sin(half);
   const double chord = dt * (half != 0 ? s / half : 1) * (1 + mode->moves) / 2;
   /* As complex numbers: what turns the velocity into the step, and into the next velocity. */
@@ -77,7 +112,6 @@ static void move(Gaussian *g, const Mode *mode, double dt) {
     first[TURN_RATE] = -lever * results[part][1];
     second[TURN_RATE] = lever * results[part][0];
   }
-  f[X][X] = f[Y][Y] = f[YAW][YAW] = f[LENGTH][LENGTH] = f[WIDTH][WIDTH] = 1;
   f[YAW][TURN_RATE] = mode->yaws * dt;
   f[TURN_RATE][TURN_RATE] = mode->turns;
   transform(g->covariance, f);
