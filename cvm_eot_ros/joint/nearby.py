@@ -1,6 +1,5 @@
 """Finding the things near a place, at a cost that follows their number."""
 
-import math
 from typing import Final
 
 _STRIPS: Final = 64
@@ -19,7 +18,7 @@ class Nearby:
 
     def __init__(self, width: float) -> None:
         self._width = width
-        self._strips: dict[int, list[_Disc]] = {}
+        self._strips: list[list[_Disc] | None] = [None] * _STRIPS
         self._large: list[_Disc] = []
         self._count = 0
 
@@ -31,7 +30,7 @@ class Nearby:
             self._large.append(disc)
             return
         key = self._strip(x) % _STRIPS
-        strip = self._strips.get(key)
+        strip = self._strips[key]
         if strip is None:
             self._strips[key] = [disc]
         else:
@@ -43,13 +42,13 @@ class Nearby:
         _collect(self._large, x, y, reach, found)
         first, last = self._strip(x - reach - self._width), self._strip(x + reach + self._width)
         for key in range(first, min(last + 1, first + _STRIPS)):
-            strip = self._strips.get(key % _STRIPS)
+            strip = self._strips[key % _STRIPS]
             if strip is not None:
                 _collect(strip, x, y, reach, found)
         return found
 
     def _strip(self, x: float) -> int:
-        return math.floor(x / self._width)
+        return int(x / self._width)
 
 
 def _collect(discs: list[_Disc], x: float, y: float, reach: float, found: list[int]) -> None:

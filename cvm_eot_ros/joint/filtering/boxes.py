@@ -83,9 +83,11 @@ class BoxUpdate:
         return belief.updated(rows)
 
     def _row(self, edge: Edge, opposite: Edge, size: int, noise: float) -> list[float]:
+        if opposite.measured and not edge.measured:
+            return []
         row, outside = edge_misfit(self._belief, self._origin, self._edges, edge, size)
         if not edge.measured:
-            if outside <= 0 or opposite.measured:
+            if outside <= 0:
                 return []
             noise *= _PULL
         for i in range(STATE):
@@ -123,11 +125,14 @@ class BoxUpdate:
     def _doubt(self, edge: Edge, size: int, closed: bool) -> tuple[float, float]:
         """Return an edge's noise, and how readily it gives way."""
         jacobian, outside = edge_misfit(self._belief, self._origin, self._edges, edge, size)
-        deviation, noise = root(self._belief.variance_along(jacobian)), edge.noise
+        noise, far_side = edge.noise, 1.0 if edge.facing else _FAR_SIDE
+        if closed and (edge.face or outside >= -OUTLIER * noise):
+            return noise, noise * far_side
+        deviation = root(self._belief.variance_along(jacobian))
         # An end far inside the box may have been cut off by something that the sensor did not see.
         if not edge.face and outside < -OUTLIER * norm(deviation, noise):
             noise -= outside
-        return noise, (noise if closed else deviation) * (1.0 if edge.facing else _FAR_SIDE)
+        return noise, (noise if closed else deviation) * far_side
 
 
 def _stretching(edge: Edge, size: int, change: float) -> list[float]:

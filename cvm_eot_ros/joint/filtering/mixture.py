@@ -45,8 +45,8 @@ class Belief:
         self.width = moments[WIDTH]
         self.turn_rate = moments[TURN_RATE]
         self.speed = norm(self.vx, self.vy)
-        self.position_variance = moments[_at(X, X)] + moments[_at(Y, Y)]
-        self.velocity_variance = moments[_at(VX, VX)] + moments[_at(VY, VY)]
+        self.position_variance = self.variance(X) + self.variance(Y)
+        self.velocity_variance = self.variance(VX) + self.variance(VY)
         """Each summed over both axes."""
 
     def covariance(self, i: int, j: int) -> float:
@@ -60,8 +60,10 @@ class Belief:
     def variance_along(self, row: list[float]) -> float:
         """Return the variance of a weighted sum of the state."""
         total = 0.0
+        start = STATE
         for i in range(STATE):
-            weight, inner, start = row[i], 0.0, _at(i, 0)
+            weight, inner = row[i], 0.0
+            start += i
             if weight:
                 for j in range(i):
                     inner += row[j] * self._moments[start + j]

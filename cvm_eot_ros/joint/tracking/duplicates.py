@@ -19,6 +19,7 @@ _CREEPING: Final = 0.1  # of the speed that a manoeuvre can gain
 _DEEP: Final = 0.5  # of the narrower width: how far two sound boxes may seem to overlap
 _ONE_WALKER: Final = 0.6  # of a walker's width: two centres nearer than this are one's
 _VOLUME_REACH: Final = 2.0  # diagonals: how far `_TOUCHING` can reach, where boxes must overlap
+_STRIP: Final = 2.5  # usual lengths: more than the reach of most tracks
 _YOUNG: Final = 15.0  # hits
 _SIZING: Final = 6.0  # points in a scan, between two tracks: fewer say nothing of a size
 _TELLING: Final = 10.0  # points
@@ -29,17 +30,23 @@ def same_object(targets: list[Target], since: float, model: Model) -> list[tuple
 
     At least one of each pair was seen at or after the time `since`.
     """
-    places, pairs = Nearby(model.length.usual), []
+    places, pairs = Nearby(_STRIP * model.length.usual), []
     for target in targets:
-        places.add(target.belief.x, target.belief.y, 0.0)
+        places.add(target.belief.x, target.belief.y, _reach(target))
     for i, one in enumerate(targets):
-        reach = _reach(one)
-        for j in places.near(one.belief.x, one.belief.y, reach):
+        if one.seen < since:
+            continue
+        for j in places.near(one.belief.x, one.belief.y, _reach(one)):
             other = targets[j]
-            first = reach > _reach(other) or (reach == _reach(other) and i < j)  # Each pair once.
-            if first and max(one.seen, other.seen) >= since and _is_same(one, other, model):
+            first = i < j or other.seen < since  # Each pair once.
+            if first and _is_within_reach(one, other) and _is_same(one, other, model):
                 pairs.append((min(i, j), max(i, j)))
     return sorted(pairs)
+
+
+def _is_within_reach(one: Target, other: Target) -> bool:
+    a, b = one.belief, other.belief
+    return norm(a.x - b.x, a.y - b.y) <= max(_reach(one), _reach(other))
 
 
 def _reach(target: Target) -> float:

@@ -36,31 +36,32 @@ def published(
     if not shown:
         return ()
     beliefs = [belief_at(target, time, interval, model) for target in shown]
-    states = [_state(target, beliefs[k], model) for k, target in enumerate(shown)]
     # A `Track` has the state without the turn rate.
     whole = np.frombuffer(b"".join([belief.data[-_COVARIANCE:] for belief in beliefs]))
-    covariances = whole.reshape(-1, STATE, STATE)[:, :TURN_RATE, :TURN_RATE].copy()
-    means, tracks = np.array(states), []
-    for k, target in enumerate(shown):
-        measured = target.height_weight > 0
-        height = target.height if measured else math.nan
-        # Without a height, what is like no class may be anything, and is not called scenery.
-        kind = target.kind if measured else min(target.kind, model.unknown.number)
-        track = Track(
-            target.id,
-            means[k],
-            covariances[k],
-            _sideslip_variance(beliefs[k], states[k][VX], states[k][VY]),
-            0.0 if _is_at_rest(target) else beliefs[k].turn_rate,
-            "rectangle" if target.surface else model.joint.shape,
-            target.moved,
-            model.kinds[kind].name,
-            height,
-            target.ground + height / 2,
-            logistic(target.existence),
-        )
-        tracks.append(track)
-    return tuple(tracks)
+    covariances = list(whole.reshape(-1, STATE, STATE)[:, :TURN_RATE, :TURN_RATE].copy())
+    return tuple([_track(each, beliefs[k], covariances[k], model) for k, each in enumerate(shown)])
+
+
+def _track(target: Target, belief: Belief, covariance: Array, model: Model) -> Track:
+    state, measured = _state(target, belief, model), target.height_weight > 0
+    height = target.height if measured else math.nan
+    # Without a height, what is like no class may be anything, and is not called scenery.
+    kind = target.kind if measured else min(target.kind, model.unknown.number)
+    track = object.__new__(Track)  # A frozen dataclass's constructor would cost more than the rest.
+    track.__dict__.update(
+        id=target.id,
+        state=np.array(state),
+        covariance=covariance,
+        sideslip_variance=_sideslip_variance(belief, state[VX], state[VY]),
+        turn_rate=0.0 if _is_at_rest(target) else belief.turn_rate,
+        shape="rectangle" if target.surface else model.joint.shape,
+        moved=target.moved,
+        class_name=model.kinds[kind].name,
+        height=height,
+        z=target.ground + height / 2,
+        existence=logistic(target.existence),
+    )
+    return track
 
 
 def _is_at_rest(target: Target) -> bool:

@@ -4,6 +4,7 @@ Every step is a pure function of a table and of summaries, so nodes that heard t
 hold the same tracks, and a late summary can be replayed from an earlier table.
 """
 
+import gc
 import math
 from collections.abc import Iterable
 from operator import attrgetter
@@ -39,9 +40,19 @@ class JointTracker:
         useful = [summary for summary in summaries if len(summary.clusters)]
         if not useful:
             return table
+        # A step makes thousands of small objects and no cycles, so collecting would be wasted.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return self._advance(table, time, useful)
+        finally:
+            if collecting:
+                gc.enable()
+
+    def _advance(self, table: TrackTable, time: float, summaries: list[ScanSummary]) -> TrackTable:
         model, interval, refused = self.model, time - table.time, table.refused
         targets = steps.predicted(table.targets, time, interval, model)
-        for summary in sorted(useful, key=attrgetter("sensor")):
+        for summary in sorted(summaries, key=attrgetter("sensor")):
             targets, more = steps.observe(
                 targets, summary, self.sources[summary.sensor], time, model
             )

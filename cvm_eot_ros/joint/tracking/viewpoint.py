@@ -38,7 +38,10 @@ class Viewpoint:
         self._ray_area = float(covered.ray_area)
         self._clear = covered.clear.tobytes()
         self._half_turn = float(covered.turn.angle) / 2
-        self._mid_turn = float(covered.turn.start) + self._half_turn
+        middle = float(covered.turn.start) + self._half_turn
+        self._turn_x = math.cos(middle)
+        self._turn_y = math.sin(middle)
+        self._turn_edge = math.cos(self._half_turn)
 
         known: list[float] = summary.traits.rows[0].tolist()
         self.doppler_noise = known[_DOPPLER_NOISE]
@@ -67,8 +70,11 @@ class Viewpoint:
         x, y = body.x - self.x, body.y - self.y
         if 2 * self._half_turn >= TAU:
             return True
-        aside = abs(wrap(math.atan2(y, x) - self._mid_turn))
-        return (self._half_turn - aside) * norm(x, y) >= body.length / 2
+        distance, ahead = norm(x, y), x * self._turn_x + y * self._turn_y
+        if ahead < self._turn_edge * distance:
+            return False
+        aside = math.atan2(abs(y * self._turn_x - x * self._turn_y), ahead)
+        return (self._half_turn - aside) * distance >= body.length / 2
 
     def chance_at(self, body: Belief, usual_length: float) -> float:
         """Return the chance that a radar detects a body."""
