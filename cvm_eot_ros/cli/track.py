@@ -13,6 +13,7 @@ from cvm_eot_ros.cli.read_ahead import read_ahead
 from cvm_eot_ros.cli.terminal import busy
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.garbage import rare_collections
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.settings.load import override
 from cvm_eot_ros.stopping import stop_request
@@ -92,6 +93,7 @@ def track(
             smoothing = Smoothing(nodes, settings, node, faults.outages, recording.files, out)
         with (
             stop_request() as stop,
+            rare_collections(),
             Results(
                 out, settings, recording.count, recording.files, animate, node, worker=worker
             ) as results,

@@ -14,7 +14,7 @@ from cvm_eot_ros.joint.model import Model
 from cvm_eot_ros.joint.tracking.life import is_in_view
 from cvm_eot_ros.joint.tracking.table import TrackTable
 from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.smoothing.looks import Looks, of_table, of_tracks
+from cvm_eot_ros.smoothing.looks import Looks, of_targets, of_tracks
 from cvm_eot_ros.smoothing.store import Fragment, Store
 
 _BATCH = 64  # scan times, whose looks are held in memory and then sorted together
@@ -47,14 +47,13 @@ class Collector:
 
     def add_table(self, time: float, table: TrackTable) -> None:
         """Take `joint`'s table after a scan time. It is only read."""
-        lives, before = table.lives, self._seen
-        ids = lives.id.astype(np.intp)
-        self._seen = dict(zip(ids.tolist(), lives.seen.tolist(), strict=True))
-        fresh = lives.seen > [before.get(id, -math.inf) for id in ids.tolist()]
-        shown = [t.id for t in table.targets if t.confirmed and is_in_view(t, time, self._model)]
+        targets, before = table.targets, self._seen
+        self._seen = {t.id: t.seen for t in targets}
+        shown = [t.id for t in targets if t.confirmed and is_in_view(t, time, self._model)]
         self._until.update(dict.fromkeys(shown, time))
-        self._established.update(ids[lives.established].tolist())
-        self._add(lives.id[fresh], of_table(table.select(fresh)))
+        self._established.update([t.id for t in targets if t.established])
+        fresh = [t for t in targets if t.seen > before.get(t.id, -math.inf)]
+        self._add(np.array([t.id for t in fresh], np.float64), of_targets(table.time, fresh))
 
     def add_tracks(self, time: float, tracks: tuple[Track, ...]) -> None:
         """Take the report of a one-object filter."""

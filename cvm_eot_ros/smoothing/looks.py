@@ -1,6 +1,8 @@
 """What a filter believed of a track just after each scan that showed it: the smoother's input."""
 
 from collections.abc import Sequence
+from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.filtering.belief import TURN_RATE, YAW, covariance_of, mean_of
 from cvm_eot_ros.joint.records import Field, Flag, Records
-from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.tracking.stack import beliefs_of
+from cvm_eot_ros.joint.tracking.target import Target
 
 STATE = TURN_RATE
 """The numbers in a `Track`'s state, which are the first of a belief's."""
@@ -16,6 +19,19 @@ STATE = TURN_RATE
 _UPPER = np.triu_indices(STATE)
 _SQUARE = np.zeros((STATE, STATE), dtype=np.intp)
 _SQUARE[_UPPER] = _SQUARE[_UPPER[::-1]] = np.arange(len(_UPPER[0]))
+_REST = (
+    "rate",
+    "surface",
+    "confirmed",
+    "moved",
+    "kind",
+    "existence",
+    "height",
+    "height_weight",
+    "ground",
+)
+"""The fields of a `Target` that make up a look from `points` on."""
+_rest_of = attrgetter(*_REST)
 
 
 class Looks(Records):
@@ -61,16 +77,14 @@ class Looks(Records):
         return np.minimum(np.gradient(self.time), longest)
 
 
-def of_table(table: TrackTable) -> Looks:
-    """Return a look at each of a table's tracks."""
-    looks, lives = Looks.zeros(len(table)), table.lives
-    looks.time, looks.state = table.time, mean_of(table.beliefs)[:, :STATE]
-    looks.state[:, YAW] += np.pi * (lives.forward < 0)
-    looks.triangle = covariance_of(table.beliefs)[:, _UPPER[0], _UPPER[1]]
-    looks.points, looks.surface, looks.kind = lives.rate, lives.surface, lives.kind
-    looks.proved, looks.moved, looks.existence = lives.confirmed, lives.moved, lives.existence
-    looks.height, looks.height_weight = lives.height, lives.height_weight
-    looks.ground = lives.ground
+def of_targets(time: float, targets: Sequence[Target]) -> Looks:
+    """Return a look at each of some tracks, whose beliefs hold for a time."""
+    looks, beliefs = Looks.zeros(len(targets)), beliefs_of(targets)
+    looks.time, looks.state = time, mean_of(beliefs)[:, :STATE]
+    looks.state[:, YAW] += [np.pi * (t.forward < 0) for t in targets]
+    looks.triangle = covariance_of(beliefs)[:, _UPPER[0], _UPPER[1]]
+    rest = np.fromiter(chain.from_iterable(map(_rest_of, targets)), np.float64)
+    looks.rows[:, -len(_REST) :] = rest.reshape(-1, len(_REST))
     return looks
 
 

@@ -1,6 +1,5 @@
 """The adapter between an agent and its topics, for a sensor's node and for the centre's."""
 
-import gc
 import math
 import time
 from collections import Counter
@@ -13,6 +12,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.data import Report, Scan
+from cvm_eot_ros.garbage import rare_collections
 from cvm_eot_ros.msg import Consensus, ExtendedTrackArray, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health, Output
 from cvm_eot_ros.network.factory import make_agent
@@ -103,8 +103,11 @@ class Tracker:
 
     def run(self) -> None:
         """Serve until a signal comes."""
-        gc.freeze()  # Searching all the imports for garbage would hold up scans, and the exit.
         wait_exactly()
+        with rare_collections():
+            self._serve()
+
+    def _serve(self) -> None:
         self._carry_out(self._agent.start(time.time()))
         while not self._session.stopping:
             # A deadline has not been missed while the answer is waiting in the queue.
