@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cvm_eot_ros.cli.aside import TRAYS, Place
 from cvm_eot_ros.data import Report, Scan, Track, TrueObject
 from cvm_eot_ros.evaluation.pictures.sketch import Sketch
 from cvm_eot_ros.geometry import Array
@@ -26,8 +27,9 @@ from cvm_eot_ros.viewer.store import Store, create_store
 
 _BATCH_BYTES, _BATCH_ENTRIES = 2_000_000, 128
 """Either fills a batch: enough that handing it over costs little beside copying it."""
-_MOST_BATCHES = 8
-"""That may wait for the worker. They bridge the thinning of the picture's points."""
+_MOST_BATCHES = TRAYS - 1
+"""That may wait for the worker, each with its points on a tray, while the next one is filled."""
+_NO_POINTS = np.empty((0, 2))
 _PLAIN_FIELDS = attrgetter(*(field.name for field in fields(Track) if field.type is not Array))
 _files: "dict[int, _Files]" = {}
 """By the worker's thread. A fork, as when `run` starts a node, would close a thread-local's."""
@@ -38,7 +40,12 @@ class _Healths(NamedTuple):
     nodes: Mapping[str, Health]
 
 
-_Entry = Scan | Report | _Healths
+class _SharedScan(NamedTuple):
+    rest: Scan
+    points: Place
+
+
+_Entry = Scan | _SharedScan | Report | _Healths
 
 
 class _Files(ExitStack):
@@ -57,9 +64,10 @@ class _Files(ExitStack):
         """Keep some entries, and return how much the estimates have grown."""
         written = 0
         for entry in entries:
-            if isinstance(entry, Scan):
-                self._sketch.add_scan(entry)
-                self._recorder.add_scan(entry)
+            if isinstance(entry, _SharedScan):
+                self._add_scan(replace(entry.rest, points=entry.points.numbers))
+            elif isinstance(entry, Scan):
+                self._add_scan(entry)
             elif isinstance(entry, Report):
                 written += self._write(entry)
                 self._sketch.add_report(entry)
@@ -67,6 +75,11 @@ class _Files(ExitStack):
             else:
                 self._recorder.add_health(*entry)
         return written
+
+    def _add_scan(self, scan: Scan) -> None:
+        """Its points may be on a tray that is used again, so neither of these keeps them."""
+        self._sketch.add_scan(scan)
+        self._recorder.add_scan(scan)
 
     def end(self, watched: bool) -> None:
         """Make the files whole."""
@@ -133,7 +146,7 @@ class Scribe:
         """The bytes of estimates so far, and the scans that they are of."""
         self._worker, self._watched = worker, watched
         self._batch: list[_Entry] = []
-        self._batch_bytes = self._scans = 0
+        self._batch_bytes = self._scans = self._tray = 0
         self._waiting: deque[tuple[Future[int], int]] = deque()
         self._last_tracks: tuple[tuple[Track, ...], _Tracks] = (), _Tracks()
         worker.submit(_open, estimates, view, network, node, total).result()
@@ -147,8 +160,14 @@ class Scribe:
     def add_scan(self, scan: Scan) -> None:
         """Keep a scan for the view and the pictures."""
         self._scans += 1
-        self._batch_bytes += scan.points.nbytes
-        self._add(replace(scan, times=None, doppler=None))
+        place = Place(self._tray, self._batch_bytes, scan.points.shape)
+        self._batch_bytes += 8 * scan.points.size
+        bare = Scan(scan.time, scan.sensor, _NO_POINTS, scan.origin, scan.yaw)
+        if place.exists:
+            place.numbers[:] = scan.points
+            self._add(_SharedScan(bare, place))
+        else:
+            self._add(replace(bare, points=scan.points))
 
     def add_report(self, report: Report) -> None:
         """Write a report. Nodes that give the very same tracks still do so for the worker."""
@@ -180,7 +199,7 @@ class Scribe:
 
     def _hand_over(self, may_wait: int) -> None:
         self._waiting.append((self._worker.submit(_call, _Files.add, self._batch), self._scans))
-        self._batch, self._batch_bytes = [], 0
+        self._batch, self._batch_bytes, self._tray = [], 0, (self._tray + 1) % TRAYS
         while len(self._waiting) > may_wait:
             result, scans = self._waiting.popleft()
             self.written = self.written[0] + result.result(), scans
