@@ -13,9 +13,10 @@ from cvm_eot_ros.joint.tracking.tracker import JointTracker
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Gatherer
 from cvm_eot_ros.network.joint.aligning import Aligning
-from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS
+from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, unpack
 from cvm_eot_ros.network.joint.handover import Handover
 from cvm_eot_ros.network.joint.relay import Relay
+from cvm_eot_ros.network.joint.shared import SharedTracker
 from cvm_eot_ros.network.joint.timeline import Timeline
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.settings.network import Network
@@ -34,7 +35,8 @@ class JointAgent(BaseAgent):
     def _begin(self) -> None:
         network, links = self._network, self._links
         self._forget_scenery()
-        self._relay = Relay(network, links, self._ledger)
+        shared = self._tracker.unpack if isinstance(self._tracker, SharedTracker) else unpack
+        self._relay = Relay(network, links, self._ledger, shared)
         self._gatherer = Gatherer[ScanSummary](self._relay.reach, self._timing, self._ledger)
         self._timeline = Timeline(self._tracker, network.exchange.lag)
         self._handover = Handover(

@@ -1,6 +1,7 @@
 """Passing each sensor's summaries on, once, to all nodes within the hop limit."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,7 +30,13 @@ class Relay:
     Every neighbour hears a request, but just one answers, unless that proves not to be enough.
     """
 
-    def __init__(self, network: Network, links: Links, ledger: Ledger) -> None:
+    def __init__(
+        self,
+        network: Network,
+        links: Links,
+        ledger: Ledger,
+        unpack: Callable[[Block, str, bool], ScanSummary] = blocks.unpack,
+    ) -> None:
         hops = network.exchange.hops
         self.reach = distances(network.neighbours, links.node, hops)
         """The sensors that this node fuses, with their distances."""
@@ -50,6 +57,7 @@ class Relay:
         """The neighbours and sensors between which this node lies on a shortest path."""
         self._links = links
         self._ledger = ledger
+        self._unpack = unpack
         self._max_clusters = network.joint.max_clusters
         self._deadline = network.exchange.deadline
         self._archive = Archive(self.reach)
@@ -70,7 +78,7 @@ class Relay:
         block = blocks.pack(summary, number, self._previous)
         self.keep(summary.sensor, block)
         self._previous = summary.time
-        return blocks.unpack(block, summary.sensor, check=False)
+        return self._unpack(block, summary.sensor, False)
 
     def unpack(self, message: Message) -> list[tuple[ScanSummary, Block]]:
         """Return the summaries in a message that are new and within reach, once all are checked."""
@@ -88,7 +96,7 @@ class Relay:
             if foreign and not self._archive.holds(sensor, time):
                 # A view would keep the whole message alive.
                 own_copy = Block(block.head, block.values.copy(), message.step == _BACKFILL)
-                fresh[sensor, time] = blocks.unpack(block, sensor), own_copy
+                fresh[sensor, time] = self._unpack(block, sensor, True), own_copy
         return list(fresh.values())
 
     def keep(self, sensor: str, block: Block) -> None:

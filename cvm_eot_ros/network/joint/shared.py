@@ -3,13 +3,20 @@
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 
+import numpy as np
+
 from cvm_eot_ros.data import Track
-from cvm_eot_ros.joint.summaries.summary import ScanSummary
+from cvm_eot_ros.joint.summaries.summary import ScanSummary, check_clusters
 from cvm_eot_ros.joint.tracking.table import TrackTable
 from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.network.joint.blocks import Block, Head, unpack
 from cvm_eot_ros.settings.network import Network
 
 _REMEMBERED = 32  # steps
+
+
+def _unpacked(head: Head, values: bytes, sensor: str) -> ScanSummary:
+    return unpack(Block(head, np.frombuffer(values)), sensor, check=False)
 
 
 class SharedTracker(JointTracker):
@@ -23,6 +30,14 @@ class SharedTracker(JointTracker):
         self._empty = super().empty()
         self._steps: dict[Hashable, TrackTable] = {}
         self._tracks = lru_cache(_REMEMBERED)(super().tracks)
+        self._unpack = lru_cache(_REMEMBERED)(_unpacked)
+
+    def unpack(self, block: Block, sensor: str, check: bool) -> ScanSummary:
+        """Return what `blocks.unpack` does, and the very same to all who bring the same block."""
+        summary = self._unpack(block.head, block.values.tobytes(), sensor)
+        if check:
+            check_clusters(summary.clusters)
+        return summary
 
     def empty(self) -> TrackTable:
         """Return the one table with no tracks."""
