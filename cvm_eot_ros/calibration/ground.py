@@ -25,9 +25,9 @@ def level(points: Array, pose: Array, joint: Joint) -> Array | None:
     """
     if points.shape[1] == 2:
         return None
-    planes = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
+    bounding = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
     # A floor is preferred to what may be a ceiling.
-    planes.sort(key=lambda plane: bool(plane.normal @ pose[2, :3] < 0))
+    planes = sorted(bounding, key=lambda plane: bool(plane.normal @ pose[2, :3] < 0))
     guesses = [
         above(p.normal, p.distance) for p in planes if abs(p.normal @ pose[2, :3]) > _NO_WALL
     ]

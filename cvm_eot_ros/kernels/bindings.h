@@ -27,5 +27,6 @@ auto pickling() {
       });
 }
 
+void bind_clouds(py::module_ &m); /* clouds.cpp */
 void bind_groups(py::module_ &m); /* groups.cpp */
 void bind_lidar(py::module_ &m);  /* lidar.cpp */

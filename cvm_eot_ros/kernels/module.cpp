@@ -159,6 +159,7 @@ PYBIND11_MODULE(_kernels, m) {
   bind_points(m);
   bind_summaries(m);
   bind_packing(m);
+  bind_clouds(m);
   bind_groups(m);
   bind_lidar(m);
   bind_radar(m);

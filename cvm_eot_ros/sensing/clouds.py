@@ -8,6 +8,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.cloud_writing import written_doppler, written_points
 from cvm_eot_ros.sensing.doppler_fields import doppler_field, doppler_names
 from cvm_eot_ros.sensing.layouts import MAX_POINTS, Columns, columns_of
@@ -93,13 +94,9 @@ def _written(message: Any) -> tuple[Array, Array | None] | None:
 
 def _valid(message: Any, extras: Collection[str]) -> tuple[Array, Columns]:
     columns = columns_of(message, extras)
-    axes = [columns.pop(axis) for axis in "xyz" if axis in columns]
-    # One pass over the wide records for each axis; all later work is on packed rows.
-    packed = np.stack(axes).reshape(len(axes), -1)
+    x, y, *z = (np.atleast_2d(columns.pop(axis)) for axis in "xyz" if axis in columns)
     # `is_dense` is not to be trusted, and many lidars mark a ray with no return by zeros.
-    (valid,) = np.nonzero(np.isfinite(packed).all(axis=0) & (packed != 0).any(axis=0))
-    kept = slice(None) if len(valid) == packed.shape[1] else valid
-    points = np.empty((len(valid), len(packed)))
-    for axis, values in enumerate(packed):
-        points[:, axis] = values[kept]
+    points, numbers, count = _kernels.valid_points(x, y, z[0] if z else x)
+    kept = slice(None) if count == len(points) else numbers[:count]
+    points = points[:count] if z else points[:count, :2].copy()
     return points, {name: values.ravel()[kept] for name, values in columns.items()}

@@ -1,11 +1,13 @@
 """What a sensor's first scans give away about how it was set up: its unit and its tilt."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
 
 _SCANS = 3
@@ -73,9 +75,11 @@ class Inspector:
         )
 
     def _wrong_attitude(self, points: Array, up: Array, random: np.random.Generator) -> str | None:
-        planes = bounding_planes(points, random)
-        if any(plane.normal @ up > math.cos(_LEVEL) for plane in planes):
-            return None
+        planes = []
+        for plane in bounding_planes(points, random):
+            if plane.normal @ up > math.cos(_LEVEL):
+                return None
+            planes.append(plane)
         # In an optical frame the ground looks like a wall, on the side of +y.
         optical = bool((points[:, 2] > 0).all())
         for plane in planes:
@@ -104,18 +108,18 @@ class Inspector:
         return f"the sensor {self._name!r} {what}, and its pose does not say so. {cure}"
 
 
-def bounding_planes(points: Array, random: np.random.Generator) -> list[_Plane]:
-    """Return the large planes that bound the scan, the largest first, by RANSAC."""
+def bounding_planes(points: Array, random: np.random.Generator) -> Iterator[_Plane]:
+    """Yield the large planes that bound the scan, the largest first, by RANSAC."""
     thickness = _THICKNESS * float(np.median(np.linalg.norm(points, axis=1)))
-    planes, rest = [], points
+    rest = points
     for _ in range(_MOST_PLANES):
         if len(rest) < _LEAST_SHARE * len(points):
             break
         a, b, c = rest[random.integers(len(rest), size=(3, _TRIALS))]
         normals = np.cross(b - a, c - a)
-        lengths = np.linalg.norm(normals, axis=1)
-        near = np.abs(rest @ normals.T - (a * normals).sum(axis=1)) < thickness * lengths
-        on = near[:, near.sum(axis=0).argmax()]
+        offsets, limits = (a * normals).sum(axis=1), thickness * np.linalg.norm(normals, axis=1)
+        best = _kernels.support(rest, np.column_stack([normals, offsets, limits])).argmax()
+        on = np.abs(rest @ normals[best] - offsets[best]) < limits[best]
         if on.sum() < _LEAST_SHARE * len(points):
             break
         middle = rest[on].mean(axis=0)
@@ -125,6 +129,5 @@ def bounding_planes(points: Array, random: np.random.Generator) -> list[_Plane]:
         beyond = np.mean(points @ normal + distance < -5 * thickness)
         # A plane through the sensor is that of a 2-D scanner's own rays.
         if distance > 2 * thickness and beyond < _MOST_BEYOND:
-            planes.append(_Plane(normal, distance, float(on.sum()) / len(points)))
+            yield _Plane(normal, distance, float(on.sum()) / len(points))
         rest = rest[~on]
-    return planes

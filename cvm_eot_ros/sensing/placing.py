@@ -8,6 +8,7 @@ import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.sensor import Sensor
 
@@ -19,11 +20,7 @@ _MOST_KNOTS = 64
 
 def placed(points: Array, pose: Array) -> Array:
     """Return (n, 2) or (n, 3) points under one (4, 4) pose. A flat scan stays flat."""
-    axes = points.shape[1]
-    moved = points @ np.ascontiguousarray(pose[:axes, :axes].T)
-    for axis in range(axes):  # Twice as fast as broadcasting along rows of three.
-        moved[:, axis] += pose[axis, 3]
-    return moved
+    return _kernels.placed(points, pose)
 
 
 def placed_anew(scan: Scan, sensor: Sensor) -> Scan:
@@ -42,15 +39,4 @@ def deskewed(points: Array, times: Array, pose_at: Callable[[float], Array]) -> 
     poses = np.array([pose_at(time) for time in np.linspace(first, last, count).tolist()])
     if (poses == poses[0]).all():
         return placed(points, poses[0])
-    place = (times - first) * ((count - 1) / (last - first))
-    knot = np.minimum(place.astype(np.intp), count - 2)
-    share, changes = place - knot, np.diff(poses, axis=0)
-    axes = points.shape[1]
-    columns, moved = np.ascontiguousarray(points.T), np.empty_like(points)
-    for axis in range(axes):
-        start, change = poses[:, axis, 3].take(knot), changes[:, axis, 3].take(knot)
-        for source, column in enumerate(columns):
-            start += poses[:, axis, source].take(knot) * column
-            change += changes[:, axis, source].take(knot) * column
-        moved[:, axis] = start + share * change
-    return moved
+    return _kernels.deskewed(points, (times - first) * ((count - 1) / (last - first)), poses)
