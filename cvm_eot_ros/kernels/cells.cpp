@@ -47,29 +47,46 @@ inline void each_on(const Plane plane, Index side, const double *places, Index c
 
 }  // namespace
 
-/* The cells begin as zeros. Without heights, a cell's place is its first point. */
+/* Without heights, a cell's place is its first point. */
 void gather(const double (*points)[3], const double *heights, const Index *cell_of, Index count,
-            const double origin[2], Cell *cells) {
-  for (Index i = 0; i < count; i++) {
-    Cell &cell = cells[cell_of[i]];
-    const double *point = points[i], height = heights ? heights[i] : 0;
-    if (!cell.points++) {
-      const double x = point[0] - origin[0], y = point[1] - origin[1];
-      cell = {{x, y}, std::sqrt(x * x + y * y), bearing_of(x, y), 1,
-              {point[0], point[1], point[2]}, height, height};
-    } else if (heights) {
-      if (height >= cell.peak) cell.peak = height, std::copy_n(point, 3, cell.place);
-      cell.bottom = std::min(cell.bottom, height);
-    }
+            const double origin[2], const Cells &cells, Index size) {
+  struct Members {
+    Index first, highest, count;
+    double peak = -INFINITY, bottom = INFINITY;
+  };
+  std::vector<Members> all(size, Members{});
+  for (Index i = count - 1; i >= 0; i--) {
+    Members &of = all[cell_of[i]];
+    const double height = heights ? heights[i] : 0;
+    of.highest += (height > of.peak) * (i - of.highest), of.first = i, of.count++;
+    of.peak = std::max(of.peak, height), of.bottom = std::min(of.bottom, height);
+  }
+  for (Index k = 0; k < size; k++) {
+    const Members &of = all[k];
+    for (int axis = 0; axis < 2; axis++) cells.rays[k][axis] = points[of.first][axis] - origin[axis];
+    std::copy_n(points[heights ? of.highest : of.first], 3, cells.places[k]);
+    cells.points[k] = of.count, cells.peaks[k] = of.peak, cells.bottoms[k] = of.bottom;
+  }
+  for (Index k = 0; k < size; k++) {
+    const auto [x, y] = cells.rays[k];
+    cells.ranges[k] = std::sqrt(x * x + y * y), cells.bearings[k] = bearing_of(x, y);
   }
 }
 
-/* The ground's level under each place or, with `heights`, the place's height over that. */
-void over_ground(const double *places, Index count, Index stride, const Plane &plane,
-                 const double *levels, Index side, bool heights, double *out) {
-  each_on(plane, side, places, count, stride, [=](Index i, Index cell, double rise) {
-    out[i] = heights ? places[i * stride + 2] - (levels[cell] + rise) : levels[cell] + rise;
+void ground_under(const double *places, Index count, Index stride, const Plane &plane,
+                  const double *levels, Index side, double *out) {
+  each_on(plane, side, places, count, stride,
+          [=](Index i, Index cell, double rise) { out[i] = levels[cell] + rise; });
+}
+
+/* Returns how many of the points are within the tolerance of the ground. */
+Index over_ground(const double (*points)[3], Index count, const Plane &plane, const double *levels,
+                  Index side, double tolerance, double *heights) {
+  Index near = 0;
+  each_on(plane, side, *points, count, 3, [&](Index i, Index cell, double rise) {
+    near += std::fabs(heights[i] = points[i][2] - (levels[cell] + rise)) < tolerance;
   });
+  return near;
 }
 
 void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,

@@ -8,8 +8,8 @@
 namespace cells {
 
 /* These mirror joint/summaries/cells.py, ground.py and changes.py. */
-struct Cell {
-  double ray[2], range, bearing, points, place[3], peak, bottom;
+struct Cells {
+  double (*rays)[2], *ranges, *bearings, *points, (*places)[3], *peaks, *bottoms;
 };
 struct Plane {
   double corner[2], size, rise[2];
@@ -26,9 +26,11 @@ struct Grid {
 
 /* cells.cpp */
 void gather(const double (*points)[3], const double *heights, const Index *cell_of, Index count,
-            const double origin[2], Cell *cells);
-void over_ground(const double *places, Index count, Index stride, const Plane &plane,
-                 const double *levels, Index side, bool heights, double *out);
+            const double origin[2], const Cells &cells, Index size);
+void ground_under(const double *places, Index count, Index stride, const Plane &plane,
+                  const double *levels, Index side, double *out);
+Index over_ground(const double (*points)[3], Index count, const Plane &plane, const double *levels,
+                  Index side, double tolerance, double *heights);
 void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
               double *heights);
 void recall(const Occupancy *map, const Grid &grid, const double (*places)[2], Index count,

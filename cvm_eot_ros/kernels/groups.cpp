@@ -128,16 +128,68 @@ Mask fit_within(const Numbers &spans, double length, double breadth, double aske
   return out;
 }
 
-py::tuple reaches(const Indices &labels, const Numbers &points, const Numbers &directions) {
-  const Index groups = count(directions);
-  const auto *point = rows_of<double[2]>(points), *direction = rows_of<double[2]>(directions);
-  Numbers nears = filled(Numbers(groups), INFINITY), fars = filled(Numbers(groups), -INFINITY);
-  double *near = nears.mutable_data(), *far = fars.mutable_data();
+/* Each group's greatest span, and the axis along which it has that. */
+py::tuple longest(const Numbers &nears, const Numbers &fars, const Numbers &axes) {
+  using Row = double[DIRECTIONS];
+  const Row *near = rows_of<Row>(nears), *far = rows_of<Row>(fars, count(nears));
+  const Row *axis = rows_of<Row>(axes, 2);
+  Numbers lengths(count(nears)), directions = new_rows<double[2]>(count(nears));
+  auto *direction = writable<double[2]>(directions);
+  for (Index k = 0; k < count(nears); k++) {
+    Row spans;
+    for (int d = 0; d < DIRECTIONS; d++) spans[d] = far[k][d] - near[k][d];
+    const int d = std::max_element(spans, spans + DIRECTIONS) - spans;
+    lengths.mutable_data()[k] = spans[d], direction[k][0] = axis[0][d], direction[k][1] = axis[1][d];
+  }
+  return py::make_tuple(lengths, directions);
+}
+
+using Extent = std::pair<double, double>;
+
+std::vector<Extent> extents(const Indices &labels, const Numbers &points,
+                            const double (*direction)[2], Index groups) {
+  const auto *point = rows_of<double[2]>(points);
+  std::vector<Extent> all(groups, {INFINITY, -INFINITY});
   each(labels, count(points), groups, [&](Index i, Index k) {
     const double along = point[i][0] * direction[k][0] + point[i][1] * direction[k][1];
-    near[k] = std::min(near[k], along), far[k] = std::max(far[k], along);
+    all[k] = {std::min(all[k].first, along), std::max(all[k].second, along)};
   });
-  return py::make_tuple(nears, fars);
+  return all;
+}
+
+Numbers spans_along(const Indices &labels, const Numbers &points, const Numbers &directions) {
+  Numbers spans(count(directions));
+  double *span = spans.mutable_data();
+  for (const auto &[near, far] : extents(labels, points, rows_of<double[2]>(directions), spans.size()))
+    *span++ = far - near;
+  return spans;
+}
+
+py::tuple behind(const Indices &labels, const Numbers &points, const Mask &fronts, const Mask &backs,
+                 double reach) {
+  const Index groups = fronts.size();
+  REQUIRE(backs.size() == groups);
+  const Numbers middles = centres(labels, points, groups);
+  const auto *centre = rows_of<double[2]>(middles);
+  std::vector<double> ranges(groups), lefts(2 * groups);
+  std::vector<Index> candidates, front, back;
+  for (Index k = 0; k < groups; k++) {
+    const auto [x, y] = centre[k];
+    ranges[k] = std::sqrt(x * x + y * y) + 1e-9;
+    lefts[2 * k] = -y / ranges[k], lefts[2 * k + 1] = x / ranges[k];
+    if (backs.data()[k]) candidates.push_back(k);
+  }
+  const auto breadths = extents(labels, points, reinterpret_cast<double(*)[2]>(lefts.data()), groups);
+  for (Index k = 0; k < groups; k++) {
+    if (!fronts.data()[k]) continue;
+    for (const Index j : candidates) {
+      const double *a = centre[k], *b = centre[j], x = b[0] - a[0], y = b[1] - a[1];
+      if (!(x * x + y * y <= reach * reach && ranges[j] > ranges[k])) continue;
+      const double aside = (b[1] * a[0] - b[0] * a[1]) / ranges[j];
+      if (aside > breadths[k].first && aside < breadths[k].second) front.push_back(k), back.push_back(j);
+    }
+  }
+  return py::make_tuple(Indices(front.size(), front.data()), Indices(back.size(), back.data()));
 }
 
 py::tuple nearest(const Indices &labels, const Numbers &points, const Indices &groups,
@@ -180,7 +232,9 @@ void bind_groups(py::module_ &m) {
   m.def("group_nearly_highest", nearly_highest);
   m.def("group_centres", centres);
   m.def("group_bounds", group_bounds);
-  m.def("group_reaches", reaches);
+  m.def("group_longest", longest);
+  m.def("group_spans", spans_along);
+  m.def("group_behind", behind);
   m.def("group_nearest", nearest);
   m.def("group_members", [](const Indices &labels, const Mask &chosen) {
     return handed_out(labels, chosen, false);

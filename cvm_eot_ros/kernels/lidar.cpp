@@ -1,5 +1,6 @@
 /* The bindings of the kernels for a lidar's rays, its cells and its maps. */
 #include <algorithm>
+#include <cmath>
 
 #include "bindings.h"
 #include "cells.h"
@@ -31,11 +32,15 @@ void bind_cells(py::module_ &m) {
     REQUIRE(origin.size() >= 2 && (!heights.size() || heights.size() == n));
     const double(*point)[3] = rows_of<double[3]>(points), anchor[2] = {x, y};
     Indices cell_of(n);
-    Numbers cells = new_rows<Cell>(bin_points(*point, n, 3, anchor, size, cell_of.mutable_data()));
-    std::fill_n(cells.mutable_data(), cells.size(), 0);
+    const Index k = bin_points(*point, n, 3, anchor, size, cell_of.mutable_data());
+    Numbers rays = new_rows<double[2]>(k), places = new_rows<double[3]>(k);
+    Numbers ranges(k), bearings(k), counts(k), peaks(k), bottoms(k);
     gather(point, heights.size() ? heights.data() : nullptr, cell_of.data(), n, origin.data(),
-           writable<Cell>(cells));
-    return py::make_tuple(cells, cell_of);
+           {writable<double[2]>(rays), ranges.mutable_data(), bearings.mutable_data(),
+            counts.mutable_data(), writable<double[3]>(places), peaks.mutable_data(),
+            bottoms.mutable_data()},
+           k);
+    return py::make_tuple(cell_of, rays, ranges, bearings, counts, places, peaks, bottoms);
   });
   m.def("highest_near", [](const Numbers &points, const Numbers &values, double reach) {
     Numbers out(count(points));
@@ -46,13 +51,20 @@ void bind_cells(py::module_ &m) {
 }
 
 void bind_ground(py::module_ &m) {
-  m.def("over_ground", [](const Numbers &places, const Numbers &plane, const Numbers &levels,
-                          bool heights) {
-    REQUIRE(width(places) >= 2 + heights && count(levels) > 0 && count(levels) == width(levels));
+  m.def("ground_under", [](const Numbers &places, const Numbers &plane, const Numbers &levels) {
+    REQUIRE(width(places) >= 2 && count(levels) > 0 && count(levels) == width(levels));
     Numbers out(count(places));
-    over_ground(places.data(), count(places), width(places), plane_of(plane), levels.data(),
-                count(levels), heights, out.mutable_data());
+    ground_under(places.data(), count(places), width(places), plane_of(plane), levels.data(),
+                 count(levels), out.mutable_data());
     return out;
+  });
+  m.def("over_ground", [](const Numbers &points, const Numbers &plane, const Numbers &levels,
+                          double tolerance) {
+    REQUIRE(count(levels) > 0 && count(levels) == width(levels));
+    Numbers heights(count(points));
+    const Index near = over_ground(rows_of<double[3]>(points), count(points), plane_of(plane),
+                                   levels.data(), count(levels), tolerance, heights.mutable_data());
+    return py::make_tuple(heights, near);
   });
   m.def("on_plane", [](const Numbers &points, const Numbers &plane, Index side) {
     REQUIRE(side > 0);
@@ -109,24 +121,44 @@ void bind_view(py::module_ &m) {
       }))
       .def(pickling<View>())
       .def_readwrite("reach", &View::reach)
+      .def_readwrite("facing", &View::facing)
+      .def_readwrite("half_view", &View::half_view)
       .def("spacing", &View::spacing)
       .def("look",
-           [](const View &view, const Numbers &places, double angle, double aside, double margin,
+           [](const View &view, const Numbers &places, double turn, double angle, double margin,
               double slack) {
              py::array_t<int8_t> sights(count(places));
              const auto *place = rows_of<double[3]>(places);
              int8_t *sight = sights.mutable_data();
              for (Index i = 0, n = count(places); i < n; i++)
-               sight[i] = view.look(place[i], angle, aside, margin, slack);
+               sight[i] = view.look(place[i], i % 2 ? turn : -turn, {angle, 0}, margin, slack);
              return sights;
            })
-      .def("climb", [](const View &view, const Numbers &places, double angle, double aside,
-                       double margin, double rise, double step) {
-        Numbers tops({count(places), Index{2}});
+      .def(
+          "vote",
+          [](const View &view, Numbers &votes, const Numbers &places, const Numbers &worth,
+             double lead, double angle, double aside, double margin, double slack) {
+            const auto *place = rows_of<double[3]>(places, count(votes));
+            const auto *of_sight = rows_of<double[2]>(worth, SIGHTS);
+            auto *vote = writable<double[2]>(votes);
+            for (Index i = 0, n = count(places); i < n; i++) {
+              if (std::fabs(vote[i][0] - vote[i][1]) > lead) continue;
+              const Sight sight = view.look(place[i], 0, {angle, aside}, margin, slack);
+              vote[i][0] += of_sight[sight][0], vote[i][1] += of_sight[sight][1];
+            }
+          },
+          py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+          py::arg())
+      .def("climb", [](const View &view, const Numbers &places, const Numbers &heights, double angle,
+                       double aside, double margin, double rise, double step, double most) {
+        Numbers tops = new_rows<double[2]>(count(places));
         const auto *place = rows_of<double[3]>(places);
+        const double *height = rows_of<double>(heights, count(places));
         auto *top = writable<double[2]>(tops);
-        for (Index i = 0, n = count(places); i < n; i++)
-          view.climb(place[i], angle, aside, margin, rise, step, top[i]);
+        for (Index i = 0, n = count(places); i < n; i++) {
+          view.climb(place[i], {angle, aside}, margin, rise, step, top[i]);
+          for (double &bound : top[i]) bound = height[i] + std::min(bound, most);
+        }
         return tops;
       });
 }

@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <numeric>
+#include <tuple>
 
 #include "bearing.h"
+#include "lanes.h"
 
 namespace {
 
@@ -29,17 +32,33 @@ inline int index_of(float scaled, float size) {
   return int(above < size - 1 ? above : size - 1);
 }
 
+inline Flags index_of(Floats scaled, float size) {
+  return __builtin_convertvector(lesser(all(size - 1), greater(all(0), scaled)), Flags);
+}
+
 inline int band_of(float slope) { return index_of(slope * (1 / BAND) + BANDS / 2, BANDS); }
 
 inline Ray ray_along(float x, float y, float z) {
   const float range = std::sqrt(x * x + y * y) + 1e-6f;
-  return {z / range, bearing_of(x, y), range, false};
+  return {z / range, bearing_of(x, y), range};
 }
 
-inline float apart(const Ray &a, const Ray &b) {
-  const float angle = std::fabs(a.bearing - b.bearing);
-  return std::min(angle, float(2 * PI) - angle);
+/* Up to four rays. The lanes that are not `used` hold others. */
+struct Four {
+  Floats slope, bearing, range;
+  Flags ground, used;
+
+  Floats apart_from(const Ray &target) const {
+    const Floats angle = magnitude(bearing - target.bearing);
+    return lesser(angle, float(2 * PI) - angle);
+  }
+};
+
+inline float half_width_of(Window window, const Ray &target) {
+  return std::min(std::max(window.angle, window.aside / target.range), PI / 8);
 }
+
+inline int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 
 double median(std::vector<float> &values) {
   if (values.empty()) return 0;
@@ -75,9 +94,13 @@ View::View(const double (*points)[3], Index count, const double *heights, const 
     : origin_{origin[0], origin[1], origin[2]}, flat_(!heights), steepest_(-INFINITY) {
   share_rows(points, count);
   starts_.resize(floors_.size() * COLUMNS + 2);
-  const std::unique_ptr<Ray[]> unsorted(new Ray[count]);
-  const std::unique_ptr<int[]> cells(new int[count]);
-  float farthest = 0, steepest = -INFINITY;
+  struct Placed {
+    Ray ray;
+    int cell;
+  };
+  const std::unique_ptr<Placed[]> unsorted(new Placed[count]);
+  int *starts = starts_.data();
+  Floats farthest{}, steepest = all(-INFINITY);
   for (Index first = 0; first < count; first += BLOCK) {
     const int size = std::min<Index>(BLOCK, count - first);
     float x[BLOCK], y[BLOCK], z[BLOCK], slopes[BLOCK], bearings[BLOCK], ranges[BLOCK];
@@ -91,20 +114,26 @@ View::View(const double (*points)[3], Index count, const double *heights, const 
       const Ray ray = ray_along(x[i], y[i], z[i]);
       slopes[i] = ray.slope, bearings[i] = ray.bearing, ranges[i] = ray.range;
     }
-    for (int i = 0; i < size; i++)
-      bands[i] = band_of(slopes[i]), columns[i] = index_of(bearings[i] * (1 / COLUMN), COLUMNS);
+    for (int i = 0; heights && i < size; i++) /* It is negative up to the clearance itself. */
+      ranges[i] = -std::copysign(ranges[i], float(clearance - heights[first + i]));
+    for (int i = size; i % LANES; i++) slopes[i] = bearings[i] = ranges[i] = NAN;
+    for (int i = 0; i < size; i += LANES) {
+      farthest = greater(farthest, magnitude(load(ranges + i)));
+      steepest = greater(steepest, load(slopes + i));
+      store(index_of(load(slopes + i) * (1 / BAND) + float(BANDS / 2), BANDS), bands + i);
+      store(index_of(load(bearings + i) * (1 / COLUMN), COLUMNS), columns + i);
+    }
     for (int i = 0; i < size; i++) {
-      const bool ground = heights && heights[first + i] <= clearance;
-      unsorted[first + i] = {slopes[i], bearings[i], ranges[i], ground};
-      starts_[(cells[first + i] = rows_[bands[i]] * COLUMNS + columns[i]) + 2]++;
-      farthest = std::max(farthest, ranges[i]), steepest = std::max(steepest, slopes[i]);
+      const int cell = rows_[bands[i]] * COLUMNS + columns[i];
+      unsorted[first + i] = {{slopes[i], bearings[i], ranges[i]}, cell};
+      starts[cell + 2]++;
     }
   }
-  reach = farthest, steepest_ = steepest;
-  int before = 0;
-  for (int &start : starts_) start = before += start;
-  rays_.resize(count);
-  for (Index i = 0; i < count; i++) rays_[starts_[cells[i] + 1]++] = unsorted[i];
+  std::partial_sum(starts_.begin(), starts_.end(), starts);
+  rays_.resize(count + LANES);
+  Ray *rays = rays_.data();
+  for (Index i = 0; i < count; i++) rays[starts[unsorted[i].cell + 1]++] = unsorted[i].ray;
+  reach = greatest(farthest), steepest_ = greatest(steepest);
 }
 
 inline View::Columns View::round(const Ray &target, float half_width) {
@@ -115,143 +144,139 @@ inline View::Columns View::round(const Ray &target, float half_width) {
 }
 
 template <class Visit>
-inline void View::each_ray(int row, Columns columns, Visit visit) const {
+inline void View::each_four(int row, Columns columns, Visit visit) const {
   const int *starts = starts_.data() + row * COLUMNS;
-  const Ray *rays = rays_.data();
-  if (columns.first > columns.last) {
-    for (int i = starts[columns.first]; i < starts[COLUMNS]; i++) visit(rays[i]);
-    columns.first = 0;
-  }
-  for (int i = starts[columns.first], end = starts[columns.last + 1]; i < end; i++) visit(rays[i]);
+  const auto run = [&](int begin, int end) {
+    for (int i = begin; i < end; i += LANES) {
+      const auto [slope, bearing, range] = load_triples(&rays_[i].slope);
+      visit(Four{slope, bearing, magnitude(range), range < 0, Flags{0, 1, 2, 3} < end - i});
+    }
+  };
+  if (columns.first > columns.last) run(starts[columns.first], starts[COLUMNS]), columns.first = 0;
+  run(starts[columns.first], starts[columns.last + 1]);
 }
 
 std::pair<double, double> View::spacing() const {
   std::vector<float> sideways, upwards, bearings;
-  const size_t stride = rays_.size() / SAMPLES + 1;
+  const size_t count = rays_.size() - LANES, stride = count / SAMPLES + 1;
   constexpr size_t RUN = 4; /* rays: noise moves each one's bearing, but hardly a run's */
-  for (size_t i = 0; flat_ && i < rays_.size(); i++)
+  for (size_t i = 0; flat_ && i < count; i++)
     if (!std::isnan(rays_[i].bearing)) bearings.push_back(rays_[i].bearing);
   std::sort(bearings.begin(), bearings.end());
   for (size_t i = 0; i + RUN < bearings.size(); i += stride) {
     const float step = (bearings[i + RUN] - bearings[i]) / RUN;
     if (step > SAME_RAY && step < COARSEST / 3) sideways.push_back(step);
   }
-  for (size_t i = 0; !flat_ && i < rays_.size(); i += stride) {
+  for (size_t i = 0; !flat_ && i < count; i += stride) {
     const Ray &ray = rays_[i];
     const Columns columns = round(ray, COARSEST / 3);
     const float lowest = ray.slope - COARSEST / 9, highest = ray.slope + COARSEST;
-    float beside = INFINITY, above = INFINITY;
+    Floats beside = all(INFINITY), above = all(INFINITY);
     for (int row = row_of(lowest); row <= row_of(highest); row++) {
-      if (floors_[row] - ray.slope > std::max(above, beside / 3)) break;
-      each_ray(row, columns, [&](const Ray &other) {
-        if (!(other.slope >= lowest && other.slope < highest)) return;
-        const float across = apart(ray, other), up = other.slope - ray.slope;
-        if (across > SAME_RAY && across > 3 * std::fabs(up)) beside = std::min(beside, across);
-        if (up > 3 * SAME_RAY && up > 1.5f * across) above = std::min(above, up);
+      if (floors_[row] - ray.slope > std::max(least(above), least(beside) / 3)) break;
+      each_four(row, columns, [&](const Four &others) {
+        const Flags near = others.used & (others.slope >= lowest) & (others.slope < highest);
+        const Floats across = others.apart_from(ray), up = others.slope - ray.slope;
+        const Flags level = near & (across > SAME_RAY) & (across > 3 * magnitude(up));
+        const Flags over = near & (up > 3 * SAME_RAY) & (up > 1.5f * across);
+        beside = lesser(beside, where(level, across, INFINITY));
+        above = lesser(above, where(over, up, INFINITY));
       });
     }
-    if (beside < INFINITY) sideways.push_back(beside);
-    if (above < INFINITY) upwards.push_back(above);
+    if (least(beside) < INFINITY) sideways.push_back(least(beside));
+    if (least(above) < INFINITY) upwards.push_back(least(above));
   }
   return {median(sideways), median(upwards)};
 }
 
-Sight View::look(const double place[3], double angle, double aside, double margin_,
-                 double slack_) const {
-  const Ray target = towards(place);
-  if (!(target.range < reach + margin_)) return UNSEEN;
-  const float half_width = std::min(std::max(angle, aside / target.range), PI / 8);
-  const float margin = margin_, slack = slack_, grass = std::min(slack, margin / 2);
+/* The slopes of the nearest rays below and above a target. Where none is near, they are far off. */
+inline std::pair<float, float> View::bracket(const Ray &target, Columns columns) const {
+  Floats below = all(-INFINITY), above = all(INFINITY);
+  const auto visit = [&](const Four &rays) {
+    below = greater(below, where(rays.used & (rays.slope < target.slope), rays.slope, -INFINITY));
+    above = lesser(above, where(rays.used & (rays.slope >= target.slope), rays.slope, INFINITY));
+  };
+  const int own = row_of(target.slope);
+  each_four(own, columns, visit);
+  for (int row = own, last = row_of(target.slope + COARSEST); row < last && !any(above < INFINITY);)
+    each_four(++row, columns, visit);
+  for (int row = own, last = row_of(target.slope - 2 * COARSEST); row > last && !any(below > -INFINITY);)
+    each_four(--row, columns, visit);
+  return {greatest(below), least(above)};
+}
+
+Sight View::look(const double place[3], double turn, Window window, float margin, float slack) const {
+  Ray target = towards(place);
+  if (turn) target.bearing = std::fmod(target.bearing + turn + 2 * PI, 2 * PI);
+  if (!(target.range < reach + margin)) return UNSEEN;
+  if (half_view < PI && std::fabs(std::remainder(target.bearing - facing, 2 * PI)) > half_view)
+    return UNSEEN;
+  const float half_width = half_width_of(window, target), grass = std::min(slack, margin / 2);
   const Columns columns = round(target, half_width);
-  /* First the slopes of the nearest rays above and below, and then every ray between those. */
-  float above = 0, below = 0;
-  if (!flat_) {
-    above = INFINITY, below = -INFINITY;
-    const int own = row_of(target.slope);
-    each_ray(own, columns, [&](const Ray &ray) {
-      const float aside[2] = {0, INFINITY};
-      const bool lower = ray.slope < target.slope;
-      above = std::min(above, ray.slope + aside[lower]);
-      below = std::max(below, ray.slope - aside[!lower]);
-    });
-    for (int row = own, last = row_of(target.slope + COARSEST); above == INFINITY && row < last;)
-      each_ray(++row, columns, [&](const Ray &ray) { above = std::min(above, ray.slope); });
-    for (int row = own, last = row_of(target.slope - 2 * COARSEST); below == -INFINITY && row > last;)
-      each_ray(--row, columns, [&](const Ray &ray) { below = std::max(below, ray.slope); });
-  }
+  /* Every ray counts from the nearest below to the nearest above. */
+  float below = 0, above = 0;
+  if (!flat_) std::tie(below, above) = bracket(target, columns);
   if (above - target.slope > COARSEST) above = target.slope;
   if (target.slope - below > 2 * COARSEST) {
     if (above - target.slope > SAME_RAY || above == target.slope) return UNSEEN;
     below = target.slope; /* It lies on the lowest beam. */
   }
   above += 3 * SAME_RAY, below -= 3 * SAME_RAY;
-  bool hit = false, blocked = false, passed = false, passed_close = false;
-  for (int row = row_of(below), last = row_of(above); row <= last && !hit; row++)
-    each_ray(row, columns, [&](const Ray &ray) {
-      /* Which way each test goes is as good as random, so none of them branches. */
-      const bool counts = (ray.slope >= below) & (ray.slope <= above) & (apart(ray, target) <= half_width);
-      const float beyond = ray.range - target.range;
-      const float over = (ray.slope - target.slope) * target.range;
-      const bool ground = ray.ground, there = std::fabs(beyond) <= margin;
-      const bool farther = counts & (beyond > 0);
+  Flags hit{}, blocked{}, passed{}, passed_close{};
+  for (int row = row_of(below), last = row_of(above); row <= last; row++)
+    each_four(row, columns, [&](const Four &rays) {
+      const Flags counts = rays.used & (rays.slope >= below) & (rays.slope <= above) &
+                           (rays.apart_from(target) <= half_width);
+      const Floats beyond = rays.range - target.range;
+      const Floats over = (rays.slope - target.slope) * target.range;
+      const Flags farther = counts & (beyond > 0);
       /* Grass and kerbs are ground in one scan, and just above it in the next. */
-      hit |= counts & there & (!ground | (std::fabs(over) < grass));
+      hit |= counts & (magnitude(beyond) <= margin) & (~rays.ground | (magnitude(over) < grass));
       passed |= farther;
       passed_close |= farther & (over <= slack) & (over >= -2 * slack);
       /* A lower ray that met the ground first tells nothing. */
-      blocked |= counts & !farther & (!ground | (over > 0));
+      blocked |= counts & ~farther & (~rays.ground | (over > 0));
     });
-  return hit ? OCCUPIED : blocked ? UNSEEN : passed_close ? FREE : passed ? UNSEEN : NO_RETURN;
+  if (any(hit)) return OCCUPIED;
+  return any(blocked) ? UNSEEN : any(passed_close) ? FREE : any(passed) ? UNSEEN : NO_RETURN;
 }
 
-void View::climb(const double place[3], double angle, double aside, double margin, double rise,
-                 double step, double top[2]) const {
+void View::climb(const double place[3], Window window, float margin, double rise, double step,
+                 double top[2]) const {
   const Ray target = towards(place);
-  const float half_width = std::min(std::max(angle, aside / target.range), PI / 8);
+  const float half_width = half_width_of(window, target);
   const Columns columns = round(target, half_width);
-  const float lowest = target.slope + 3 * SAME_RAY;
-  const double per_metre = 1 / rise, ceiling = LEVELS * 0.999;
-  const auto level_of = [&](float slope) { return (slope - target.slope) * target.range * per_metre; };
-  uint64_t hit = 0, passed = 0, blocked = 0, done = 0;
-  float highest[LEVELS];
-  int clear = -1;
-  bool hidden = false;
-  top[0] = 0;
+  const float lowest = target.slope + 3 * SAME_RAY, levels = target.range / rise;
+  /* Each level of height has a bit, which is set if any ray there did so. */
+  enum { HIT = 1, PASSED, BLOCKED, FATES };
+  uint64_t fates[FATES] = {}, clear = 0;
+  float highest[LEVELS] = {};
   /* Go up until rays have passed over the last hit for a few levels. */
   for (size_t row = row_of(lowest); row < floors_.size(); row++) {
-    each_ray(row, columns, [&](const Ray &ray) {
-      const double height = level_of(ray.slope);
-      if (!((ray.slope >= lowest) & (height < ceiling) & (apart(ray, target) <= half_width))) return;
-      const int level = int(height);
-      const uint64_t bit = uint64_t{1} << level;
-      const float beyond = ray.range - target.range;
-      if (std::fabs(beyond) <= margin) {
-        const float own = ray.slope * ray.range - target.slope * target.range;
-        highest[level] = hit & bit ? std::max(highest[level], own) : own;
-        hit |= bit;
-      } else {
-        passed |= beyond > 0 ? bit : 0, blocked |= beyond > 0 ? 0 : bit;
+    each_four(row, columns, [&](const Four &rays) {
+      const Floats height = (rays.slope - target.slope) * levels, beyond = rays.range - target.range;
+      const Flags counts = rays.used & (rays.slope >= lowest) & (height < LEVELS * 0.999f) &
+                           (rays.apart_from(target) <= half_width);
+      const Flags there = counts & (magnitude(beyond) <= margin), missed = counts & ~there;
+      const Flags fate = (there & int(HIT)) | (missed & ((beyond > 0) + int(BLOCKED)));
+      const Flags level = index_of(height, LEVELS);
+      const Floats own = where(there, rays.slope * rays.range - target.slope * target.range, 0);
+      for (int k = 0; k < LANES; k++) {
+        fates[fate[k]] |= uint64_t{1} << level[k];
+        highest[level[k]] = std::max(highest[level[k]], own[k]);
       }
     });
-    /* No later row reaches down to the levels below this one. */
-    const double next = row + 1 < floors_.size() ? level_of(floors_[row + 1]) : LEVELS;
-    const int open = next < LEVELS ? int(std::max(next, 0.0)) : LEVELS;
-    const uint64_t closed = open < LEVELS ? (uint64_t{1} << open) - 1 : ~uint64_t{0};
-    for (uint64_t left = (hit | passed | blocked) & closed & ~done; left; left &= left - 1) {
-      const int level = __builtin_ctzll(left);
-      if (clear >= 0 && level > clear + POROUS) break;
-      if (hit >> level & 1) {
-        top[0] = std::max<double>(top[0], highest[level]), clear = -1, hidden = false;
-      } else if (passed >> level & 1) {
-        if (clear < 0) clear = level;
-      } else if (clear < 0) {
-        hidden = true;
-      }
-    }
-    done = closed;
-    if (open == LEVELS || (clear >= 0 && open > clear + POROUS)) break;
+    clear = fates[PASSED];
+    for (int k = 0; k <= POROUS; k++) clear &= ~(fates[HIT] >> k);
+    const int enough = clear ? std::min(lowest_bit(clear) + POROUS + 1, LEVELS) : LEVELS;
+    if (row + 1 < floors_.size() && (floors_[row + 1] - target.slope) * levels >= enough) break;
   }
+  const uint64_t under = (clear & -clear) - 1, hits = fates[HIT] & under;
+  top[0] = 0;
+  for (uint64_t left = hits; left; left &= left - 1)
+    top[0] = std::max<double>(top[0], highest[lowest_bit(left)]);
+  const bool hidden = (fates[BLOCKED] & under & ~hits) > hits; /* above the last hit */
   const bool sky = !hidden && target.slope + top[0] / target.range + step < steepest_ - TILT;
-  top[1] = clear >= 0 ? (clear + 1) * rise : INFINITY;
+  top[1] = clear ? (lowest_bit(clear) + 1) * rise : INFINITY;
   if (sky) top[1] = std::min(top[1], top[0] + 2 * step * target.range);
 }

@@ -8,11 +8,15 @@
 #include "archive.h"
 #include "kernels.h"
 
-enum Sight : int8_t { UNSEEN, OCCUPIED, FREE, NO_RETURN };
+enum Sight : int8_t { UNSEEN, OCCUPIED, FREE, NO_RETURN, SIGHTS };
 
 struct Ray {
   float slope, bearing, range; /* The range is horizontal, and the slope is the rise over it. */
-  int ground;
+};
+
+/* The rays that bear on a place: those within an angle or a distance to its side. */
+struct Window {
+  double angle, aside;
 };
 
 class View {
@@ -22,15 +26,15 @@ class View {
        double clearance);
   View() = default;
   void fields(Archive &archive) {
-    archive(reach, origin_, flat_, steepest_, rays_, starts_, rows_, floors_);
+    archive(reach, facing, half_view, origin_, flat_, steepest_, rays_, starts_, rows_, floors_);
   }
 
   std::pair<double, double> spacing() const;
-  Sight look(const double place[3], double angle, double aside, double margin, double slack) const;
-  void climb(const double place[3], double angle, double aside, double margin, double rise,
-             double step, double top[2]) const;
+  Sight look(const double place[3], double turn, Window window, float margin, float slack) const;
+  void climb(const double place[3], Window window, float margin, double rise, double step,
+             double top[2]) const;
 
-  double reach = 0;
+  double reach = 0, facing = 0, half_view = PI;
 
  private:
   struct Columns {
@@ -41,12 +45,15 @@ class View {
   int row_of(float slope) const;
   static Columns round(const Ray &target, float half_width);
   template <class Visit>
-  void each_ray(int row, Columns columns, Visit visit) const;
+  void each_four(int row, Columns columns, Visit visit) const;
+  std::pair<float, float> bracket(const Ray &target, Columns columns) const;
 
   double origin_[3];
   bool flat_;
   float steepest_;
-  std::vector<Ray> rays_;     /* row by row from the lowest up, and within each by column */
+  /* The rays, row by row from the lowest up, and within each by column. The range of one that met
+   * the ground is negative. */
+  std::vector<Ray> rays_;
   std::vector<int> starts_;   /* of each row's columns */
   std::vector<uint8_t> rows_; /* of each thin band of slopes */
   std::vector<float> floors_; /* No ray of a row, or of a higher one, has a lower slope. */

@@ -70,7 +70,7 @@ def arcs_of(points: Array, origin: Array | None = None) -> tuple[Arc, ...]:
     if not count:
         return ()
     # Not evenly spaced, as a stride could fall in step with an organised cloud's rows.
-    some = points[_SCATTERED % count] if count > 10 * _SAMPLE else points
+    some = points.take(_SCATTERED % count, axis=0) if count > 10 * _SAMPLE else points
     if origin is not None:
         some = some - np.append(origin, 0.0)[: some.shape[1]]
     if count == 1:

@@ -1,29 +1,35 @@
 """The small cells that a lidar's points fall into, each of which is clustered as one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices
-from cvm_eot_ros.joint.records import Field, Records
 from cvm_eot_ros.joint.summaries.clusters import OFF_GRID
 from cvm_eot_ros.kernels import _kernels
 
 _NO_HEIGHTS = np.empty(0)
 
 
-class Cells(Records):
-    """The occupied cells of a grid. kernels/cells.h mirrors the layout."""
+class Cells(NamedTuple):
+    """The occupied cells of a grid."""
 
-    ray = Field(2)
-    """From the sensor to the first point in it."""
-    range = Field()
-    bearing = Field()
-    """Those of that ray."""
-    points = Field()
-    place = Field(3)
-    """Its highest point or, without heights, its first."""
-    peak = Field()
-    bottom = Field()
+    rays: Array
+    """(n, 2): from the sensor to the first point in each."""
+    ranges: Array
+    bearings: Array
+    """Those of the rays."""
+    points: Array
+    """How many are in each."""
+    places: Array
+    """(n, 3): its highest point or, without heights, its first."""
+    peaks: Array
+    bottoms: Array
     """The heights of its highest and its lowest point, or zeros."""
+
+    def take(self, which: Indices) -> "Cells":
+        """Return some of them."""
+        return Cells(*[values.take(which, axis=0) for values in self])
 
 
 def cells_of(
@@ -32,5 +38,5 @@ def cells_of(
     """Return the cells of points (n, 3), and each point's cell."""
     x, y = origin[0] - OFF_GRID * size, origin[1] - OFF_GRID * size
     known = _NO_HEIGHTS if heights is None else heights
-    rows, cell_of = _kernels.gather_cells(points, known, origin, x, y, size)
-    return Cells(rows), cell_of
+    cell_of, *fields = _kernels.gather_cells(points, known, origin, x, y, size)
+    return Cells(*fields), cell_of

@@ -17,7 +17,7 @@ from cvm_eot_ros.joint.summaries.segments import Segments
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.joint import Joint
 
-_SIDE = 1024  # cells; a place beyond these shares its cell with another
+_SIDE = 512  # cells; a place beyond these shares its cell with one far off on the other side
 _CELL = 0.5  # cluster gaps
 _JITTER = 0.2  # cells by which noise moves a point
 _MEMORY = 3.0  # coasts over which a cell's occupancy is averaged

@@ -11,6 +11,7 @@ _FLAT_WINDOW = 1.6  # times as wide in a flat scan, where no ray above stands in
 _SHADOW = 0.08  # rad: some lidars return nothing for this far beside a nearer edge
 _SPARSE_RIM = 0.97  # of the range: far away, rays on a slanting face lie per cents apart
 _IN_SIGHT = np.isin(np.arange(len(Sight)), [Sight.FREE, Sight.NO_RETURN])
+_OUT_OF_SIGHT = np.where(_IN_SIGHT, 0.0, 1.0)
 
 
 def in_sight(view: View, places: Array, gap: float) -> Mask:
@@ -23,9 +24,11 @@ def feet(view: View, outlines: Array, z: Array, gap: float) -> Array:
     x, y = outlines[..., 0] - view.origin[0], outlines[..., 1] - view.origin[1]
     squares = x * x + y * y
     nearest = np.arange(len(x)), squares.argmin(axis=1)
-    share = 1 - gap / np.maximum(np.sqrt(squares[nearest]), gap)
-    x, y = view.origin[0] + share * x[nearest], view.origin[1] + share * y[nearest]
-    return np.column_stack([x, y, z])
+    places: Array = outlines[nearest]
+    share = gap / np.maximum(np.sqrt(squares[nearest]), gap)
+    places -= share[:, None] * (places - view.origin)
+    places[:, 2] = z
+    return places
 
 
 def cut_ends(view: View, tips: Array, sensor: Sensor, gap: float) -> Array:
@@ -34,24 +37,16 @@ def cut_ends(view: View, tips: Array, sensor: Sensor, gap: float) -> Array:
     That is 1 where the next rays met something nearer. It is 0.5 where a few rays met nothing
     first, as some lidars return none from beside an edge.
     """
-    steps = _FLAT_WINDOW if view.flat else 1
-    beside = _beside(view, tips, (_NEXT_RAYS + steps - 1) * view.step)
-    sights = view.look(beside, gap / 2, 2 * gap, steps=steps)
-    cut = (~_IN_SIGHT.take(sights)).astype(np.float64)
+    steps, tips = _FLAT_WINDOW if view.flat else 1, tips.reshape(-1, 3)
+    sights = view.look(tips, gap / 2, 2 * gap, steps, (_NEXT_RAYS + steps - 1) * view.step)
+    cut = _OUT_OF_SIGHT.take(sights)
     if view.flat and (silent := sights == int(Sight.NO_RETURN)).any():
         steps = _SHADOW / 2 / view.step
-        wider = _beside(view, tips, (steps + _NEXT_RAYS) * view.step)[silent]
-        cut[silent] = ~_IN_SIGHT.take(view.look(wider, gap / 2, gap, steps=steps)) / 2
-    cut[_at_limit(tips.reshape(-1, 3)[:, :2], view.origin[:2], sensor, gap)] = 1
+        wider = view.look(tips, gap / 2, gap, steps, (steps + _NEXT_RAYS) * view.step)
+        cut[silent] = _OUT_OF_SIGHT.take(wider[silent]) / 2
+    if sensor.max_range or sensor.range or sensor.min_range or sensor.region:
+        cut[_at_limit(tips[:, :2], view.origin[:2], sensor, gap)] = 1
     return cut.reshape(-1, 2)
-
-
-def _beside(view: View, tips: Array, angle: float) -> Array:
-    """Return the tips, as (2n, 3), turned outwards round the sensor."""
-    rays = (tips[..., :2] - view.origin[:2]) @ np.array([1, 1j]) * np.exp([-1j * angle, 1j * angle])
-    places = tips.copy()
-    places[..., 0], places[..., 1] = view.origin[0] + rays.real, view.origin[1] + rays.imag
-    return places.reshape(-1, 3)
 
 
 def _at_limit(points: Array, origin: Array, sensor: Sensor, gap: float) -> Mask:

@@ -1,6 +1,7 @@
 """Telling what has arrived from what was there before, by what earlier scans saw of its place."""
 
 from collections import deque
+from functools import cache
 
 import numpy as np
 
@@ -12,17 +13,23 @@ _VIEWS = 5  # one for each `joint.coast`
 _NO_RETURN = 0.4  # of a proof: a ray that never came back may have met something dark
 _MARGIN, _SLACK, _ASIDE = 0.7, 0.3, 0.3  # cluster gaps: they cover noise and a drifting pose
 _AGED = 0.9  # coasts: a younger view still shows a slow walker where it is now
-_PROOF = np.eye(len(Sight))
-_PROOF_OF_OCCUPIED = _PROOF[Sight.OCCUPIED]
-_PROOF_OF_FREE = _PROOF[Sight.FREE], _PROOF[Sight.FREE] + _NO_RETURN * _PROOF[Sight.NO_RETURN]
-"""For each sight: in a cloud, and in a flat view."""
+
+
+@cache
+def _worth(flat: bool, aged: bool) -> Array:
+    """Return how far each sight proves a place free, and how far occupied."""
+    worth = np.zeros((len(Sight), 2))
+    worth[Sight.FREE, 0], worth[Sight.NO_RETURN, 0] = 1, _NO_RETURN * flat
+    worth[Sight.OCCUPIED, 1] = aged
+    return worth
 
 
 class FreeSpace:
     """One sensor's views of the last few seconds."""
 
     def __init__(self, joint: Joint) -> None:
-        self._gap, self._coast = joint.cluster_gap, joint.coast
+        gap, self._coast = joint.cluster_gap, joint.coast
+        self._leeway = _ASIDE * gap, _MARGIN * gap, _SLACK * gap
         self._views: deque[tuple[float, View]] = deque(maxlen=_VIEWS)
 
     def remember(self, time: float, view: View) -> None:
@@ -37,12 +44,11 @@ class FreeSpace:
 
     def judge(self, time: float, places: Array) -> tuple[Mask, Mask]:
         """Return which places (n, 3) were seen to be free, and which to be occupied."""
-        free, occupied = np.zeros(len(places)), np.zeros(len(places))
-        margin, slack, aside = _MARGIN * self._gap, _SLACK * self._gap, _ASIDE * self._gap
+        votes, left = np.zeros((len(places), 2)), len(self._views)
         for then, view in self._views:
-            sights = view.look(places, margin, slack, aside)
-            free += _PROOF_OF_FREE[view.flat].take(sights)
-            if time - then > _AGED * self._coast:
-                occupied += _PROOF_OF_OCCUPIED.take(sights)
+            worth = _worth(view.flat, time - then > _AGED * self._coast)
+            view.vote(votes, places, worth, left, self._leeway)  # A larger lead cannot be lost.
+            left -= 1
+        free, occupied = votes[:, 0], votes[:, 1]
         arrived = free >= np.maximum(occupied, 1)
         return arrived, (occupied > 0) & ~arrived

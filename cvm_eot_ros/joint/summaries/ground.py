@@ -28,6 +28,7 @@ _STILL_FITS = 0.9  # of the share of points that lay on the ground when it was f
 _STAYED = 1.5  # cells that a sensor may move, and see much the same ground
 _LIFETIME = 10.0  # coasts
 _FAR = 1e9  # m: above or below any point
+_DISTANCES = np.hypot(*np.ogrid[-_HALF_GRID:_HALF_GRID, -_HALF_GRID:_HALF_GRID])  # cells
 
 
 class Ground:
@@ -48,24 +49,25 @@ class Ground:
         """Return the heights of points (n, 3), or None for a scan that shows no ground."""
         stayed = np.abs(origin[:2] - self._centre).max() < _STAYED * self._size
         if stayed and self._levels is not None and 0 <= time - self._time < self._lifetime:
-            heights = _kernels.over_ground(points, self._plane, self._levels, True)
-            if self._share_on_ground(heights) >= _STILL_FITS * self._share:
+            heights, share = self._over(points, self._levels)
+            if share >= _STILL_FITS * self._share:
                 return heights
         self._centre, self._time = origin[:2], time
         self._levels = self._find(points)
         if self._levels is None:
             return None
-        heights = _kernels.over_ground(points, self._plane, self._levels, True)
-        self._share = self._share_on_ground(heights)
+        heights, self._share = self._over(points, self._levels)
         return heights
 
     def level(self, places: Array) -> Array:
         """Return the world height of the ground that `heights` last found, under some places."""
         assert self._levels is not None
-        return _kernels.over_ground(places, self._plane, self._levels, False)
+        return _kernels.ground_under(places, self._plane, self._levels)
 
-    def _share_on_ground(self, heights: Array) -> float:
-        return np.count_nonzero(np.abs(heights) < self.clearance / 2) / len(heights)
+    def _over(self, points: Array, levels: Array) -> tuple[Array, float]:
+        """Return the points' heights, and the share of them that lie on the ground."""
+        heights, on_it = _kernels.over_ground(points, self._plane, levels, self.clearance / 2)
+        return heights, on_it / len(heights)
 
     def _find(self, points: Array) -> Array | None:
         """Fit the plane, and return the levels, if there is any ground."""
@@ -101,7 +103,7 @@ def _ground_plane(
         return None
     design = np.column_stack([np.ones(len(occupied)), *np.divmod(occupied, _SIDE)])
     lowest = low[occupied]
-    distance = np.hypot(*(design[:, 1:] - _HALF_GRID).T) * size
+    distance = _DISTANCES.take(occupied) * size
     tolerance = clearance / 2 + _SAG * distance
 
     triples = np.random.default_rng(0).choice(bare.nonzero()[0], (_TRIALS, 3))
@@ -147,8 +149,7 @@ def _relief(low: Array, size: float, clearance: float) -> Array:
     ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
     lonely = low < ndimage.minimum_filter(np.where(seen, low, _FAR), footprint=ring) - 2 * clearance
     pit = low < ndimage.grey_closing(np.where(seen, np.minimum(low, 0), -_FAR), (3, 3)) - clearance
-    distance = np.hypot(*np.ogrid[-_HALF_GRID:_HALF_GRID, -_HALF_GRID:_HALF_GRID]) * size
-    envelope = 2 * clearance + _BEND * distance
+    envelope = 2 * clearance + _BEND * (_DISTANCES * size)
     surface = np.where((np.abs(low) < envelope) & ~lonely & ~pit, low, envelope)
     ramp = _BEND * size * np.arange(_SIDE)
     for _ in range(2):

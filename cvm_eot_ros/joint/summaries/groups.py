@@ -50,10 +50,9 @@ def bounds(labels: Indices, points: Array, count: int) -> tuple[Array, Array]:
     return _kernels.group_bounds(labels, points, count, _AXES)
 
 
-def longest(spans: Array) -> tuple[Array, Array]:
-    """Return each group's length and its direction (count, 2), given its span in each direction."""
-    lengthwise = spans.argmax(axis=1)
-    return spans[np.arange(len(spans)), lengthwise], _AXES.T.take(lengthwise, axis=0)
+def longest(near: Array, far: Array) -> tuple[Array, Array]:
+    """Return each group's length and its direction (count, 2), given its bounds."""
+    return _kernels.group_longest(near, far, _AXES)
 
 
 def fit_within(spans: Array, length: float, width: float) -> Mask:
@@ -61,9 +60,20 @@ def fit_within(spans: Array, length: float, width: float) -> Mask:
     return _kernels.fit_within(spans, length, width, _ASKEW)
 
 
-def reaches(labels: Indices, points: Array, directions: Array) -> tuple[Array, Array]:
-    """Return how near and how far each group lies along its own of the directions (count, 2)."""
-    return _kernels.group_reaches(labels, points, directions)
+def spans_along(labels: Indices, points: Array, directions: Array) -> Array:
+    """Return each group's span along its own of the directions (count, 2)."""
+    return _kernels.group_spans(labels, points, directions)
+
+
+def behind(
+    labels: Indices, points: Array, fronts: Mask, backs: Mask, reach: float
+) -> tuple[Indices, Indices]:
+    """Return the pairs of one of the `fronts` and one of the `backs` that lies behind it.
+
+    As seen from (0, 0), the back's centre is then farther off and within the front's breadth. The
+    two centres are within `reach` of each other.
+    """
+    return _kernels.group_behind(labels, points, fronts, backs, reach)
 
 
 def nearest(

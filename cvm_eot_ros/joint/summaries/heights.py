@@ -28,10 +28,8 @@ def measure_heights(
     upper = groups.lowest(on_top, tops[:, 1], count)
     clusters.top[:, 0], clusters.top[:, 1] = low, np.minimum(np.maximum(upper, low), ANY_SIZE)
 
-    near, far = groups.bounds(labels, rays, count)
-    length, lengthwise = groups.longest(far - near)
-    near, far = groups.reaches(on_top, rays, lengthwise)
-    clusters.crest = (far - near) / np.maximum(length, 1e-9)
+    length, lengthwise = groups.longest(*groups.bounds(labels, rays, count))
+    clusters.crest = groups.spans_along(on_top, rays, lengthwise) / np.maximum(length, 1e-9)
     if classes.walker is not None:
         least, greatest = classes.least[classes.walker], classes.greatest[classes.walker]
         tall = (

@@ -121,12 +121,12 @@ class LidarFrontEnd:
         cells, cell_of = cells_of(points, heights, view.origin, _CELL * joint.cluster_gap)
         cloud = not view.flat or points[:, 2].min() < points[:, 2].max()
         segments = segment(cells, cloud, view.step, joint)
-        segments, _ = without(segments, self._own_body.update(segments.rays, view.origin, yaw))
+        segments, _ = without(segments, self._own_body.update(cells, view.origin, yaw))
         due, changing, turn = self._changes.update(time, view.origin, segments)
-        near_turn = turn.holds_polar(cells.bearing, cells.range, -joint.usual_size[1])
+        near_turn = turn.holds_polar(cells.bearings, cells.ranges, -joint.usual_size[1])
         (kept,) = with_any(segments, due | near_turn).nonzero()
 
-        numbers = np.full(len(cells), -1)
+        numbers = np.full(len(due), -1)
         numbers[kept] = np.arange(count := len(kept))
         unknown = np.zeros((count, 2)), np.zeros(count), np.zeros(count)
         chosen = _Chosen(numbers[cell_of], cells.take(kept), due[kept], changing[kept], *unknown)
@@ -135,13 +135,13 @@ class LidarFrontEnd:
     def _refine(self, time: float, segments: Segments, chosen: _Chosen, view: View) -> Segments:
         """Leave out the background, and make one cluster of each person and each car."""
         joint, classes, cells = self._joint, self._classes, chosen.cells
-        places = cells.place.copy()
+        places = cells.places
         if not view.flat:
-            chosen.tops = view.climb(places, cells.peak, joint.cluster_gap)
+            chosen.tops = view.climb(places, cells.peaks, joint.cluster_gap)
             if classes.declared and not joint.scenery:
-                segments, chosen.attached = without(segments, self._towering(chosen, places, view))
+                segments, chosen.attached = without(segments, self._towering(chosen, view))
         oversized, (used,) = oversized_cells(segments, joint), (segments.labels >= 0).nonzero()
-        walls = np.zeros(len(cells), dtype=bool)
+        walls = np.zeros(len(places), dtype=bool)
         walls[used] = self._background.update(
             time, view.origin, places.take(used, axis=0), oversized[used]
         )
@@ -152,21 +152,21 @@ class LidarFrontEnd:
             segments, chosen.legs = pair_legs(segments, familiar, classes)
         elif not view.flat:
             segments = part_people(segments, chosen.tops, view.step, classes)
-            segments = join_pieces(segments, cells.bottom, chosen.tops[:, 0], classes)
+            segments = join_pieces(segments, cells.bottoms, chosen.tops[:, 0], classes)
             # A lone point in a cloud is dust, or too little of anything to place it.
             points = groups.total(segments.labels, cells.points, len(segments.sizes))
             lone = groups.members(segments.labels, points < 2)
             segments = relabelled(segments, np.where(lone, -1, segments.labels))
         return segments
 
-    def _towering(self, chosen: _Chosen, places: Array, view: View) -> Mask:
+    def _towering(self, chosen: _Chosen, view: View) -> Mask:
         """Return the cells where something is too tall for any class, or hangs overhead."""
         joint, cells, tops = self._joint, chosen.cells, chosen.tops[:, 0]
         towering = tops > _TOO_TALL * self._classes.tallest
-        (raised,) = (self._hanging(cells.bottom, tops) & ~towering).nonzero()
+        (raised,) = (self._hanging(cells.bottoms, tops) & ~towering).nonzero()
         if len(raised):
-            beneath = places.take(raised, axis=0)
-            beneath[:, 2] += _WAIST * joint.height - cells.peak[raised]
+            beneath = cells.places.take(raised, axis=0)
+            beneath[:, 2] += _WAIST * joint.height - cells.peaks[raised]
             towering[raised] = in_sight(view, beneath, joint.cluster_gap)
         return towering
 
@@ -191,7 +191,7 @@ class LidarFrontEnd:
         if view.flat:
             clusters.legs = groups.highest(labels, chosen.legs, count)
         else:
-            bottoms = groups.lowest(labels, chosen.cells.bottom, count)
+            bottoms = groups.lowest(labels, chosen.cells.bottoms, count)
             measure_heights(clusters, segments, bottoms, chosen.tops, self._classes)
             clusters.attached[self._hanging(bottoms, clusters.top[:, 0])] = 1
         due = groups.how_many(labels, chosen.due, count) > 0

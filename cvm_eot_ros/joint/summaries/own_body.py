@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from cvm_eot_ros.geometry import Array, Mask, rotation
+from cvm_eot_ros.joint.summaries.cells import Cells
 from cvm_eot_ros.settings.joint import Joint
 
 _REACH = 0.7  # usual lengths: how far from its sensor a platform may extend
@@ -28,16 +29,21 @@ class OwnBody:
         self._way = 0.0
         self._last: Array | None = None
 
-    def update(self, rays: Array, origin: Array, yaw: float) -> Mask:
-        """Take a scan's points (n, 2), from the sensor, and return those on the platform."""
-        own = np.zeros(len(rays), dtype=bool)
+    def update(self, cells: Cells, origin: Array, yaw: float) -> Mask:
+        """Take a scan's cells, and return those on the platform."""
+        own = np.zeros(len(cells.rays), dtype=bool)
         self._last = origin[:2] if self._last is None else self._last
         step = math.hypot(*(origin[:2] - self._last).tolist())
         if step < self._size and not self._way:
             return own
-        cells = np.floor(rays @ rotation(yaw) / self._size) + self._half
-        near = (np.abs(cells - (self._half - 0.5)).max(axis=1, initial=0) < self._half).nonzero()[0]
-        x, y = cells[near].astype(np.intp).T
+        (near,) = (cells.ranges < math.sqrt(2) * self._half * self._size).nonzero()
+        x, y = (
+            (np.floor(cells.rays.take(near, axis=0) @ rotation(yaw) / self._size) + self._half)
+            .astype(np.intp)
+            .T
+        )
+        inside = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < 2 * self._half)
+        near, x, y = near[inside], x[inside], y[inside]
         if step >= self._size:
             hit = np.zeros(self._occupied.shape, dtype=bool)
             hit[x, y] = True

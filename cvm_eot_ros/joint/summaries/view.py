@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from cvm_eot_ros.geometry import Array, wrap
+from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.classes import ANY_SIZE
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
@@ -48,10 +48,10 @@ class View:
         """
         self.flat = heights is None
         self.origin = origin
-        self._yaw, self._half_view = yaw, sensor.field_of_view / 2
         self._rays = _kernels.View(
             points, np.empty(0) if heights is None else heights, origin, clearance
         )
+        self._rays.facing, self._rays.half_view = yaw, sensor.field_of_view / 2
         if self.flat:
             self._rays.reach = max(self._rays.reach, sensor.max_range or sensor.range or 0)
         self.reach = self._rays.reach
@@ -64,22 +64,34 @@ class View:
         """The usual angle between neighbouring rays: sideways, and upwards."""
 
     def look(
-        self, places: Array, margin: float, slack: float, aside: float = 0, steps: float = 1
+        self, places: Array, margin: float, slack: float, steps: float = 1, turn: float = 0
     ) -> Sights:
-        """Return the sight of places (n, 3), by the rays within `steps` or `aside` metres of each.
+        """Return the sight of places (n, 3), by the rays within `steps` of each.
 
         A return within `margin` of a place's range occupies it. To prove it free, a ray must pass
-        no more than `slack` above it.
+        no more than `slack` above it. With `turn`, the places are pairs, which are first turned
+        round the sensor by that angle: one clockwise, and the next the other way.
         """
-        sights = self._rays.look(places, _BOTH_SIDES * steps * self.step, aside, margin, slack)
-        if self._half_view < np.pi:
-            bearings = np.arctan2(places[:, 1] - self.origin[1], places[:, 0] - self.origin[0])
-            sights[np.abs(wrap(bearings - self._yaw)) > self._half_view] = Sight.UNSEEN
-        return sights
+        return self._rays.look(places, turn, _BOTH_SIDES * steps * self.step, margin, slack)
+
+    def vote(
+        self,
+        votes: Array,
+        places: Array,
+        worth: Array,
+        lead: float,
+        leeway: tuple[float, float, float],
+    ) -> None:
+        """Add the `worth` (sights, 2) of each place's sight to its votes (n, 2).
+
+        Places are skipped where one vote is ahead by more than `lead`. The leeway is how far to
+        the side rays count at least, and then the margin and the slack, as for `look`.
+        """
+        self._rays.vote(votes, places, worth, lead, _BOTH_SIDES * self.step, *leeway)
 
     def climb(self, places: Array, heights: Array, gap: float) -> Array:
         """Return the bounds (n, 2) on the height of what stands at places of these heights."""
-        rises = self._rays.climb(
-            places, self.step / 2, gap / 4, gap / 2, _RISE * gap, self.beam_step
+        window, margin = (self.step / 2, gap / 4), gap / 2
+        return self._rays.climb(
+            places, heights, *window, margin, _RISE * gap, self.beam_step, ANY_SIZE / 2
         )
-        return np.minimum(rises, ANY_SIZE / 2) + heights.repeat(2).reshape(-1, 2)
