@@ -12,21 +12,11 @@ namespace {
 constexpr double REACH = 1 << 30; /* Cells from a corner. Anything farther, or NaN, is on the rim. */
 
 inline int64_t floored(double x) {
-  x = std::min(REACH, std::max(-REACH, x));
-  const int64_t whole = x;
-  return whole - (whole > x);
-}
-
-/* exp(-x) for x >= 0, to within 1e-4 up to 2, with the same bits on every host. */
-inline double faded(double x) {
-  x /= 8;
-  double grown = 1 + x * (1 + x * (1.0 / 2 + x * (1.0 / 6 + x * (1.0 / 24))));
-  for (int k = 0; k < 3; k++) grown *= grown;
-  return 1 / grown;
+  return int64_t(std::min(2 * REACH, std::max(0.0, x + REACH))) - int64_t(REACH);
 }
 
 inline double scaled(const Grid &grid, const double *place, int axis) {
-  return (place[axis] - grid.corner[axis]) / grid.size;
+  return (place[axis] - grid.corner[axis]) * grid.scale;
 }
 
 inline Index slot_of(const Grid &grid, int64_t x, int64_t y) {
@@ -96,24 +86,22 @@ void on_plane(const double (*points)[3], Index count, const Plane &plane, Index 
   });
 }
 
-void recall(const Occupancy *map, const Grid &grid, const double (*places)[2], Index count,
-            double now, double memory, double *shares, double *changed) {
+void recall(const Occupancy *map, const Grid grid, const double (*places)[2], Index count,
+            float *weights, float *changed) {
   /* The slots come first, so that the processor can wait for many of them at once. */
   std::vector<Index> slots(count);
   for (Index i = 0; i < count; i++) {
     slots[i] = slot_of(grid, floored(scaled(grid, places[i], 0)), floored(scaled(grid, places[i], 1)));
     __builtin_prefetch(map + slots[i]);
   }
-  for (Index i = 0; i < count; i++) {
-    const Occupancy &cell = map[slots[i]];
-    shares[i] = cell.share * faded((now - cell.when) / memory), changed[i] = cell.changed;
-  }
+  for (Index i = 0; i < count; i++)
+    weights[i] = map[slots[i]].weight, changed[i] = map[slots[i]].changed;
 }
 
 /* Every cell within `jitter` cells of a place gains, once for all the places in it. */
-void occupy(Occupancy *map, const Grid &grid, const double (*places)[2], const bool *changed,
-            Index count, double jitter, double now, double memory, double gain) {
-  std::vector<Index> slots(4 * count + 1);
+void occupy(Occupancy *map, const Grid grid, const double (*places)[2], const bool *changed,
+            Index count, double jitter, float now, float gain) {
+  std::vector<uint32_t> slots(4 * count + 1); /* each with its change in the lowest bit */
   Index found = 0;
   for (Index i = 0; i < count; i++) {
     const double x = scaled(grid, places[i], 0), y = scaled(grid, places[i], 1);
@@ -125,18 +113,16 @@ void occupy(Occupancy *map, const Grid &grid, const double (*places)[2], const b
         found += (!a | (xs[0] != xs[1])) & (!b | (ys[0] != ys[1]));
       }
   }
-  const float stamp = now;
+  const float gains[2] = {0, gain};
   for (Index k = 0; k < found; k++) {
     Occupancy &cell = map[slots[k] >> 1];
-    const bool first = cell.when != stamp;
-    cell.share = cell.share * faded(first * (now - cell.when) / memory) + first * gain;
-    cell.when = stamp;
-    if (slots[k] & 1) cell.changed = stamp;
+    cell.weight += gains[cell.when != now], cell.when = now;
+    if (slots[k] & 1) cell.changed = now;
   }
 }
 
 /* Each place's slot, and the time since its cell's last visit. A key tells which cell has a slot. */
-void visit(int64_t *keys, double *seen, const Grid &grid, const double (*places)[3], Index count,
+void visit(int64_t *keys, double *seen, const Grid grid, const double (*places)[3], Index count,
            double now, Index *slots, double *idle) {
   std::vector<int64_t> own(count);
   for (Index i = 0; i < count; i++) {

@@ -15,12 +15,12 @@ struct Plane {
   double corner[2], size, rise[2];
 };
 struct Occupancy {
-  float share, when, changed;
+  float weight, when, changed;
 };
 
 /* A square of `side` cells, a power of two, that wraps round. */
 struct Grid {
-  double corner[2], size;
+  double corner[2], scale;
   Index side;
 };
 
@@ -33,11 +33,11 @@ Index over_ground(const double (*points)[3], Index count, const Plane &plane, co
                   Index side, double tolerance, double *heights);
 void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
               double *heights);
-void recall(const Occupancy *map, const Grid &grid, const double (*places)[2], Index count,
-            double now, double memory, double *shares, double *changed);
-void occupy(Occupancy *map, const Grid &grid, const double (*places)[2], const bool *changed,
-            Index count, double jitter, double now, double memory, double gain);
-void visit(int64_t *keys, double *seen, const Grid &grid, const double (*places)[3], Index count,
+void recall(const Occupancy *map, Grid grid, const double (*places)[2], Index count, float *weights,
+            float *changed);
+void occupy(Occupancy *map, Grid grid, const double (*places)[2], const bool *changed, Index count,
+            double jitter, float now, float gain);
+void visit(int64_t *keys, double *seen, Grid grid, const double (*places)[3], Index count,
            double now, Index *slots, double *idle);
 
 /* clusters.cpp */

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <vector>
 
+#include "bearing.h"
 #include "bindings.h"
 
 namespace {
@@ -116,6 +118,27 @@ Numbers support(const Numbers &points, const Numbers &planes) {
   return counts;
 }
 
+/* Of at least one offset: the bearing before the widest gap between bearings, that gap, and the
+ * sines of the least and the greatest elevation. */
+py::tuple directions(const Numbers &offsets) {
+  const Index n = count(offsets), axes = width(offsets);
+  REQUIRE(n > 0 && axes >= 2);
+  std::vector<float> bearings(n);
+  double low = 1, high = -1;
+  for (Index i = 0; i < n; i++) {
+    const double *offset = offsets.data() + i * axes, z = axes > 2 ? offset[2] : 0;
+    const double sine = z / (std::sqrt(offset[0] * offset[0] + offset[1] * offset[1] + z * z) + 1e-300);
+    bearings[i] = std::max(0.0f, bearing_of(offset[0], offset[1]));
+    low = std::min(low, sine), high = std::max(high, sine);
+  }
+  std::sort(bearings.begin(), bearings.end());
+  double before = bearings.back(), widest = bearings[0] + 2 * PI - before;
+  for (Index i = 1; i < n; i++)
+    if (const double gap = bearings[i] - bearings[i - 1]; gap > widest)
+      before = bearings[i - 1], widest = gap;
+  return py::make_tuple(before, widest, std::max(low, -1.0), std::min(high, 1.0));
+}
+
 }  // namespace
 
 void bind_clouds(py::module_ &m) {
@@ -123,5 +146,6 @@ void bind_clouds(py::module_ &m) {
   m.def("valid_points", valid_points<float>);
   m.def("placed", placed);
   m.def("deskewed", deskewed);
+  m.def("directions", directions);
   m.def("support", support);
 }

@@ -1,6 +1,7 @@
 /* The bindings of the kernels for a lidar's rays, its cells and its maps. */
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "bindings.h"
 #include "cells.h"
@@ -18,7 +19,7 @@ Grid grid_of(const Numbers &grid, const py::array &map) {
   Index side = 1;
   while (side * side < count(map)) side *= 2;
   REQUIRE(side * side == count(map));
-  return {{numbers[0], numbers[1]}, numbers[2], side};
+  return {{numbers[0], numbers[1]}, 1 / numbers[2], side};
 }
 
 const Plane &plane_of(const Numbers &plane) {
@@ -77,25 +78,22 @@ void bind_ground(py::module_ &m) {
 }
 
 void bind_maps(py::module_ &m) {
-  m.def("recall", [](const Singles &map, const Numbers &grid, const Numbers &places, double now,
-                     double memory) {
+  m.def("recall", [](const Singles &map, const Numbers &grid, const Numbers &places) {
     REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy));
-    Numbers shares(count(places)), changed(count(places));
+    Singles weights(count(places)), changed(count(places));
     recall(reinterpret_cast<const Occupancy *>(map.data()), grid_of(grid, map),
-           rows_of<double[2]>(places), count(places), now, memory, shares.mutable_data(),
-           changed.mutable_data());
-    return py::make_tuple(shares, changed);
+           rows_of<double[2]>(places), count(places), weights.mutable_data(), changed.mutable_data());
+    return py::make_tuple(weights, changed);
   });
   m.def(
       "occupy",
       [](Singles &map, const Numbers &grid, const Numbers &places, const Mask &changed,
-         double jitter, double now, double memory, double gain) {
+         double jitter, double now, double gain) {
         REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy) && changed.size() == count(places));
         occupy(reinterpret_cast<Occupancy *>(map.mutable_data()), grid_of(grid, map),
-               rows_of<double[2]>(places), changed.data(), count(places), jitter, now, memory, gain);
+               rows_of<double[2]>(places), changed.data(), count(places), jitter, now, gain);
       },
-      py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-      py::arg());
+      py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg());
   m.def(
       "visit",
       [](Keys &keys, Numbers &seen, const Numbers &grid, const Numbers &places, double now) {
@@ -108,6 +106,25 @@ void bind_maps(py::module_ &m) {
         return py::make_tuple(slots, idle);
       },
       py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg(), py::arg());
+}
+
+void vote(const View &view, Numbers &votes, const Numbers &places, const Numbers &worth, double lead,
+          double angle, double aside, double margin, double slack) {
+  const auto *place = rows_of<double[3]>(places, count(votes));
+  const auto *of_sight = rows_of<double[2]>(worth, SIGHTS);
+  auto *vote = writable<double[2]>(votes);
+  std::vector<Index> open(count(places));
+  std::vector<double> asked(3 * open.size());
+  Index size = 0;
+  for (size_t i = 0; i < open.size(); i++) {
+    open[size] = i, std::copy_n(place[i], 3, &asked[3 * size]);
+    size += std::fabs(vote[i][0] - vote[i][1]) <= lead;
+  }
+  std::vector<Sight> sights(size);
+  view.look(reinterpret_cast<double(*)[3]>(asked.data()), size, 0, {angle, aside}, margin, slack,
+            sights.data());
+  for (Index k = 0; k < size; k++)
+    for (int side = 0; side < 2; side++) vote[open[k]][side] += of_sight[sights[k]][side];
 }
 
 void bind_view(py::module_ &m) {
@@ -128,37 +145,21 @@ void bind_view(py::module_ &m) {
            [](const View &view, const Numbers &places, double turn, double angle, double margin,
               double slack) {
              py::array_t<int8_t> sights(count(places));
-             const auto *place = rows_of<double[3]>(places);
-             int8_t *sight = sights.mutable_data();
-             for (Index i = 0, n = count(places); i < n; i++)
-               sight[i] = view.look(place[i], i % 2 ? turn : -turn, {angle, 0}, margin, slack);
+             view.look(rows_of<double[3]>(places), count(places), turn, {angle, 0}, margin, slack,
+                       reinterpret_cast<Sight *>(sights.mutable_data()));
              return sights;
            })
-      .def(
-          "vote",
-          [](const View &view, Numbers &votes, const Numbers &places, const Numbers &worth,
-             double lead, double angle, double aside, double margin, double slack) {
-            const auto *place = rows_of<double[3]>(places, count(votes));
-            const auto *of_sight = rows_of<double[2]>(worth, SIGHTS);
-            auto *vote = writable<double[2]>(votes);
-            for (Index i = 0, n = count(places); i < n; i++) {
-              if (std::fabs(vote[i][0] - vote[i][1]) > lead) continue;
-              const Sight sight = view.look(place[i], 0, {angle, aside}, margin, slack);
-              vote[i][0] += of_sight[sight][0], vote[i][1] += of_sight[sight][1];
-            }
-          },
-          py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
-          py::arg())
+      .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),
+           py::arg(), py::arg(), py::arg())
       .def("climb", [](const View &view, const Numbers &places, const Numbers &heights, double angle,
                        double aside, double margin, double rise, double step, double most) {
         Numbers tops = new_rows<double[2]>(count(places));
         const auto *place = rows_of<double[3]>(places);
         const double *height = rows_of<double>(heights, count(places));
         auto *top = writable<double[2]>(tops);
-        for (Index i = 0, n = count(places); i < n; i++) {
-          view.climb(place[i], {angle, aside}, margin, rise, step, top[i]);
+        view.climb(place, count(places), {angle, aside}, margin, rise, step, top);
+        for (Index i = 0, n = count(places); i < n; i++)
           for (double &bound : top[i]) bound = height[i] + std::min(bound, most);
-        }
         return tops;
       });
 }

@@ -24,6 +24,7 @@ constexpr float BAND = 1.0f / 512;         /* in slope: less than the densest be
 constexpr int MOST_ROWS = 256;
 constexpr int ROW_RAYS = 1024;  /* in a row: about those of one beam */
 constexpr int ROW_SAMPLES = 16; /* rays for each row, whose slopes say where the rows part */
+constexpr int TOGETHER = 16;    /* questions; an even number, as places may come in pairs */
 constexpr int BLOCK = 256;      /* rays that are worked out together, in the processor's cache */
 
 /* An index below `size`, even for NaN. */
@@ -53,10 +54,6 @@ struct Four {
     return lesser(angle, float(2 * PI) - angle);
   }
 };
-
-inline float half_width_of(Window window, const Ray &target) {
-  return std::min(std::max(window.angle, window.aside / target.range), PI / 8);
-}
 
 inline int lowest_bit(uint64_t bits) { return __builtin_ctzll(bits); }
 
@@ -189,14 +186,43 @@ std::pair<double, double> View::spacing() const {
   return {median(sideways), median(upwards)};
 }
 
+/* Most of a question's time would be spent in waiting for memory, so several wait together. */
+template <class Visit>
+inline void View::each_aim(const double (*places)[3], Index count, double turn, Window window,
+                           Visit visit) const {
+  const int top_row = floors_.size() - 1;
+  const auto each_start = [&](const Aim &aim, auto use) {
+    for (const int row : {std::max(aim.row - 1, 0), aim.row, std::min(aim.row + 1, top_row)})
+      use(&starts_[row * COLUMNS + aim.columns.first]);
+  };
+  for (Index first = 0; first < count; first += TOGETHER) {
+    const int size = std::min<Index>(TOGETHER, count - first);
+    Aim aims[TOGETHER];
+    for (int k = 0; k < size; k++) {
+      Ray target = towards(places[first + k]);
+      if (turn) target.bearing = std::fmod(target.bearing + (k % 2 ? turn : -turn) + 2 * PI, 2 * PI);
+      const float half_width = std::min(std::max(window.angle, window.aside / target.range), PI / 8);
+      aims[k] = {target, half_width, round(target, half_width), row_of(target.slope)};
+      each_start(aims[k], [](const int *start) { __builtin_prefetch(start); });
+    }
+    for (int k = 0; k < size; k++)
+      each_start(aims[k], [&](const int *start) {
+        __builtin_prefetch(&rays_[*start]), __builtin_prefetch(rays_.data() + *start + LANES);
+      });
+    for (int k = 0; k < size; k++) visit(first + k, aims[k]);
+  }
+}
+
 /* The slopes of the nearest rays below and above a target. Where none is near, they are far off. */
-inline std::pair<float, float> View::bracket(const Ray &target, Columns columns) const {
+inline std::pair<float, float> View::bracket(const Aim &aim) const {
+  const Ray target = aim.target;
+  const Columns columns = aim.columns;
   Floats below = all(-INFINITY), above = all(INFINITY);
   const auto visit = [&](const Four &rays) {
     below = greater(below, where(rays.used & (rays.slope < target.slope), rays.slope, -INFINITY));
     above = lesser(above, where(rays.used & (rays.slope >= target.slope), rays.slope, INFINITY));
   };
-  const int own = row_of(target.slope);
+  const int own = aim.row;
   each_four(own, columns, visit);
   for (int row = own, last = row_of(target.slope + COARSEST); row < last && !any(above < INFINITY);)
     each_four(++row, columns, visit);
@@ -205,17 +231,15 @@ inline std::pair<float, float> View::bracket(const Ray &target, Columns columns)
   return {greatest(below), least(above)};
 }
 
-Sight View::look(const double place[3], double turn, Window window, float margin, float slack) const {
-  Ray target = towards(place);
-  if (turn) target.bearing = std::fmod(target.bearing + turn + 2 * PI, 2 * PI);
+inline Sight View::sight(const Aim &aim, float margin, float slack) const {
+  const Ray target = aim.target;
   if (!(target.range < reach + margin)) return UNSEEN;
   if (half_view < PI && std::fabs(std::remainder(target.bearing - facing, 2 * PI)) > half_view)
     return UNSEEN;
-  const float half_width = half_width_of(window, target), grass = std::min(slack, margin / 2);
-  const Columns columns = round(target, half_width);
+  const float grass = std::min(slack, margin / 2);
   /* Every ray counts from the nearest below to the nearest above. */
   float below = 0, above = 0;
-  if (!flat_) std::tie(below, above) = bracket(target, columns);
+  if (!flat_) std::tie(below, above) = bracket(aim);
   if (above - target.slope > COARSEST) above = target.slope;
   if (target.slope - below > 2 * COARSEST) {
     if (above - target.slope > SAME_RAY || above == target.slope) return UNSEEN;
@@ -224,9 +248,9 @@ Sight View::look(const double place[3], double turn, Window window, float margin
   above += 3 * SAME_RAY, below -= 3 * SAME_RAY;
   Flags hit{}, blocked{}, passed{}, passed_close{};
   for (int row = row_of(below), last = row_of(above); row <= last; row++)
-    each_four(row, columns, [&](const Four &rays) {
+    each_four(row, aim.columns, [&](const Four &rays) {
       const Flags counts = rays.used & (rays.slope >= below) & (rays.slope <= above) &
-                           (rays.apart_from(target) <= half_width);
+                           (rays.apart_from(target) <= aim.half_width);
       const Floats beyond = rays.range - target.range;
       const Floats over = (rays.slope - target.slope) * target.range;
       const Flags farther = counts & (beyond > 0);
@@ -241,11 +265,15 @@ Sight View::look(const double place[3], double turn, Window window, float margin
   return any(blocked) ? UNSEEN : any(passed_close) ? FREE : any(passed) ? UNSEEN : NO_RETURN;
 }
 
-void View::climb(const double place[3], Window window, float margin, double rise, double step,
-                 double top[2]) const {
-  const Ray target = towards(place);
-  const float half_width = half_width_of(window, target);
-  const Columns columns = round(target, half_width);
+void View::look(const double (*places)[3], Index count, double turn, Window window, float margin,
+                float slack, Sight *sights) const {
+  each_aim(places, count, turn, window,
+           [&](Index i, const Aim &aim) { sights[i] = sight(aim, margin, slack); });
+}
+
+inline void View::top_of(const Aim &aim, float margin, double rise, double step,
+                         double top[2]) const {
+  const Ray target = aim.target;
   const float lowest = target.slope + 3 * SAME_RAY, levels = target.range / rise;
   /* Each level of height has a bit, which is set if any ray there did so. */
   enum { HIT = 1, PASSED, BLOCKED, FATES };
@@ -253,10 +281,10 @@ void View::climb(const double place[3], Window window, float margin, double rise
   float highest[LEVELS] = {};
   /* Go up until rays have passed over the last hit for a few levels. */
   for (size_t row = row_of(lowest); row < floors_.size(); row++) {
-    each_four(row, columns, [&](const Four &rays) {
+    each_four(row, aim.columns, [&](const Four &rays) {
       const Floats height = (rays.slope - target.slope) * levels, beyond = rays.range - target.range;
       const Flags counts = rays.used & (rays.slope >= lowest) & (height < LEVELS * 0.999f) &
-                           (rays.apart_from(target) <= half_width);
+                           (rays.apart_from(target) <= aim.half_width);
       const Flags there = counts & (magnitude(beyond) <= margin), missed = counts & ~there;
       const Flags fate = (there & int(HIT)) | (missed & ((beyond > 0) + int(BLOCKED)));
       const Flags level = index_of(height, LEVELS);
@@ -279,4 +307,10 @@ void View::climb(const double place[3], Window window, float margin, double rise
   const bool sky = !hidden && target.slope + top[0] / target.range + step < steepest_ - TILT;
   top[1] = clear ? (lowest_bit(clear) + 1) * rise : INFINITY;
   if (sky) top[1] = std::min(top[1], top[0] + 2 * step * target.range);
+}
+
+void View::climb(const double (*places)[3], Index count, Window window, float margin, double rise,
+                 double step, double (*tops)[2]) const {
+  each_aim(places, count, 0, window,
+           [&](Index i, const Aim &aim) { top_of(aim, margin, rise, step, tops[i]); });
 }

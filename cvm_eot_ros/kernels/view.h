@@ -30,9 +30,10 @@ class View {
   }
 
   std::pair<double, double> spacing() const;
-  Sight look(const double place[3], double turn, Window window, float margin, float slack) const;
-  void climb(const double place[3], Window window, float margin, double rise, double step,
-             double top[2]) const;
+  void look(const double (*places)[3], Index count, double turn, Window window, float margin,
+            float slack, Sight *sights) const;
+  void climb(const double (*places)[3], Index count, Window window, float margin, double rise,
+             double step, double (*tops)[2]) const;
 
   double reach = 0, facing = 0, half_view = PI;
 
@@ -40,13 +41,24 @@ class View {
   struct Columns {
     int first, last;
   };
+  struct Aim {
+    Ray target;
+    float half_width;
+    Columns columns;
+    int row;
+  };
   Ray towards(const double place[3]) const;
   void share_rows(const double (*points)[3], Index count);
   int row_of(float slope) const;
   static Columns round(const Ray &target, float half_width);
   template <class Visit>
   void each_four(int row, Columns columns, Visit visit) const;
-  std::pair<float, float> bracket(const Ray &target, Columns columns) const;
+  template <class Visit>
+  void each_aim(const double (*places)[3], Index count, double turn, Window window,
+                Visit visit) const;
+  std::pair<float, float> bracket(const Aim &aim) const;
+  Sight sight(const Aim &aim, float margin, float slack) const;
+  void top_of(const Aim &aim, float margin, double rise, double step, double top[2]) const;
 
   double origin_[3];
   bool flat_;

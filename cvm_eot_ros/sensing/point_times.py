@@ -40,12 +40,13 @@ def seconds_after(stamp: float, values: NDArray[Any], period: float) -> Array | 
 
     `period` is the time between the sensor's messages.
     """
-    low, high = float(values.min()), float(values.max())
+    latest = values.max()
+    low, high = float(values.min()), float(latest)
     if not math.isfinite(low + high):
         raise InputError("they are not all finite numbers")
     if low == high:
         return None
-    if values.dtype.kind == "f" and _LEAST_STEPS * np.spacing(values.max()) > high - low:
+    if values.dtype.kind == "f" and _LEAST_STEPS * np.spacing(latest) > high - low:
         raise InputError(f"{values.dtype.name} is too coarse for times near {high:.0f}")
     longest = min(_MOST_PERIODS * period, _LONGEST)
     units = [unit for unit in _UNITS if (high - low) * unit <= longest]
@@ -59,5 +60,6 @@ def seconds_after(stamp: float, values: NDArray[Any], period: float) -> Array | 
         unit = units[0]
         if abs(low) * unit > max(longest, _SAME_CLOCK):
             times -= low  # On a clock of their own. Most drivers stamp the first point.
-    times *= unit
+    if unit != 1:
+        times *= unit
     return times

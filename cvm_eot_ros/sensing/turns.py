@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.point_times import USUAL_PERIOD
 
 LONGEST_TURN = 4.0
@@ -75,15 +76,12 @@ def arcs_of(points: Array, origin: Array | None = None) -> tuple[Arc, ...]:
         some = some - np.append(origin, 0.0)[: some.shape[1]]
     if count == 1:
         return (Arc(math.atan2(some[0, 1], some[0, 0]), 0.0),)
-    bearings = np.sort(np.arctan2(some[:, 1], some[:, 0]))
-    gaps = np.append(bearings[1:], bearings[0] + math.tau) - bearings
-    widest = gaps.argmax()
-    width = math.tau - float(gaps[widest])
-    around = Arc(float(bearings[widest]) - width / 2, width)
+    last, gap, *sines = _kernels.directions(some)
+    width = math.tau - gap
+    around = Arc(math.remainder(last, math.tau) - width / 2, width)
     if some.shape[1] == 2:
         return (around,)
-    elevations = np.arctan2(some[:, 2], np.hypot(some[:, 0], some[:, 1]))
-    low, high = float(elevations.min()), float(elevations.max())
+    low, high = map(math.asin, sines)
     return around, Arc((low + high) / 2, high - low)
 
 

@@ -24,7 +24,7 @@ _MEMORY = 3.0  # coasts over which a cell's occupancy is averaged
 _USUAL = 0.12  # the occupancy from which a return is no news
 _NEWS_SHARE, _NEWS_CELLS = 0.15, 8  # of a cluster: with either, it has changed
 _SETTLING = 2.0  # coasts for which what has changed is still sent, so that its track comes to rest
-_RESTART = 2000  # coasts
+_RESTART = 60  # memories: a weight of e to this power still fits single precision
 _STAYED = 0.05  # cluster gaps by which a fixed sensor's pose may wobble
 
 
@@ -47,7 +47,10 @@ class Changes:
         self._start, size = 0.0, _CELL * joint.cluster_gap
         self._grid = np.array([-OFF_GRID * size, -OFF_GRID * size, size])
         self._cells = np.zeros((0, 3), dtype=np.float32)
-        """Each one's occupancy, when that was, and when it last was part of a change."""
+        """Each one's weight, its last return, and when it last was part of a change.
+
+        In place of old returns fading, each new one weighs more than the last.
+        """
 
     def update(self, time: float, origin: Array, segments: Segments) -> News:
         """Take the cells of the next scan. From a sensor that moves, every view is new."""
@@ -60,27 +63,33 @@ class Changes:
         if not len(self._cells):
             self._cells = np.zeros((_SIDE**2, 3), dtype=np.float32)
         now, memory = self._clock(time), _MEMORY * joint.coast
-        occupancy, last_change = _kernels.recall(self._cells, self._grid, rays, now, memory)
-        fresh = groups.how_many(labels, occupancy < _USUAL, len(sizes))
+        whole = math.exp(now / memory)  # the weight of a cell that has always been occupied
+        weights, last_change = _kernels.recall(self._cells, self._grid, rays)
+        fresh = groups.how_many(labels, weights < _USUAL * whole, len(sizes))
         changed = (fresh > _NEWS_SHARE * sizes + (sizes > 1)) | (fresh >= _NEWS_CELLS)
 
         def changed_within(age: float) -> Mask:
-            lately = groups.how_many(labels, last_change > np.float32(now - age), len(sizes))
+            lately = groups.how_many(labels, last_change > now - age, len(sizes))
             return groups.members(labels, changed | (2 * lately > sizes))
 
         # For its last few scans before it goes quiet, a cluster is sent as settled.
         hold = _SETTLING * joint.coast
         sent, active = changed_within(hold), changed_within(hold - max(hold / 4, 2 * interval))
 
-        marks, gain = groups.members(labels, changed), -math.expm1(-max(interval, 0) / memory)
-        _kernels.occupy(self._cells, self._grid, rays, marks, _JITTER, now, memory, gain)
+        marks, gain = (
+            groups.members(labels, changed),
+            -whole * math.expm1(-max(interval, 0) / memory),
+        )
+        _kernels.occupy(self._cells, self._grid, rays, marks, _JITTER, now, gain)
         angle = 2 * np.pi / (REFRESH * joint.coast)
         turn = Turn((time - interval) * angle % (2 * np.pi), min(interval * angle, 2 * np.pi))
         return News(sent, active, turn)
 
     def _clock(self, time: float) -> float:
         """Return a time that stays small enough for the cells' single precision."""
-        if time - self._start > _RESTART * self._joint.coast:
-            self._cells[:, 1:] -= time - self._start
+        elapsed, memory = time - self._start, _MEMORY * self._joint.coast
+        if abs(elapsed) > _RESTART * memory:
+            self._cells[:, 0] *= math.exp(-max(elapsed, 0) / memory)
+            self._cells[:, 1:] -= elapsed
             self._start = time
         return time - self._start

@@ -11,8 +11,9 @@ SECTORS, RINGS = 96, 16
 REFRESH = 2.0
 """In coast times: how often a fixed lidar sends each cluster that has not changed."""
 _BEARINGS = (np.arange(SECTORS) + 0.5) * (2 * np.pi / SECTORS)
-_PROBES = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])[:, None] * (
-    (np.arange(RINGS)[:, None] + 1) / RINGS
+_PROBES = np.kron(
+    np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS), np.zeros(SECTORS)]),
+    (np.arange(RINGS)[:, None] + 1) / RINGS,
 )
 
 
@@ -65,6 +66,8 @@ class Coverage:
 
 
 def probes(origin: Array, reach: float) -> Array:
-    """Return the places (n, 2) whose sight makes up a map."""
-    places: Array = origin[:2] + reach * _PROBES.reshape(-1, 2)
+    """Return the places (n, 3) whose sight makes up a map, still without their heights."""
+    places = reach * _PROBES
+    places[:, 0] += origin[0]
+    places[:, 1] += origin[1]
     return places

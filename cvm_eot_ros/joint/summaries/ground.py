@@ -1,7 +1,9 @@
 """Finding the ground in a cloud, where it has any."""
 
+from typing import Any
+
 import numpy as np
-from scipy import ndimage
+from numpy.typing import NDArray
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.joint.summaries import groups
@@ -21,7 +23,7 @@ _LEAST_CELLS = 12  # of bare ground
 _LEAST_SHARE = 0.3  # of the occupied cells that must be bare ground
 _OVERHEAD = 0.8  # of `joint.height`: a roof or a tree above this leaves a cell bare
 _TRIALS, _VOTERS = 96, 500  # planes that are tried, and cells that judge each
-_SIDE_BY_SIDE = 2.5 / 9  # of a cell's neighbourhood that must lie on the plane too
+_SIDE_BY_SIDE = 3  # of the nine cells round a cell must lie on the plane
 _SECTOR = np.radians(0.25)
 _OFF_PLANE, _BEHIND = 0.01, 0.25  # of a 2-D scanner's points: off its plane, and behind others
 _STILL_FITS = 0.9  # of the share of points that lay on the ground when it was found
@@ -47,7 +49,7 @@ class Ground:
 
     def heights(self, time: float, points: Array, origin: Array) -> Array | None:
         """Return the heights of points (n, 3), or None for a scan that shows no ground."""
-        stayed = np.abs(origin[:2] - self._centre).max() < _STAYED * self._size
+        stayed = max(map(abs, (origin[:2] - self._centre).tolist())) < _STAYED * self._size
         if stayed and self._levels is not None and 0 <= time - self._time < self._lifetime:
             heights, share = self._over(points, self._levels)
             if share >= _STILL_FITS * self._share:
@@ -121,13 +123,24 @@ def _ground_plane(
         plane = np.linalg.lstsq(design[on], lowest[on], rcond=None)[0]
     # Sparse returns from walls line up on some plane too, but not side by side. The roofs of
     # cars lie side by side, but with something far below them close by.
-    flat, deep = np.zeros((2, _SIDE, _SIDE), dtype=np.float32)
+    flat, deep = np.zeros((2, _SIDE, _SIDE), dtype=np.int8)
     flat.flat[occupied[on]] = 1
     deep.flat[occupied[lowest - design @ plane < -2 * clearance - tolerance]] = 1
-    ground = (ndimage.uniform_filter(flat, 3) > _SIDE_BY_SIDE) & (
-        ndimage.maximum_filter(deep, 5) == 0
+    deep = _around(np.maximum, _around(np.maximum, deep))
+    ground = np.count_nonzero(flat & (_around(np.add, flat) >= _SIDE_BY_SIDE) & (deep == 0))
+    return plane if ground >= max(_LEAST_CELLS, _LEAST_SHARE * len(occupied)) else None
+
+
+def _around(combine: np.ufunc, grid: NDArray[Any], middle: bool = True) -> NDArray[Any]:
+    """Combine the three by three cells round each cell. The rim is taken to go on outwards."""
+    rim = np.arange(-1, _SIDE + 1)
+    grid = grid.take(rim, axis=0, mode="clip").take(rim, axis=1, mode="clip")
+    sides = combine(grid[:, :-2], grid[:, 2:])
+    rows = combine(sides, grid[:, 1:-1])
+    combined: NDArray[Any] = combine(
+        combine(rows[:-2], rows[2:]), (rows if middle else sides)[1:-1]
     )
-    return plane if flat[ground].sum() >= max(_LEAST_CELLS, _LEAST_SHARE * len(occupied)) else None
+    return combined
 
 
 def _is_one_sweep(points: Array, origin: Array, size: float) -> bool:
@@ -146,14 +159,14 @@ def _relief(low: Array, size: float, clearance: float) -> Array:
     """
     seen = np.isfinite(low)
     # Reflections lie far below their neighbours, and would pull the surface down with them.
-    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
-    lonely = low < ndimage.minimum_filter(np.where(seen, low, _FAR), footprint=ring) - 2 * clearance
-    pit = low < ndimage.grey_closing(np.where(seen, np.minimum(low, 0), -_FAR), (3, 3)) - clearance
+    lonely = low < _around(np.minimum, np.where(seen, low, _FAR), middle=False) - 2 * clearance
+    closed = _around(np.minimum, _around(np.maximum, np.where(seen, np.minimum(low, 0), -_FAR)))
+    pit = low < closed - clearance
     envelope = 2 * clearance + _BEND * (_DISTANCES * size)
     surface = np.where((np.abs(low) < envelope) & ~lonely & ~pit, low, envelope)
-    ramp = _BEND * size * np.arange(_SIDE)
+    ramp = _BEND * size * np.arange(_SIDE)[:, None]
     for _ in range(2):
-        forward = np.minimum.accumulate(surface - ramp, axis=1) + ramp
-        backward = np.minimum.accumulate((surface + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
-        surface = np.minimum(forward, backward).T
-    return np.ascontiguousarray(surface)
+        forward = np.minimum.accumulate(surface - ramp) + ramp
+        backward = np.minimum.accumulate((surface + ramp)[::-1])[::-1] - ramp
+        surface = np.minimum(forward, backward).T.copy()
+    return surface

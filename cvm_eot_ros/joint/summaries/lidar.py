@@ -25,7 +25,6 @@ from cvm_eot_ros.joint.summaries.segments import (
     Segments,
     only,
     oversized_cells,
-    relabelled,
     segment,
     with_any,
     without,
@@ -121,7 +120,8 @@ class LidarFrontEnd:
         cells, cell_of = cells_of(points, heights, view.origin, _CELL * joint.cluster_gap)
         cloud = not view.flat or points[:, 2].min() < points[:, 2].max()
         segments = segment(cells, cloud, view.step, joint)
-        segments, _ = without(segments, self._own_body.update(cells, view.origin, yaw))
+        if np.count_nonzero(own := self._own_body.update(cells, view.origin, yaw)):
+            segments, _ = without(segments, own)
         due, changing, turn = self._changes.update(time, view.origin, segments)
         near_turn = turn.holds_polar(cells.bearings, cells.ranges, -joint.usual_size[1])
         (kept,) = with_any(segments, due | near_turn).nonzero()
@@ -153,10 +153,6 @@ class LidarFrontEnd:
         elif not view.flat:
             segments = part_people(segments, chosen.tops, view.step, classes)
             segments = join_pieces(segments, cells.bottoms, chosen.tops[:, 0], classes)
-            # A lone point in a cloud is dust, or too little of anything to place it.
-            points = groups.total(segments.labels, cells.points, len(segments.sizes))
-            lone = groups.members(segments.labels, points < 2)
-            segments = relabelled(segments, np.where(lone, -1, segments.labels))
         return segments
 
     def _towering(self, chosen: _Chosen, view: View) -> Mask:
@@ -196,12 +192,16 @@ class LidarFrontEnd:
             clusters.attached[self._hanging(bottoms, clusters.top[:, 0])] = 1
         due = groups.how_many(labels, chosen.due, count) > 0
         due |= turn.holds(clusters.mean - view.origin[:2])
-        (sent,) = (~settled | (due & may_be_objects(clusters, joint, self._classes))).nonzero()
+        wanted = ~settled | (due & may_be_objects(clusters, joint, self._classes))
+        # A lone point in a cloud is dust, or too little of anything to place it.
+        (sent,) = (wanted if view.flat else wanted & (clusters.count > 1)).nonzero()
         clusters = clusters.take(sent)
         if len(clusters):
             self._look_round(time, clusters, returns, outlines.take(sent, axis=0), view)
         # Leaves and glints come and go in one place, and can neither begin a track nor help one.
         idle = (clusters.familiar > _UNCHANGED) & (clusters.top[:, 0] > 0)
+        if not np.count_nonzero(idle):
+            return clusters
         return clusters[~idle | may_be_objects(clusters, joint, self._classes)]
 
     def _look_round(
@@ -236,8 +236,8 @@ class LidarFrontEnd:
         usable = 1 / FARTHEST < view.reach < FARTHEST  # No message can carry any other reach.
         if usable and not 0 <= time - self._covered_at < _COVERAGE_AGE * self._joint.coast:
             places = probes(view.origin, view.reach)
-            z = 0 if view.flat else self._ground.level(places) + _WAIST * self._joint.height
-            places = np.column_stack([places, np.broadcast_to(z, len(places))])
+            if not view.flat:
+                places[:, 2] = self._ground.level(places) + _WAIST * self._joint.height
             ray_area = view.step * (1 if view.flat else view.beam_step)
             clear = in_sight(view, places, self._joint.cluster_gap)
             self._coverage, self._covered_at = (
