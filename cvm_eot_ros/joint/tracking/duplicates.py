@@ -9,6 +9,7 @@ from cvm_eot_ros.joint.filtering.spreads import FOR_EXTENT, Spread, body_spread
 from cvm_eot_ros.joint.model import Model
 from cvm_eot_ros.joint.nearby import Nearby
 from cvm_eot_ros.joint.scalars import exp, norm, root, square
+from cvm_eot_ros.joint.tracking.inference import doubt_identity
 from cvm_eot_ros.joint.tracking.target import Target
 
 _TOUCHING: Final = 8.0  # the squared distance of two equal bodies end to end, under their spreads
@@ -119,6 +120,8 @@ def join_duplicates(targets: list[Target], time: float, model: Model) -> list[Ta
             continue  # They were seen side by side, and the hidden one's guess has strayed.
         gone.add(j)
         if stale:
+            if not keep.belief.is_slow(model):
+                doubt_identity(keep)
             keep.belief, keep.seen = drop.belief, drop.seen
         elif not keep.surface and _shows_size(keep, drop):
             keep.belief = _covering(keep, drop, model)

@@ -25,6 +25,7 @@ _CONFIRMING: Final = 4.6  # log-odds: 99%
 _CONFIRMING_HITS: Final = 3.0  # With fewer, any points fit some velocity.
 _MOVED: Final = 3.0  # log-odds: 95%
 _SURELY_MOVED: Final = 30.0  # log-odds that ten scans can refute: it may be a hedge after all
+_FOUND_AGAIN: Final = 10.0  # log-odds that a few scans on old ground can refute
 _LIFETIME: Final = 200.0  # coasts: the mean time for which an object stays in a scene
 _MEMORY: Final = 6.0  # coasts over which the looks of a body are averaged
 _LOYALTY: Final = 2.0  # odds by which another class must beat a track's present one
@@ -66,6 +67,14 @@ def after_sighting(look: Look, interval: float) -> None:
         target.kind = _likeliest_kind(target, model)
     if target.confirmed and is_wanted(target, model):
         target.established = True
+
+
+def doubt_identity(target: Target) -> None:
+    """Allow that a track that was lost on the move has been found again on something else.
+
+    Its old proof of having moved then says nothing, so the scans that follow may refute it.
+    """
+    target.motion = min(target.motion, _FOUND_AGAIN)
 
 
 def is_wanted(target: Target, model: Model) -> bool:

@@ -66,20 +66,20 @@ def _match(bids: list[list[Bid]], model: Model) -> list[Bid]:
     return [eligible[pair] for pair in assign(tracks, numbers, gains)]
 
 
-def _is_lost(target: Target, model: Model) -> bool:
+def is_lost(target: Target, model: Model) -> bool:
     """Tell whether it has moved, and may be further than its length from its belief."""
     length = max(target.belief.length, 2 * model.gap)
     return target.moved and target.belief.position_variance > square(length / 2)
 
 
 def _is_sure(target: Target, model: Model) -> bool:
-    return (target.confirmed or target.established) and not _is_lost(target, model)
+    return (target.confirmed or target.established) and not is_lost(target, model)
 
 
 def _merit(bid: Bid, model: Model) -> float:
     target, cluster, body = bid.target, bid.cluster, bid.target.belief
     walks, merit = model.kinds[target.kind].walks, bid.fit
-    if _is_lost(target, model):
+    if is_lost(target, model):
         # A track that was lost on the move bids low, and not for what has long been there.
         static = cluster.familiar > 1 / 2 or cluster.attached > 1 / 2 or cluster.count < _FEW
         merit *= 0.0 if static else _LOST

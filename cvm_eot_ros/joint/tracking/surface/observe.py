@@ -11,9 +11,9 @@ from cvm_eot_ros.joint.filtering.walkers import update_walker
 from cvm_eot_ros.joint.model import Kind, Model
 from cvm_eot_ros.joint.scalars import one_if, square
 from cvm_eot_ros.joint.summaries.summary import Clusters
-from cvm_eot_ros.joint.tracking.inference import BIRTH
+from cvm_eot_ros.joint.tracking.inference import BIRTH, doubt_identity
 from cvm_eot_ros.joint.tracking.sightings import Birth, Observation, Sighting
-from cvm_eot_ros.joint.tracking.surface.claims import claim_points
+from cvm_eot_ros.joint.tracking.surface.claims import claim_points, is_lost
 from cvm_eot_ros.joint.tracking.surface.clusters import Cluster, each_cluster
 from cvm_eot_ros.joint.tracking.surface.fit import Fit
 from cvm_eot_ros.joint.tracking.surface.gather import Part, outline_of, parts_of, sighting_of
@@ -67,6 +67,8 @@ def _begin(cluster: Cluster, scan: Viewpoint, model: Model) -> Birth:
 
 def _follow(target: Target, parts: list[Part], scan: Viewpoint, model: Model) -> Sighting:
     belief, seen = target.belief, sighting_of(parts)
+    if is_lost(target, model):
+        doubt_identity(target)
     outline, kind = (
         outline_of(parts, belief.vx, belief.vy, scan),
         _working_kind(target, seen, model),
