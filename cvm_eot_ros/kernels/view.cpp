@@ -153,6 +153,27 @@ inline void View::each_four(int row, Columns columns, Visit visit) const {
   run(starts[columns.first], starts[columns.last + 1]);
 }
 
+/* Every so many of the rays, in the order of their columns and then of their slopes. */
+std::vector<Ray> View::sample(int stride) const {
+  std::vector<int> before(COLUMNS + 1);
+  for (size_t row = 0; row < floors_.size(); row++) {
+    const int *__restrict starts = &starts_[row * COLUMNS];
+    for (int k = 0; k <= COLUMNS; k++) before[k] += starts[k] - starts[0];
+  }
+  std::vector<Ray> chosen, some;
+  for (int rank = 0, k = 0; rank < before[COLUMNS]; rank += stride) {
+    while (before[k + 1] <= rank) k++;
+    const int *start = &starts_[k];
+    int left = rank - before[k];
+    for (; left >= start[1] - start[0]; start += COLUMNS) left -= start[1] - start[0];
+    some.assign(&rays_[start[0]], &rays_[start[1]]);
+    std::nth_element(some.begin(), some.begin() + left, some.end(),
+                     [](const Ray &a, const Ray &b) { return a.slope < b.slope; });
+    chosen.push_back(some[left]);
+  }
+  return chosen;
+}
+
 std::pair<double, double> View::spacing() const {
   std::vector<float> sideways, upwards, bearings;
   const size_t count = rays_.size() - LANES, stride = count / SAMPLES + 1;
@@ -164,8 +185,7 @@ std::pair<double, double> View::spacing() const {
     const float step = (bearings[i + RUN] - bearings[i]) / RUN;
     if (step > SAME_RAY && step < COARSEST / 3) sideways.push_back(step);
   }
-  for (size_t i = 0; !flat_ && i < count; i += stride) {
-    const Ray &ray = rays_[i];
+  for (const Ray &ray : flat_ ? std::vector<Ray>() : sample(stride)) {
     const Columns columns = round(ray, COARSEST / 3);
     const float lowest = ray.slope - COARSEST / 9, highest = ray.slope + COARSEST;
     Floats beside = all(INFINITY), above = all(INFINITY);

@@ -49,6 +49,7 @@ class View {
   };
   Ray towards(const double place[3]) const;
   void share_rows(const double (*points)[3], Index count);
+  std::vector<Ray> sample(int stride) const;
   int row_of(float slope) const;
   static Columns round(const Ray &target, float half_width);
   template <class Visit>
