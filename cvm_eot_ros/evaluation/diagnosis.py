@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from cvm_eot_ros.data import Scan
 from cvm_eot_ros.evaluation.evidence import Evidence, Seen
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.intake import restrict
@@ -161,18 +163,22 @@ def _wrong_scale(view: _View) -> str | None:
     )
 
 
-def _carried(view: _View) -> str | None:
-    """A lidar that is said to stand still should find its scenery again."""
-    first, *_, last = view.seen.samples * 2
-    if not (view.lidar and view.seen.fixed and min(len(first.points), len(last.points)) >= _TRIALS):
-        return None
+def _has_shifted(first: Scan, last: Scan) -> bool:
+    """Tell whether most of what one scan shows is elsewhere in another."""
     axes = min(first.points.shape[1], last.points.shape[1])
     before, after = (s.points[np.isfinite(s.points).all(axis=1), :axes] for s in (first, last))
-    if len(before) < 2:
-        return None
+    if min(len(before), len(after)) < _TRIALS:
+        return False
     tree = KDTree(before)
     spacing = np.median(np.asarray(tree.query(before, 2)[0])[:, 1])
-    if np.mean(tree.query(after)[0] <= _SAME_PLACE * spacing) >= _STILL:
+    return bool(np.mean(tree.query(after)[0] <= _SAME_PLACE * spacing) < _STILL)
+
+
+def _carried(view: _View) -> str | None:
+    """A lidar that is said to stand still should find its scenery again. A knock shifts it once."""
+    scans = view.seen.samples
+    halves = pairwise([scans[0], scans[len(scans) // 2], scans[-1]])
+    if not (view.lidar and view.seen.fixed and all(_has_shifted(*half) for half in halves)):
         return None
     return (
         f"the whole scene moves around {view.name}, whose pose never changes. If it is carried, "

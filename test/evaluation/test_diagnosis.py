@@ -93,6 +93,11 @@ def test_a_busy_street_is_no_flood():
     assert reason(life=4, speed=20) is None
 
 
+@pytest.mark.parametrize("scan", [10, 30, 50])
+def test_a_lidar_that_was_knocked_once_is_not_taken_for_a_carried_one(scan):
+    assert reason(life=60, points=lambda n: WALL[:, :2] + [0, 3 * (n > scan)]) is None
+
+
 def test_the_command_prints_the_reason_and_keeps_it(tmp_path, capsys, no_picture):
     (tmp_path / "detections.csv").write_text("time,x,y\n0,3,4\n0.1,3,4\n")
     with pytest.raises(SystemExit, match="0"):

@@ -195,6 +195,19 @@ def test_a_post_does_not_lend_its_height_to_a_passing_car(reports):
     assert max(track.height for track in tracks) < 1.8
 
 
+def test_a_car_that_was_lost_does_not_pass_its_motion_on_to_scenery():
+    driving, random = car(-20, -6, speed=6), np.random.default_rng(0)
+    shelter = box(*driving.at(4.5), 3.5, 2, 2.2)
+
+    def things(time):
+        return [WALL, driving] if time < 3 else [WALL] if time < 4.5 else [WALL, shelter]
+
+    reports = tracked([Lidar().scan(things(k / 10), k / 10, random) for k in range(90)])
+    (lost,) = near(reports[29], driving)
+    assert lost.moved
+    assert not any(track.moved for track in reports[-1].tracks)
+
+
 @pytest.mark.parametrize(("limit", "warned"), [(10, True), (30, False)])
 def test_a_car_faster_than_the_limit_is_published_at_it_with_a_warning(limit, warned, recwarn):
     scans = cast([car(-12, -3.5, speed=12)], 2, Lidar())

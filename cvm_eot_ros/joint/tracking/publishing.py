@@ -11,6 +11,7 @@ from cvm_eot_ros.joint.filtering.belief import SIGNIFICANT, STATE, TURN_RATE, VX
 from cvm_eot_ros.joint.filtering.mixture import Belief, step_along
 from cvm_eot_ros.joint.model import Model
 from cvm_eot_ros.joint.scalars import PI, clip, logistic, square, wrap
+from cvm_eot_ros.joint.tracking.cues.motion import PROVED
 from cvm_eot_ros.joint.tracking.inference import AT_REST, is_wanted
 from cvm_eot_ros.joint.tracking.life import is_in_view
 from cvm_eot_ros.joint.tracking.steps import belief_at
@@ -103,6 +104,6 @@ def outruns(table: TrackTable, joint: Joint) -> bool:
     for target in table.targets:
         body = target.belief
         surely = square(max(body.speed - fastest, 0.0)) > SIGNIFICANT * body.velocity_variance
-        if surely and target.moved and target.confirmed and target.seen == time:
+        if surely and target.motion > PROVED and target.confirmed and target.seen == time:
             return True
     return False

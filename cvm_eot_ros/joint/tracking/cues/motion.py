@@ -7,12 +7,14 @@ from cvm_eot_ros.joint.scalars import clip, norm, one_if, square
 from cvm_eot_ros.joint.tracking.cues.kinds import motion_cue
 from cvm_eot_ros.joint.tracking.sightings import Look
 
+PROVED: Final = 15.0
+"""The log-odds of having moved that a tree in the wind does not reach."""
+
 _PROOF: Final = 20.0  # log-odds that settle the matter
 _DISPLACED: Final = 1.5  # log-odds for each scan in which a lidar bears out a long way travelled
 _ARRIVED: Final = 2.5  # log-odds: drifting poses and swaying leaves mimic it
 _STAYED: Final = -3.0  # log-odds, likewise
 _IDLE: Final = -0.5  # log-odds for each scan: what moves soon shows it
-_PROVED: Final = 15.0  # log-odds of having moved, which a tree in the wind does not reach
 _LEAVING: Final = 5.0  # coasts for which a lidar remembers what it saw
 _FEW: Final = 3.0  # points: fewer give no shape
 _SOME: Final = 0.3  # of an outline
@@ -47,7 +49,7 @@ def free_space(look: Look) -> float:
     ratio = _IDLE * one_if(look.scan.surface)
     if seen.arrived < seen.familiar / 2:
         ratio += _STAYED * stayed
-    if look.target.motion > _PROVED:
+    if look.target.motion > PROVED:
         # What has surely moved may stop. Only an unproved speed on old ground refutes it.
         leaves = body.speed * _LEAVING * model.coast > body.length
         ratio *= stayed * one_if(leaves and seen.trust == 0)
