@@ -121,7 +121,7 @@ void vote(const View &view, Numbers &votes, const Numbers &places, const Numbers
     size += std::fabs(vote[i][0] - vote[i][1]) <= lead;
   }
   std::vector<Sight> sights(size);
-  view.look(reinterpret_cast<double(*)[3]>(asked.data()), size, 0, {angle, aside}, margin, slack,
+  view.look(reinterpret_cast<double(*)[3]>(asked.data()), size, {}, {angle, aside}, margin, slack,
             sights.data());
   for (Index k = 0; k < size; k++)
     for (int side = 0; side < 2; side++) vote[open[k]][side] += of_sight[sights[k]][side];
@@ -142,11 +142,11 @@ void bind_view(py::module_ &m) {
       .def_readwrite("half_view", &View::half_view)
       .def("spacing", &View::spacing)
       .def("look",
-           [](const View &view, const Numbers &places, double turn, double angle, double margin,
-              double slack) {
+           [](const View &view, const Numbers &places, double cos, double sin, double angle,
+              double margin, double slack) {
              py::array_t<int8_t> sights(count(places));
-             view.look(rows_of<double[3]>(places), count(places), turn, {angle, 0}, margin, slack,
-                       reinterpret_cast<Sight *>(sights.mutable_data()));
+             view.look(rows_of<double[3]>(places), count(places), {cos, sin}, {angle, 0}, margin,
+                       slack, reinterpret_cast<Sight *>(sights.mutable_data()));
              return sights;
            })
       .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),

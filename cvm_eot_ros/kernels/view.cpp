@@ -65,10 +65,6 @@ double median(std::vector<float> &values) {
 
 }  // namespace
 
-inline Ray View::towards(const double place[3]) const {
-  return ray_along(place[0] - origin_[0], place[1] - origin_[1], flat_ ? 0 : place[2] - origin_[2]);
-}
-
 inline int View::row_of(float slope) const { return rows_[band_of(slope)]; }
 
 /* Give each row about as many rays as the next, however the beams are spread. */
@@ -77,7 +73,10 @@ void View::share_rows(const double (*points)[3], Index count) {
   const int samples = rows > 1 ? rows * ROW_SAMPLES : 0;
   std::vector<int> sampled(BANDS);
   /* By a prime, as an even stride could fall in step with the beams. */
-  for (Index k = 0; k < samples; k++) sampled[band_of(towards(points[k * 2654435761 % count]).slope)]++;
+  for (Index k = 0; k < samples; k++) {
+    const double *p = points[k * 2654435761 % count];
+    sampled[band_of(ray_along(p[0] - origin_[0], p[1] - origin_[1], p[2] - origin_[2]).slope)]++;
+  }
   rows_.resize(BANDS), floors_ = {-INFINITY};
   for (int band = 0, below = 0; band < BANDS; below += sampled[band++]) {
     if (int(floors_.size()) < rows && below >= int(floors_.size()) * ROW_SAMPLES && sampled[band - 1] > 0)
@@ -208,7 +207,7 @@ std::pair<double, double> View::spacing() const {
 
 /* Most of a question's time would be spent in waiting for memory, so several wait together. */
 template <class Visit>
-inline void View::each_aim(const double (*places)[3], Index count, double turn, Window window,
+inline void View::each_aim(const double (*places)[3], Index count, Turn turn, Window window,
                            Visit visit) const {
   const int top_row = floors_.size() - 1;
   const auto each_start = [&](const Aim &aim, auto use) {
@@ -219,8 +218,10 @@ inline void View::each_aim(const double (*places)[3], Index count, double turn, 
     const int size = std::min<Index>(TOGETHER, count - first);
     Aim aims[TOGETHER];
     for (int k = 0; k < size; k++) {
-      Ray target = towards(places[first + k]);
-      if (turn) target.bearing = std::fmod(target.bearing + (k % 2 ? turn : -turn) + 2 * PI, 2 * PI);
+      const double *place = places[first + k], sin = k % 2 ? turn.sin : -turn.sin;
+      const double x = place[0] - origin_[0], y = place[1] - origin_[1];
+      const Ray target = ray_along(x * turn.cos - y * sin, x * sin + y * turn.cos,
+                                   flat_ ? 0 : place[2] - origin_[2]);
       const float half_width = std::min(std::max(window.angle, window.aside / target.range), PI / 8);
       aims[k] = {target, half_width, round(target, half_width), row_of(target.slope)};
       each_start(aims[k], [](const int *start) { __builtin_prefetch(start); });
@@ -285,7 +286,7 @@ inline Sight View::sight(const Aim &aim, float margin, float slack) const {
   return any(blocked) ? UNSEEN : any(passed_close) ? FREE : any(passed) ? UNSEEN : NO_RETURN;
 }
 
-void View::look(const double (*places)[3], Index count, double turn, Window window, float margin,
+void View::look(const double (*places)[3], Index count, Turn turn, Window window, float margin,
                 float slack, Sight *sights) const {
   each_aim(places, count, turn, window,
            [&](Index i, const Aim &aim) { sights[i] = sight(aim, margin, slack); });
@@ -331,6 +332,6 @@ inline void View::top_of(const Aim &aim, float margin, double rise, double step,
 
 void View::climb(const double (*places)[3], Index count, Window window, float margin, double rise,
                  double step, double (*tops)[2]) const {
-  each_aim(places, count, 0, window,
+  each_aim(places, count, {}, window,
            [&](Index i, const Aim &aim) { top_of(aim, margin, rise, step, tops[i]); });
 }

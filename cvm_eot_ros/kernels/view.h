@@ -19,6 +19,11 @@ struct Window {
   double angle, aside;
 };
 
+/* By which every second place is turned round the sensor, and those between them the other way. */
+struct Turn {
+  double cos = 1, sin = 0;
+};
+
 class View {
  public:
   /* Without `heights` above the ground, the view is flat. */
@@ -30,7 +35,7 @@ class View {
   }
 
   std::pair<double, double> spacing() const;
-  void look(const double (*places)[3], Index count, double turn, Window window, float margin,
+  void look(const double (*places)[3], Index count, Turn turn, Window window, float margin,
             float slack, Sight *sights) const;
   void climb(const double (*places)[3], Index count, Window window, float margin, double rise,
              double step, double (*tops)[2]) const;
@@ -47,7 +52,6 @@ class View {
     Columns columns;
     int row;
   };
-  Ray towards(const double place[3]) const;
   void share_rows(const double (*points)[3], Index count);
   std::vector<Ray> sample(int stride) const;
   int row_of(float slope) const;
@@ -55,7 +59,7 @@ class View {
   template <class Visit>
   void each_four(int row, Columns columns, Visit visit) const;
   template <class Visit>
-  void each_aim(const double (*places)[3], Index count, double turn, Window window,
+  void each_aim(const double (*places)[3], Index count, Turn turn, Window window,
                 Visit visit) const;
   std::pair<float, float> bracket(const Aim &aim) const;
   Sight sight(const Aim &aim, float margin, float slack) const;

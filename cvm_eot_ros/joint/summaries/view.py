@@ -1,5 +1,6 @@
 """What one scan of a lidar saw in each direction: a range image, for any pattern of rays."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -72,7 +73,8 @@ class View:
         no more than `slack` above it. With `turn`, the places are pairs, which are first turned
         round the sensor by that angle: one clockwise, and the next the other way.
         """
-        return self._rays.look(places, turn, _BOTH_SIDES * steps * self.step, margin, slack)
+        angle = _BOTH_SIDES * steps * self.step
+        return self._rays.look(places, math.cos(turn), math.sin(turn), angle, margin, slack)
 
     def vote(
         self,
