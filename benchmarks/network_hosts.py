@@ -1,6 +1,7 @@
 """Real nodes of a site, each in a network namespace of its own, on links that lose packets.
 
 sudo python benchmarks/network_hosts.py SITE [--loss 0 0.05] [--speed 0.5] [--out FOLDER]
+sudo python benchmarks/network_hosts.py SITE --network rough.yaml --restart lidar_3:4 --start 8
 
 SITE holds `bag`, `truth.csv` and a network file. A bridge joins the namespaces, and nothing else
 does. The hub that holds it plays the bag and listens, and its own packets are neither lost nor
@@ -9,6 +10,7 @@ counted. Needs iproute2 and nftables.
 
 import argparse
 import json
+import math
 import os
 import struct
 import subprocess
@@ -39,7 +41,6 @@ from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.settings.save import save_network
 
 SUBNET, HUB = "10.78.0", 250
-WARM_UP = 2.0  # s of the recording that are not scored
 SETTLING = 3.0  # s for discovery to end, and for the last diagnostics to come
 PATIENCE = 120.0  # s for the nodes to start
 PUBLISH_RATE = 10.0  # Hz
@@ -104,8 +105,8 @@ def link_counters(host):
 class Hub:
     """Stands in for the sensors' drivers, and keeps what the nodes say."""
 
-    def __init__(self, session, network):
-        self.health, self._session = {}, session
+    def __init__(self, session, network, restart):
+        self.health, self._session, self._restart = {}, session, restart
         node = session.create_node("hub", "")
         topics = map(network.scan_topic, network.sensors)
         self.publishers = {
@@ -133,15 +134,18 @@ class Hub:
             self.wait(0.1)
         self.wait(SETTLING)
 
-    def play(self, path, speed):
+    def play(self, path, speed, restart_node):
         """Publish the clouds in their recorded order, and return the recording's duration.
 
         On a busy machine this slows down, so that the nodes do not fall behind their sensors.
         """
-        times, sent = [], time.monotonic()
+        times, sent, (name, second) = [], time.monotonic(), self._restart
         for topic, recorded, cloud in Bag(path).messages(self.publishers):
             data = bytes(ros2_types().serialize_cdr(cloud, CLOUD))
             times.append(recorded)
+            if recorded - times[0] > second:
+                restart_node(name)
+                second = math.inf
             if recorded - times[0] > LEAD:
                 due = seconds(cloud.header.stamp) - LEAD
                 self._session.spin_until(lambda due=due: self._published() >= due, STALL)
@@ -153,9 +157,8 @@ class Hub:
 
     def _published(self):
         """Return the stamp that all nodes have reached. It follows the four bytes of CDR's own."""
-        stamps = (
-            struct.unpack_from("<4xiI", r[-1]) if r else (0, 0) for r in self._reports.values()
-        )
+        steady = (kept for name, kept in self._reports.items() if name != self._restart[0])
+        stamps = (struct.unpack_from("<4xiI", kept[-1]) if kept else (0, 0) for kept in steady)
         return min(whole + nanoseconds / 1e9 for whole, nanoseconds in stamps)
 
     def reports(self):
@@ -178,22 +181,42 @@ def stop(process):
     process.wait(PATIENCE)
 
 
+def cpu_seconds(process):
+    user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def sensor_and_second(text):
+    name, second = text.split(":")
+    return name, float(second)
+
+
 def measure(options, network, loss, folder):
     numbers = {name: number for number, name in enumerate(network.sensors, 1)}
     hosts = {name: f"{options.inside}{number}" for name, number in numbers.items()}
     peers = {name: network.neighbours[name][0] for name in hosts}
     with ExitStack() as stack:
-        hub = Hub(stack.enter_context(open_session(Event(), [])), network)
+        hub = Hub(stack.enter_context(open_session(Event(), [])), network, options.restart)
+        logs = {name: stack.enter_context((folder / f"{name}.log").open("w")) for name in hosts}
+        nodes = {}
+
+        def start(name):
+            if name in nodes:
+                nodes[name].kill()
+            line = [*on(hosts[name]), *command(plan_tracker(network, name))]
+            nodes[name] = subprocess.Popen(line, stdout=logs[name], stderr=logs[name])
+            stack.callback(stop, nodes[name])
+
         for name, host in hosts.items():
             set_link(host, numbers[name], numbers[peers[name]], 0)
-            log = stack.enter_context((folder / f"{name}.log").open("w"))
-            line = [*on(host), *command(plan_tracker(network, name))]
-            stack.callback(stop, subprocess.Popen(line, stdout=log, stderr=log))
+            start(name)
         hub.until_ready()
         for name, host in hosts.items():
             set_link(host, numbers[name], numbers[peers[name]], loss)
-        before = dict(hub.health)
-        duration = hub.play(options.site / "bag", options.speed)
+        steady = [name for name in hosts if name != options.restart[0]]
+        before, idle = dict(hub.health), sum(cpu_seconds(nodes[name]) for name in steady)
+        duration = hub.play(options.site / "bag", options.speed, start)
+        cpu = (sum(cpu_seconds(nodes[name]) for name in steady) - idle) / len(steady)
         counters = {name: link_counters(host) for name, host in hosts.items()}
         reports = hub.reports()
 
@@ -204,19 +227,21 @@ def measure(options, network, loss, folder):
         for report in reports:
             add(report)
     truth = read_truth(options.site / "truth.csv")
-    result = score(reports, truth, start=min(row.time for row in truth) + WARM_UP)
-    rates = [8 * count(name, "bytes_sent") / duration / 1e6 for name in hosts]
+    result = score(reports, truth, start=min(row.time for row in truth) + options.start)
+    rates = [8 * count(name, "bytes_sent") / duration / 1e6 for name in steady]
     print(
         f"{loss:.0%} of packets lost ({sum(lost['packets'] for _, lost in counters.values())}): "
         f"moving IDF1 {result['idf1_moving']:.3f} in {len(reports)} reports; "
-        f"{sum(rates) / len(rates):.3f} Mbit/s a sensor, the busiest {max(rates):.3f}"
+        f"{sum(rates) / len(rates):.3f} Mbit/s a sensor, the busiest {max(rates):.3f}; "
+        f"{100 * cpu / duration:.1f} ms of CPU a node for each 100 ms"
     )
     for name, (link, _) in counters.items():
         sent, messages = (count(peers[name], key) for key in ("bytes_sent", "messages_sent"))
         print(
             f"  {peers[name]} to {name}: bytes_sent {sent} in {messages} messages; the link counts "
             f"{link['bytes']} in {link['packets']} packets, {(link['bytes'] - sent) / messages:.0f}"
-            f" more a message\n    {name}: {dict(hub.health[name].counts)}",
+            f" more a message\n    {name}: {dict(hub.health[name].counts)}\n"
+            f"    {dict(hub.health[name].alignment)}",
             flush=True,
         )
 
@@ -227,6 +252,14 @@ def main():
     parser.add_argument("--network", default="exact.yaml", help="its name in SITE")
     parser.add_argument("--loss", type=float, nargs="+", default=[0, 0.05])
     parser.add_argument("--speed", type=float, default=0.5, help="the most at which the bag plays")
+    parser.add_argument("--start", type=float, default=2.0, help="seconds that are not scored")
+    parser.add_argument(
+        "--restart",
+        type=sensor_and_second,
+        default=(None, math.inf),
+        metavar="SENSOR:SECOND",
+        help="kill this sensor's node at that second of the recording, and start it again",
+    )
     parser.add_argument("--out", type=Path, help="keep each run's estimates and logs here")
     parser.add_argument("--inside", help=argparse.SUPPRESS)
     options = parser.parse_args()
