@@ -37,7 +37,7 @@ _FORMATS: dict[bytes, Callable[[Path], Storage]] = {
 }
 _FILE_NAME = re.compile(r"[^.].*\.(mcap|db3|bag)(\.zstd|\.active)?", re.IGNORECASE)
 
-_Stored = tuple[Path, str, bytes]
+_Stored = tuple[Path, str, bytes | memoryview]
 """A message's file, its topic as that file spells it, and its bytes."""
 
 
@@ -189,7 +189,7 @@ def absolute(topic: str) -> str:
     return "/" + topic.lstrip("/")
 
 
-def _deserialise(kind: str, encoding: str, data: bytes) -> Any:
+def _deserialise(kind: str, encoding: str, data: bytes | memoryview) -> Any:
     if encoding == "cdr" and data[:4] == _ZSTD:  # CDR begins with a zero, so this is packed.
         if zstandard.frame_content_size(data) > MAX_MESSAGE_BYTES:
             raise too_large()

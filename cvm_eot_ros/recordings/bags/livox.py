@@ -13,7 +13,7 @@ _BEFORE_POINTS = 16
 """Bytes of timebase, point_num, lidar_id and rsvd."""
 
 
-def read_custom_msg(data: bytes, encoding: str) -> SimpleNamespace:
+def read_custom_msg(data: bytes | memoryview, encoding: str) -> SimpleNamespace:
     """Return the header and the points of a message in `ros1` or `cdr` encoding."""
     cdr = encoding == "cdr"
     order = ">" if cdr and not data[1] else "<"

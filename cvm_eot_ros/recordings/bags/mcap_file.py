@@ -7,6 +7,7 @@ from pathlib import Path
 from mcap.reader import NonSeekingReader, SeekingReader
 from mcap.records import Channel, Message, Schema
 
+from cvm_eot_ros.recordings.bags.mcap_chunks import by_time
 from cvm_eot_ros.recordings.bags.storage import Record, Topic
 
 
@@ -45,8 +46,10 @@ class McapFile:
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """Yield these topics' messages."""
-        with self._path.open("rb") as file:
-            indexed = SeekingReader(file, validate_crcs=True).iter_messages(topics)
-            for _, channel, message in indexed if self._indexed else self._from_start():
-                if channel.topic in topics:
-                    yield channel.topic, message.log_time, message.data
+        if self._indexed:
+            with self._path.open("rb") as file:
+                yield from by_time(file, topics)
+            return
+        for _, channel, message in self._from_start():
+            if channel.topic in topics:
+                yield channel.topic, message.log_time, message.data

@@ -8,7 +8,7 @@ from cvm_eot_ros.errors import InputError
 
 MAX_MESSAGE_BYTES = 2**30
 
-Record = tuple[str, int, bytes]
+Record = tuple[str, int, bytes | memoryview]
 """A topic, the recorder's time in nanoseconds, and the serialised message."""
 
 
