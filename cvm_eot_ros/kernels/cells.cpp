@@ -19,6 +19,8 @@ inline double scaled(const Grid &grid, const double *place, int axis) {
   return (place[axis] - grid.corner[axis]) * grid.scale;
 }
 
+inline int64_t key_of(int64_t x, int64_t y) { return x * (int64_t{1} << 32) + y; }
+
 inline Index slot_of(const Grid &grid, int64_t x, int64_t y) {
   return (x * grid.side + y) & (grid.side * grid.side - 1);
 }
@@ -59,8 +61,32 @@ void gather(const double (*points)[3], const double *heights, const Index *cell_
   }
   for (Index k = 0; k < size; k++) {
     const auto [x, y] = cells.rays[k];
-    cells.ranges[k] = std::sqrt(x * x + y * y), cells.bearings[k] = bearing_of(x, y);
+    cells.ranges[k] = std::sqrt(x * x + y * y);
   }
+}
+
+/* Which offsets lie at least `margin` inside a sector, measured along the arc through them. */
+void in_sector(const double (*__restrict offsets)[2], Index count, float middle, float half,
+               float margin, bool *__restrict inside) {
+  for (Index i = 0; i < count; i++) {
+    const float x = offsets[i][0], y = offsets[i][1], off = std::fabs(bearing_of(x, y) - middle);
+    const float aside = float(PI) - std::fabs(off - float(PI));
+    inside[i] = (half - aside) * std::sqrt(x * x + y * y) >= margin;
+  }
+}
+
+/* The place one gap before the point of an outline that is nearest to the origin. */
+void before_nearest(const double (*points)[3], const Index outline[OUTLINE], const double origin[2],
+                    double gap, double place[3]) {
+  const double *nearest = points[outline[0]];
+  double least = INFINITY;
+  for (int slot = 0; slot < OUTLINE && outline[slot] >= 0; slot++) {
+    const double *point = points[outline[slot]], x = point[0] - origin[0], y = point[1] - origin[1];
+    if (x * x + y * y < least) least = x * x + y * y, nearest = point;
+  }
+  const double share = gap / std::max(std::sqrt(least), gap);
+  std::copy_n(nearest, 3, place);
+  for (int axis = 0; axis < 2; axis++) place[axis] -= share * (nearest[axis] - origin[axis]);
 }
 
 void ground_under(const double *places, Index count, Index stride, const Plane &plane,
@@ -121,13 +147,25 @@ void occupy(Occupancy *map, const Grid grid, const double (*places)[2], const bo
   }
 }
 
+/* Whether a cell next to each slot's has at least so many votes, and was seen since a time. */
+void beside(const int64_t *keys, const double *seen, const int8_t *votes, Index side,
+            const Index *slots, Index count, int least, double since, bool *found) {
+  for (Index i = 0; i < count; i++) {
+    found[i] = false;
+    for (const auto &[x, y] : {std::pair{1, 0}, {-1, 0}, {0, 1}, {0, -1}}) {
+      const Index next = (slots[i] + x * side + y) & (side * side - 1);
+      found[i] |= votes[next] >= least && keys[next] == keys[slots[i]] + key_of(x, y) && seen[next] > since;
+    }
+  }
+}
+
 /* Each place's slot, and the time since its cell's last visit. A key tells which cell has a slot. */
 void visit(int64_t *keys, double *seen, const Grid grid, const double (*places)[3], Index count,
            double now, Index *slots, double *idle) {
   std::vector<int64_t> own(count);
   for (Index i = 0; i < count; i++) {
     const int64_t x = floored(scaled(grid, places[i], 0)), y = floored(scaled(grid, places[i], 1));
-    own[i] = x * (int64_t{1} << 32) + y, slots[i] = slot_of(grid, x, y);
+    own[i] = key_of(x, y), slots[i] = slot_of(grid, x, y);
   }
   for (Index i = 0; i < count; i++)
     idle[i] = keys[slots[i]] == own[i] ? now - seen[slots[i]] : INFINITY;

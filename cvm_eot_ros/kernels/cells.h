@@ -9,7 +9,7 @@ namespace cells {
 
 /* These mirror joint/summaries/cells.py, ground.py and changes.py. */
 struct Cells {
-  double (*rays)[2], *ranges, *bearings, *points, (*places)[3], *peaks, *bottoms;
+  double (*rays)[2], *ranges, *points, (*places)[3], *peaks, *bottoms;
 };
 struct Plane {
   double corner[2], size, rise[2];
@@ -27,6 +27,10 @@ struct Grid {
 /* cells.cpp */
 void gather(const double (*points)[3], const double *heights, const Index *cell_of, Index count,
             const double origin[2], const Cells &cells, Index size);
+void in_sector(const double (*offsets)[2], Index count, float middle, float half, float margin,
+               bool *inside);
+void before_nearest(const double (*points)[3], const Index outline[OUTLINE], const double origin[2],
+                    double gap, double place[3]);
 void ground_under(const double *places, Index count, Index stride, const Plane &plane,
                   const double *levels, Index side, double *out);
 Index over_ground(const double (*points)[3], Index count, const Plane &plane, const double *levels,
@@ -37,6 +41,8 @@ void recall(const Occupancy *map, Grid grid, const double (*places)[2], Index co
             float *changed);
 void occupy(Occupancy *map, Grid grid, const double (*places)[2], const bool *changed, Index count,
             double jitter, float now, float gain);
+void beside(const int64_t *keys, const double *seen, const int8_t *votes, Index side,
+            const Index *slots, Index count, int least, double since, bool *found);
 void visit(int64_t *keys, double *seen, Grid grid, const double (*places)[3], Index count,
            double now, Index *slots, double *idle);
 

@@ -24,10 +24,10 @@ Numbers filled(Numbers array, double value) {
   return array;
 }
 
-template <class Values, class Combine>
-Numbers reduced(const Indices &labels, const Values &values, Index groups, double start,
+template <class Combine>
+Numbers reduced(const Indices &labels, const Strided &values, Index groups, double start,
                 Combine combine) {
-  const auto value = values.template unchecked<1>();
+  const auto value = values.unchecked<1>();
   Numbers out = filled(Numbers(groups), start);
   double *result = out.mutable_data();
   each(labels, value.shape(0), groups,
@@ -35,10 +35,12 @@ Numbers reduced(const Indices &labels, const Values &values, Index groups, doubl
   return out;
 }
 
-Numbers sizes(const Indices &labels, Index groups) {
-  Numbers out = filled(Numbers(groups), 0);
-  double *size = out.mutable_data();
-  each(labels, labels.size(), groups, [&](Index, Index k) { size[k]++; });
+template <class Chosen>
+Numbers counted(const Indices &labels, Index things, Index groups, Chosen chosen) {
+  Numbers out(groups);
+  std::vector<Index> counts(groups); /* Whole numbers add up several times as fast. */
+  each(labels, things, groups, [&](Index i, Index k) { counts[k] += chosen(i); });
+  std::copy(counts.begin(), counts.end(), out.mutable_data());
   return out;
 }
 
@@ -216,9 +218,11 @@ py::tuple nearest(const Indices &labels, const Numbers &points, const Indices &g
 }  // namespace
 
 void bind_groups(py::module_ &m) {
-  m.def("group_sizes", sizes);
+  m.def("group_sizes", [](const Indices &labels, Index groups) {
+    return counted(labels, labels.size(), groups, [](Index) { return true; });
+  });
   m.def("group_counts", [](const Indices &labels, const Mask &chosen, Index groups) {
-    return reduced(labels, chosen, groups, 0, [](double a, bool b) { return a + b; });
+    return counted(labels, chosen.size(), groups, [flags = chosen.data()](Index i) { return flags[i]; });
   });
   m.def("group_totals", [](const Indices &labels, const Strided &values, Index groups) {
     return reduced(labels, values, groups, 0, [](double a, double b) { return a + b; });

@@ -13,17 +13,48 @@ using namespace cells;
 using Singles = py::array_t<float, py::array::c_style>;
 using Keys = py::array_t<int64_t, py::array::c_style>;
 
-/* A grid is given as its corner and the size of a cell. Its map has a row for each slot. */
-Grid grid_of(const Numbers &grid, const py::array &map) {
-  const double *numbers = rows_of<double>(grid, 3);
+/* A map has a row for each slot of a square grid. */
+Index side_of(const py::array &map) {
   Index side = 1;
   while (side * side < count(map)) side *= 2;
   REQUIRE(side * side == count(map));
-  return {{numbers[0], numbers[1]}, 1 / numbers[2], side};
+  return side;
+}
+
+/* A grid is given as its corner and the size of a cell. */
+Grid grid_of(const Numbers &grid, const py::array &map) {
+  const double *numbers = rows_of<double>(grid, 3);
+  return {{numbers[0], numbers[1]}, 1 / numbers[2], side_of(map)};
 }
 
 const Plane &plane_of(const Numbers &plane) {
   return *reinterpret_cast<const Plane *>(rows_of<double>(plane, 5));
+}
+
+py::tuple landmarks(const Numbers &points, const Indices &outlines, const Mask &sampled,
+                    const Numbers &origin, double gap) {
+  const Index clusters = count(outlines);
+  REQUIRE(width(outlines) == OUTLINE && sampled.size() == OUTLINE && origin.size() >= 2);
+  const auto *point = rows_of<double[3]>(points);
+  const auto *outline = reinterpret_cast<const Index(*)[OUTLINE]>(outlines.data());
+  Numbers tips({clusters, Index{2}, Index{3}}), feet = new_rows<double[3]>(clusters);
+  auto *tip = writable<double[2][3]>(tips);
+  auto *foot = writable<double[3]>(feet);
+  std::vector<double> samples;
+  std::vector<Index> owners;
+  samples.reserve(3 * outlines.size()), owners.reserve(outlines.size());
+  for (Index k = 0; k < clusters; k++) {
+    const Index *own = outline[k];
+    REQUIRE(own[0] >= 0 && *std::max_element(own, own + OUTLINE) < count(points));
+    std::copy_n(point[own[0]], 3, tip[k][0]), std::copy_n(point[own[own[1] >= 0]], 3, tip[k][1]);
+    before_nearest(point, own, origin.data(), gap, foot[k]);
+    for (int slot = 0; slot < OUTLINE && own[slot] >= 0; slot++)
+      if (sampled.data()[slot])
+        samples.insert(samples.end(), point[own[slot]], point[own[slot]] + 3), owners.push_back(k);
+  }
+  const Index size = owners.size();
+  return py::make_tuple(tips, feet, Numbers({size, Index{3}}, samples.data()),
+                        Indices(size, owners.data()));
 }
 
 void bind_cells(py::module_ &m) {
@@ -35,14 +66,20 @@ void bind_cells(py::module_ &m) {
     Indices cell_of(n);
     const Index k = bin_points(*point, n, 3, anchor, size, cell_of.mutable_data());
     Numbers rays = new_rows<double[2]>(k), places = new_rows<double[3]>(k);
-    Numbers ranges(k), bearings(k), counts(k), peaks(k), bottoms(k);
+    Numbers ranges(k), counts(k), peaks(k), bottoms(k);
     gather(point, heights.size() ? heights.data() : nullptr, cell_of.data(), n, origin.data(),
-           {writable<double[2]>(rays), ranges.mutable_data(), bearings.mutable_data(),
-            counts.mutable_data(), writable<double[3]>(places), peaks.mutable_data(),
+           {writable<double[2]>(rays), ranges.mutable_data(), counts.mutable_data(), writable<double[3]>(places), peaks.mutable_data(),
             bottoms.mutable_data()},
            k);
-    return py::make_tuple(cell_of, rays, ranges, bearings, counts, places, peaks, bottoms);
+    return py::make_tuple(cell_of, rays, ranges, counts, places, peaks, bottoms);
   });
+  m.def("in_sector", [](const Numbers &offsets, double middle, double half, double margin) {
+    Mask inside(count(offsets));
+    in_sector(rows_of<double[2]>(offsets), count(offsets), middle, half, margin,
+              inside.mutable_data());
+    return inside;
+  });
+  m.def("landmarks", landmarks);
   m.def("highest_near", [](const Numbers &points, const Numbers &values, double reach) {
     Numbers out(count(points));
     highest_near(rows_of<double[2]>(points), rows_of<double>(values, count(points)), count(points),
@@ -94,6 +131,16 @@ void bind_maps(py::module_ &m) {
                rows_of<double[2]>(places), changed.data(), count(places), jitter, now, gain);
       },
       py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg());
+  m.def("beside", [](const Keys &keys, const Numbers &seen,
+                     const py::array_t<int8_t, py::array::c_style> &votes, const Indices &slots,
+                     int least, double since) {
+    REQUIRE(keys.size() == count(keys) && seen.size() == count(keys) && votes.size() == count(keys));
+    REQUIRE(within(slots, count(keys)));
+    Mask found(count(slots));
+    beside(keys.data(), seen.data(), votes.data(), side_of(keys), slots.data(), count(slots), least,
+           since, found.mutable_data());
+    return found;
+  });
   m.def(
       "visit",
       [](Keys &keys, Numbers &seen, const Numbers &grid, const Numbers &places, double now) {
@@ -152,12 +199,15 @@ void bind_view(py::module_ &m) {
       .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),
            py::arg(), py::arg(), py::arg())
       .def("climb", [](const View &view, const Numbers &places, const Numbers &heights, double angle,
-                       double aside, double margin, double rise, double step, double most) {
+                       double aside, double margin, double rise, double step, double most,
+                       double ceiling) {
         Numbers tops = new_rows<double[2]>(count(places));
         const auto *place = rows_of<double[3]>(places);
         const double *height = rows_of<double>(heights, count(places));
         auto *top = writable<double[2]>(tops);
-        view.climb(place, count(places), {angle, aside}, margin, rise, step, top);
+        std::vector<double> enough(count(places));
+        for (size_t i = 0; i < enough.size(); i++) enough[i] = ceiling - height[i];
+        view.climb(place, enough.data(), count(places), {angle, aside}, margin, rise, step, top);
         for (Index i = 0, n = count(places); i < n; i++)
           for (double &bound : top[i]) bound = height[i] + std::min(bound, most);
         return tops;

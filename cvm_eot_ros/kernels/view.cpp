@@ -292,7 +292,7 @@ void View::look(const double (*places)[3], Index count, Turn turn, Window window
            [&](Index i, const Aim &aim) { sights[i] = sight(aim, margin, slack); });
 }
 
-inline void View::top_of(const Aim &aim, float margin, double rise, double step,
+inline void View::top_of(const Aim &aim, double enough, float margin, double rise, double step,
                          double top[2]) const {
   const Ray target = aim.target;
   const float lowest = target.slope + 3 * SAME_RAY, levels = target.range / rise;
@@ -300,6 +300,7 @@ inline void View::top_of(const Aim &aim, float margin, double rise, double step,
   enum { HIT = 1, PASSED, BLOCKED, FATES };
   uint64_t fates[FATES] = {}, clear = 0;
   float highest[LEVELS] = {};
+  Floats reached{};
   /* Go up until rays have passed over the last hit for a few levels. */
   for (size_t row = row_of(lowest); row < floors_.size(); row++) {
     each_four(row, aim.columns, [&](const Four &rays) {
@@ -310,6 +311,7 @@ inline void View::top_of(const Aim &aim, float margin, double rise, double step,
       const Flags fate = (there & int(HIT)) | (missed & ((beyond > 0) + int(BLOCKED)));
       const Flags level = index_of(height, LEVELS);
       const Floats own = where(there, rays.slope * rays.range - target.slope * target.range, 0);
+      reached = greater(reached, own);
       for (int k = 0; k < LANES; k++) {
         fates[fate[k]] |= uint64_t{1} << level[k];
         highest[level[k]] = std::max(highest[level[k]], own[k]);
@@ -317,8 +319,9 @@ inline void View::top_of(const Aim &aim, float margin, double rise, double step,
     });
     clear = fates[PASSED];
     for (int k = 0; k <= POROUS; k++) clear &= ~(fates[HIT] >> k);
-    const int enough = clear ? std::min(lowest_bit(clear) + POROUS + 1, LEVELS) : LEVELS;
-    if (row + 1 < floors_.size() && (floors_[row + 1] - target.slope) * levels >= enough) break;
+    if (!clear && greatest(reached) > enough) break;
+    const int sure = clear ? std::min(lowest_bit(clear) + POROUS + 1, LEVELS) : LEVELS;
+    if (row + 1 < floors_.size() && (floors_[row + 1] - target.slope) * levels >= sure) break;
   }
   const uint64_t under = (clear & -clear) - 1, hits = fates[HIT] & under;
   top[0] = 0;
@@ -330,8 +333,8 @@ inline void View::top_of(const Aim &aim, float margin, double rise, double step,
   if (sky) top[1] = std::min(top[1], top[0] + 2 * step * target.range);
 }
 
-void View::climb(const double (*places)[3], Index count, Window window, float margin, double rise,
-                 double step, double (*tops)[2]) const {
+void View::climb(const double (*places)[3], const double *enough, Index count, Window window,
+                 float margin, double rise, double step, double (*tops)[2]) const {
   each_aim(places, count, {}, window,
-           [&](Index i, const Aim &aim) { top_of(aim, margin, rise, step, tops[i]); });
+           [&](Index i, const Aim &aim) { top_of(aim, enough[i], margin, rise, step, tops[i]); });
 }

@@ -37,8 +37,8 @@ class View {
   std::pair<double, double> spacing() const;
   void look(const double (*places)[3], Index count, Turn turn, Window window, float margin,
             float slack, Sight *sights) const;
-  void climb(const double (*places)[3], Index count, Window window, float margin, double rise,
-             double step, double (*tops)[2]) const;
+  void climb(const double (*places)[3], const double *enough, Index count, Window window,
+             float margin, double rise, double step, double (*tops)[2]) const;
 
   double reach = 0, facing = 0, half_view = PI;
 
@@ -63,7 +63,7 @@ class View {
                 Visit visit) const;
   std::pair<float, float> bracket(const Aim &aim) const;
   Sight sight(const Aim &aim, float margin, float slack) const;
-  void top_of(const Aim &aim, float margin, double rise, double step, double top[2]) const;
+  void top_of(const Aim &aim, double enough, float margin, double rise, double step, double top[2]) const;
 
   double origin_[3];
   bool flat_;

@@ -13,6 +13,8 @@ from cvm_eot_ros.joint.summaries import groups
 from cvm_eot_ros.joint.summaries.cells import cells_of
 from cvm_eot_ros.joint.summaries.changes import Changes
 from cvm_eot_ros.joint.summaries.clusters import describe, highest_near, link_within
+from cvm_eot_ros.joint.summaries.coverage import Turn
+from cvm_eot_ros.joint.summaries.ends import landmarks
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, rounded, step_of, unpack_clusters
 from cvm_eot_ros.joint.summaries.segments import segment
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
@@ -84,8 +86,23 @@ def test_a_cell_knows_its_highest_and_lowest_point(random):
         own = points[cell_of == cell]
         assert place.tolist() == own[own[:, 2].argmax()].tolist()
         assert (cells.points[cell], cells.bottoms[cell]) == (len(own), own[:, 2].min() + 1)
-    x, y = cells.rays.T
-    np.testing.assert_allclose(cells.bearings, np.arctan2(y, x) % (2 * np.pi), atol=3e-5)
+
+
+def test_a_turn_holds_bearings_across_zero_and_what_is_within_a_margin():
+    bearings = np.array([-0.2, 0.6, 0.75, 0.85, -0.35, 3.3])
+    offsets, turn = 10 * np.column_stack([np.cos(bearings), np.sin(bearings)]), Turn(6, 1)
+    assert turn.holds(offsets).nonzero()[0].tolist() == [0, 1]
+    assert turn.holds(offsets, -1).nonzero()[0].tolist() == [0, 1, 2, 4]
+
+
+def test_the_landmarks_of_an_outline_are_its_ends_and_its_nearest_point():
+    points = ORIGIN + np.array([[9, -2, 0], [9, 2, 1], [8, 0, 2], [5, 5, 3]])
+    outlines = np.full((2, 24), -1)
+    outlines[0, :3], outlines[1, 0] = (0, 1, 2), 3
+    found = landmarks(points, outlines, ORIGIN, 1.0)
+    np.testing.assert_array_equal(found.tips, points[[[0, 1], [3, 3]]])
+    np.testing.assert_allclose(found.feet[0, :2] - ORIGIN[:2], (7, 0))
+    assert (found.samples.tolist(), found.owners.tolist()) == (points.tolist(), [0, 0, 0, 1])
 
 
 def test_what_stands_stays_settled_for_an_hour_and_news_is_still_noticed():

@@ -18,8 +18,6 @@ _SETTLING = 3  # scans in an oversized cluster
 _ARRIVED = -1  # in place of a cell's votes
 _JUDGED = 3  # Every so many of the places in a cell are looked up in the free space.
 _MEMORY = 120  # coast times for which a place is remembered while hidden
-_SLOTS_AROUND = np.array([[_SIDE], [-_SIDE], [1], [-1]])
-_KEYS_AROUND = np.array([1 << 32, -1 << 32, 1, -1])
 
 
 class Background:
@@ -30,7 +28,7 @@ class Background:
         self._grid: Array | None = None
         """Its corner, and the size of a cell."""
         self._keys = np.zeros(_SIDE**2, dtype=np.int64)
-        """Which cell has each slot: its x in the upper half of the bits, plus its y."""
+        """Which cell has each slot."""
         self._seen = np.full(_SIDE**2, -np.inf)
         self._votes = np.zeros(_SIDE**2, dtype=np.int8)
 
@@ -48,14 +46,9 @@ class Background:
         votes = self._votes[slots]
 
         # Noise and a drifting pose scatter a wall's points into the cells beside it.
-        walls: Mask = (votes >= _SETTLING) | (oversized & (votes > 0))
-        (unsure,) = (~walls & (votes >= 0)).nonzero()
-        around = (slots[unsure] + _SLOTS_AROUND) & (_SIDE**2 - 1)
-        side, which = (self._votes[around] >= _SETTLING).nonzero()
-        if len(which):
-            wall, unsure = around[side, which], unsure[which]
-            beside = self._keys[wall] == self._keys[slots[unsure]] + _KEYS_AROUND[side]
-            walls[unsure[beside & (self._seen[wall] > time - _MEMORY * self._coast)]] = True
+        since = time - _MEMORY * self._coast
+        beside = _kernels.beside(self._keys, self._seen, self._votes, slots, _SETTLING, since)
+        walls: Mask = (votes >= _SETTLING) | (oversized & (votes > 0)) | (beside & (votes >= 0))
         return walls
 
     def _note_arrivals(self, time: float, places: Array, slots: Indices, entered: Indices) -> None:

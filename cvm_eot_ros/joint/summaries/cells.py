@@ -17,8 +17,6 @@ class Cells(NamedTuple):
     rays: Array
     """(n, 2): from the sensor to the first point in each."""
     ranges: Array
-    bearings: Array
-    """Those of the rays."""
     points: Array
     """How many are in each."""
     places: Array

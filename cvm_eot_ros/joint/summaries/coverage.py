@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvm_eot_ros.geometry import Array, Mask, wrap
+from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.kernels import _kernels
 
 SECTORS, RINGS = 96, 16
 REFRESH = 2.0
@@ -23,16 +24,12 @@ class Turn(NamedTuple):
     start: float = 0.0
     angle: float = 2 * np.pi
 
-    def holds(self, offsets: Array, margin: Array | float = 0.0) -> Mask:
+    def holds(self, offsets: Array, margin: float = 0.0) -> Mask:
         """Return which offsets (n, 2) from the sensor lie that far inside it, or outside."""
-        x, y = offsets.T
-        return self.holds_polar(np.arctan2(y, x), np.hypot(x, y), margin)
-
-    def holds_polar(self, bearings: Array, ranges: Array, margin: Array | float) -> Mask:
-        """Return the same for places at these bearings and ranges."""
-        aside = np.abs(wrap(bearings - (self.start + self.angle / 2)))
-        inside: Mask = (self.angle / 2 - aside) * ranges >= margin
-        return inside | True if self.angle >= 2 * np.pi else inside
+        if self.angle >= 2 * np.pi:
+            return np.ones(len(offsets), dtype=bool)
+        middle = (self.start + self.angle / 2) % (2 * np.pi)
+        return _kernels.in_sector(offsets, middle, self.angle / 2, margin)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,35 @@
 """Telling the real ends and faces of a lidar's clusters from where they pass out of its sight."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.geometry import Array, Indices, Mask
+from cvm_eot_ros.joint.summaries.summary import OUTLINE_POINTS
 from cvm_eot_ros.joint.summaries.view import Sight, View
+from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
 
 _NEXT_RAYS = 1.6  # steps beyond an end: a window there holds the next two rays
 _FLAT_WINDOW = 1.6  # times as wide in a flat scan, where no ray above stands in for a lost one
 _SHADOW = 0.08  # rad: some lidars return nothing for this far beside a nearer edge
 _SPARSE_RIM = 0.97  # of the range: far away, rays on a slanting face lie per cents apart
+_SHORT_OUTLINE, _STRIDE = 6, 3  # Beyond so many points of an outline, every third is a sample.
+_SAMPLED = np.array([slot < _SHORT_OUTLINE or not slot % _STRIDE for slot in range(OUTLINE_POINTS)])
 _IN_SIGHT = np.isin(np.arange(len(Sight)), [Sight.FREE, Sight.NO_RETURN])
 _OUT_OF_SIGHT = np.where(_IN_SIGHT, 0.0, 1.0)
+
+
+class Landmarks(NamedTuple):
+    """The places on each cluster's outline about which the rays are asked."""
+
+    tips: Array
+    """(n, 2, 3): its clockwise and its other end."""
+    feet: Array
+    """(n, 3): one gap before its nearest point."""
+    samples: Array
+    owners: Indices
+    """Some points (m, 3) that stand for the outlines, and the cluster of each."""
 
 
 def in_sight(view: View, places: Array, gap: float) -> Mask:
@@ -19,16 +37,9 @@ def in_sight(view: View, places: Array, gap: float) -> Mask:
     return _IN_SIGHT.take(view.look(places, gap / 2, 2 * gap))
 
 
-def feet(view: View, outlines: Array, z: Array, gap: float) -> Array:
-    """Return the places at heights `z` just before the nearest point of outlines (n, m, 3)."""
-    x, y = outlines[..., 0] - view.origin[0], outlines[..., 1] - view.origin[1]
-    squares = x * x + y * y
-    nearest = np.arange(len(x)), squares.argmin(axis=1)
-    places: Array = outlines[nearest]
-    share = gap / np.maximum(np.sqrt(squares[nearest]), gap)
-    places -= share[:, None] * (places - view.origin)
-    places[:, 2] = z
-    return places
+def landmarks(points: Array, outlines: Indices, origin: Array, gap: float) -> Landmarks:
+    """Return the landmarks of outlines, which are as `describe` gives them, among points (n, 3)."""
+    return Landmarks(*_kernels.landmarks(points, outlines, _SAMPLED, origin, gap))
 
 
 def cut_ends(view: View, tips: Array, sensor: Sensor, gap: float) -> Array:

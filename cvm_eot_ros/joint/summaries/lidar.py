@@ -14,7 +14,7 @@ from cvm_eot_ros.joint.summaries.cells import Cells, cells_of
 from cvm_eot_ros.joint.summaries.changes import Changes
 from cvm_eot_ros.joint.summaries.clusters import describe
 from cvm_eot_ros.joint.summaries.coverage import Coverage, Turn, probes
-from cvm_eot_ros.joint.summaries.ends import cut_ends, feet, in_sight
+from cvm_eot_ros.joint.summaries.ends import cut_ends, in_sight, landmarks
 from cvm_eot_ros.joint.summaries.free_space import FreeSpace
 from cvm_eot_ros.joint.summaries.ground import Ground
 from cvm_eot_ros.joint.summaries.heights import may_be_objects, measure_heights
@@ -29,7 +29,7 @@ from cvm_eot_ros.joint.summaries.segments import (
     with_any,
     without,
 )
-from cvm_eot_ros.joint.summaries.summary import FARTHEST, OUTLINE_POINTS, Clusters
+from cvm_eot_ros.joint.summaries.summary import FARTHEST, Clusters
 from cvm_eot_ros.joint.summaries.view import View
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
@@ -39,11 +39,7 @@ _TOO_TALL = 1.08  # times the tallest class
 _HANGING = 0.55  # of `joint.height`: what begins above this, and rises past it, is a tree's crown
 _KNEE, _WAIST = 0.2, 0.4  # of `joint.height`: where a body's foot, and its bulk, are looked for
 _TIP_HEIGHT = 0.5  # of a cluster's top: a bonnet may go on below the end of a roof
-_JUDGED = 3  # Every so many points of a long outline are looked up in the free space.
 _UNCHANGED = 0.7  # of an outline
-_SHORT_OUTLINE = 6  # points
-_SLOTS = np.arange(OUTLINE_POINTS)
-_JUDGED_SLOTS = (_SLOTS % _JUDGED == 0) | (_SLOTS < _SHORT_OUTLINE)
 _COVERAGE_AGE = 0.5  # coasts for which a map of what is in sight is used
 
 
@@ -82,6 +78,9 @@ class LidarFrontEnd:
         self._free_space, self._changes = FreeSpace(joint), Changes(joint)
         self._background = Background(joint, self._free_space)
         self._coverage, self._covered_at = Coverage(), -np.inf
+        classed = self._classes.declared and not joint.scenery
+        self._ceiling = _TOO_TALL * self._classes.tallest if classed else np.inf
+        """What is taller is left out."""
 
     def clusters(self, scan: Scan, origin: Array, yaw: float) -> tuple[Clusters, Coverage]:
         """Return the clusters of the next scan, which has points, and where it could see."""
@@ -123,7 +122,7 @@ class LidarFrontEnd:
         if np.count_nonzero(own := self._own_body.update(cells, view.origin, yaw)):
             segments, _ = without(segments, own)
         due, changing, turn = self._changes.update(time, view.origin, segments)
-        near_turn = turn.holds_polar(cells.bearings, cells.ranges, -joint.usual_size[1])
+        near_turn = turn.holds(cells.rays, -joint.usual_size[1])
         (kept,) = with_any(segments, due | near_turn).nonzero()
 
         numbers = np.full(len(due), -1)
@@ -137,8 +136,8 @@ class LidarFrontEnd:
         joint, classes, cells = self._joint, self._classes, chosen.cells
         places = cells.places
         if not view.flat:
-            chosen.tops = view.climb(places, cells.peaks, joint.cluster_gap)
-            if classes.declared and not joint.scenery:
+            chosen.tops = view.climb(places, cells.peaks, joint.cluster_gap, self._ceiling)
+            if self._ceiling < np.inf:
                 segments, chosen.attached = without(segments, self._towering(chosen, view))
         oversized, (used,) = oversized_cells(segments, joint), (segments.labels >= 0).nonzero()
         walls = np.zeros(len(places), dtype=bool)
@@ -158,7 +157,7 @@ class LidarFrontEnd:
     def _towering(self, chosen: _Chosen, view: View) -> Mask:
         """Return the cells where something is too tall for any class, or hangs overhead."""
         joint, cells, tops = self._joint, chosen.cells, chosen.tops[:, 0]
-        towering = tops > _TOO_TALL * self._classes.tallest
+        towering = tops > self._ceiling
         (raised,) = (self._hanging(cells.bottoms, tops) & ~towering).nonzero()
         if len(raised):
             beneath = cells.places.take(raised, axis=0)
@@ -208,12 +207,11 @@ class LidarFrontEnd:
         self, time: float, clusters: Clusters, returns: _Returns, outlines: Indices, view: View
     ) -> None:
         """Fill in what the rays round the clusters tell, now and earlier."""
-        joint, gap, used = self._joint, self._joint.cluster_gap, outlines >= 0
-        places = returns.points.take(np.where(used, outlines, outlines[:, :1]), axis=0)
+        joint, gap = self._joint, self._joint.cluster_gap
         if returns.delays is not None:
-            clusters.delays = returns.delays[outlines] * (used & ~clusters.settled[:, None])
-        (slots,) = (used & _JUDGED_SLOTS).ravel().nonzero()
-        owner, judged = slots // OUTLINE_POINTS, places.reshape(-1, 3).take(slots, axis=0)
+            timed = (outlines >= 0) & ~clusters.settled[:, None]
+            clusters.delays = returns.delays[outlines] * timed
+        tips, feet, judged, owner = landmarks(returns.points, outlines, view.origin, gap)
         if not view.flat:  # A ray that went just over grass or a kerb says nothing of it.
             clearance, z = self._ground.clearance, judged[:, 2]
             z[z < self._ground.level(judged) + 2 * clearance] -= clearance / 2
@@ -222,14 +220,12 @@ class LidarFrontEnd:
         clusters.arrived = groups.how_many(owner, arrived, len(clusters)) / counts
         clusters.familiar = groups.how_many(owner, familiar, len(clusters)) / counts
 
-        tips = places[:, :2].copy()
         if not view.flat:
-            clusters.ground = self._ground.level(clusters.mean)
+            clusters.ground = ground = self._ground.level(clusters.mean)
             knee = _KNEE * joint.height
-            waist = clusters.ground + np.maximum(_TIP_HEIGHT * clusters.top[:, 0], knee)
-            tips[..., 2] = np.minimum(tips[..., 2], waist[:, None])
-            before = feet(view, places, clusters.ground + knee, gap)
-            clusters.veiled = ~in_sight(view, before, gap / 2)
+            waist = ground + np.maximum(_TIP_HEIGHT * clusters.top[:, 0], knee)
+            tips[..., 2], feet[:, 2] = np.minimum(tips[..., 2], waist[:, None]), ground + knee
+            clusters.veiled = ~in_sight(view, feet, gap / 2)
         clusters.cut = cut_ends(view, tips, self._sensor, gap)
 
     def _cover(self, time: float, view: View, turn: Turn) -> Coverage:

@@ -34,8 +34,8 @@ class Segments(NamedTuple):
 
 def segment(cells: Cells, cloud: bool, ray_step: float, joint: Joint) -> Segments:
     """Cluster cells, with gaps that grow with range. A `cloud` has points at several heights."""
-    near, lone = _NEAR_GAP * joint.cluster_gap, _LONE_GAP * joint.cluster_gap
-    least = np.where(cells.points == 1, lone, near) if cloud else near
+    by_loneness = np.array([_NEAR_GAP, _LONE_GAP if cloud else _NEAR_GAP]) * joint.cluster_gap
+    least = by_loneness.take(cells.points == 1)
     rays, ranges, gaps = cells.rays, cells.ranges, np.empty_like(cells.rays)
     gaps[:, 0] = least + ranges * max(_GAP_PER_RANGE, _STEPS_ALONG * ray_step)
     gaps[:, 1] = least + ranges * (_STEPS_ACROSS * ray_step)

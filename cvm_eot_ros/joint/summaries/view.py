@@ -91,9 +91,10 @@ class View:
         """
         self._rays.vote(votes, places, worth, lead, _BOTH_SIDES * self.step, *leeway)
 
-    def climb(self, places: Array, heights: Array, gap: float) -> Array:
-        """Return the bounds (n, 2) on the height of what stands at places of these heights."""
-        window, margin = (self.step / 2, gap / 4), gap / 2
-        return self._rays.climb(
-            places, heights, *window, margin, _RISE * gap, self.beam_step, ANY_SIZE / 2
-        )
+    def climb(self, places: Array, heights: Array, gap: float, ceiling: float = math.inf) -> Array:
+        """Return the bounds (n, 2) on the height of what stands at places of these heights.
+
+        Of what rises past the ceiling, they tell only that.
+        """
+        window, levels = (self.step / 2, gap / 4), (gap / 2, _RISE * gap, self.beam_step)
+        return self._rays.climb(places, heights, *window, *levels, ANY_SIZE / 2, ceiling)
