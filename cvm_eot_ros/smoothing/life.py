@@ -21,6 +21,7 @@ _SAMPLE = 1000  # looks, spread over a life, from which its class and size are j
 _KNOTS = 5  # in a manoeuvre
 _WINDOW = 150  # knots that are smoothed together
 _MARGIN = 30  # knots on either side of a window: looks further off have no bearing on it
+_UNNOTICED = 2.0  # lengths over which something must range, if the filter never saw it move
 _STRAYED = 0.5  # of its width: how far from its place something must be seen, to have moved
 
 
@@ -54,16 +55,18 @@ class Life:
         )
 
     @cached_property
-    def _standing(self) -> tuple[Poses, float]:
+    def _standing(self) -> tuple[Poses, float, float]:
         return paths.standing(self.sample, self.body, self.agility)
 
     @cached_property
     def moved(self) -> bool:
         """Whether it needs more than one pose."""
         size, gap = self.body.size, self._setting.joint.cluster_gap
+        (_, strayed, span), said = self._standing, self.sample.moved
         # The filter also saw whether it entered free space. Without its word, it must go further.
-        enough = _STRAYED * size.min() if self.sample.moved[-1] else max(size.max(), 2 * gap)
-        return self._setting.given or bool(self._standing[1] > enough)
+        if self._setting.given or said[-1]:
+            return self._setting.given or bool(strayed > _STRAYED * size.min())
+        return bool(span > max(size.max(), 2 * gap) * (1 if said.any() else _UNNOTICED))
 
     def _looks(self, first: float, last: float) -> Iterator[Looks]:
         for each in self.fragments:

@@ -1,5 +1,6 @@
 """The path and the heading of one object over a stretch of time, from its looks."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _CORRELATED = 0.2  # manoeuvres within which the errors of a filter's looks are 
 _ACCELERATION = 0.3  # of the hardest: what is usual over a manoeuvre
 _JERK = 0.1  # of the hardest acceleration: its usual change over a manoeuvre
 _TURNING = 0.3  # of the fastest turn: the usual rate over a manoeuvre, and its usual change
+_MOST = 0.9  # of the looks: the rest may be of something else
 _YAW_BLUR = 0.02  # rad: no outline gives a better yaw
 _VELOCITY_DOUBT = 4.0  # times its variance: a look's velocity repeats what earlier positions told
 _SHARED = 0.5  # of the variance of a look at `volume` returns: what its neighbours have too
@@ -92,8 +94,8 @@ def _ground(looks: Looks, times: Array) -> Array:
     return np.interp(times, known.time, known.ground) if len(known) else np.full(len(times), np.nan)
 
 
-def standing(looks: Looks, body: Body, agility: Agility) -> tuple[Poses, float]:
-    """Return the one pose that fits the looks best, and how far they stray from it."""
+def standing(looks: Looks, body: Body, agility: Agility) -> tuple[Poses, float, float]:
+    """Return the one pose that fits the looks best, how far they stray from it, and their span."""
     seconds = looks.durations(1 / agility.turn_rate)
     yaws, variances = looks.state[:, YAW], looks.variances[:, YAW] + _YAW_BLUR**2
     weights = seconds / variances
@@ -112,7 +114,11 @@ def standing(looks: Looks, body: Body, agility: Agility) -> tuple[Poses, float]:
     grounds = _ground(looks, looks.time)
     pose.ground = quantile(grounds, weights)
     distances = np.hypot(*(centres - pose.position).T) - np.sqrt(covariances.trace(0, 1, 2))
-    return pose, quantile(distances, _shares(looks, agility), 0.9)
+    shares = _shares(looks, agility)
+    spans = [
+        quantile(each, shares, _MOST) - quantile(each, shares, 1 - _MOST) for each in centres.T
+    ]
+    return pose, quantile(distances, shares, _MOST), math.hypot(*spans)
 
 
 def _size_doubt(body: Body, poses: Poses) -> Array:

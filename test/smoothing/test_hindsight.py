@@ -105,6 +105,14 @@ def test_a_track_that_leaps_to_another_object_becomes_two():
     ]
 
 
+@pytest.mark.parametrize(("noticed", "way", "moved"), [(1, 8, True), (0, 8, False), (0, 16, True)])
+def test_a_crawl_counts_as_motion_sooner_if_the_filter_once_noticed_it(noticed, way, moved):
+    def tracks(t):
+        return [seen(1, way * t / 16, 0, 0, moved=noticed and 4 < t < 5)]
+
+    assert [each.moved for each in smooth(16, tracks).objects()] == [moved]
+
+
 def test_two_people_who_were_one_box_are_two_from_the_start():
     def tracks(t):
         if t < 5:
