@@ -9,7 +9,9 @@
 namespace cells {
 namespace {
 
-constexpr double REACH = 1 << 30; /* Cells from a corner. Anything farther, or NaN, is on the rim. */
+constexpr double REACH =
+    1 << 30;                 /* Cells from a corner. Anything farther, or NaN, is on the rim. */
+constexpr Index AHEAD = 128; /* Points that are fetched early: a scan has often left the cache. */
 
 inline int64_t floored(double x) {
   return int64_t(std::min(2 * REACH, std::max(0.0, x + REACH))) - int64_t(REACH);
@@ -31,6 +33,7 @@ inline void each_on(const Plane plane, Index side, const double *places, Index c
                     Visit visit) {
   const double scale = 1 / plane.size, last = side - 1;
   for (Index i = 0; i < count; i++, places += stride) {
+    __builtin_prefetch(places + std::min(AHEAD, count - i) * stride);
     const double x = std::min(last, std::max(0.0, (places[0] - plane.corner[0]) * scale));
     const double y = std::min(last, std::max(0.0, (places[1] - plane.corner[1]) * scale));
     visit(i, Index(x) * side + Index(y), plane.rise[0] * x + plane.rise[1] * y);
@@ -55,7 +58,8 @@ void gather(const double (*points)[3], const double *heights, const Index *cell_
   }
   for (Index k = 0; k < size; k++) {
     const Members &of = all[k];
-    for (int axis = 0; axis < 2; axis++) cells.rays[k][axis] = points[of.first][axis] - origin[axis];
+    for (int axis = 0; axis < 2; axis++)
+      cells.rays[k][axis] = points[of.first][axis] - origin[axis];
     std::copy_n(points[heights ? of.highest : of.first], 3, cells.places[k]);
     cells.points[k] = of.count, cells.peaks[k] = of.peak, cells.bottoms[k] = of.bottom;
   }
@@ -105,8 +109,8 @@ Index over_ground(const double (*points)[3], Index count, const Plane &plane, co
   return near;
 }
 
-void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
-              double *heights) {
+void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side,
+              Index *cell_of, double *heights) {
   each_on(plane, side, *points, count, 3, [=](Index i, Index cell, double rise) {
     cell_of[i] = cell, heights[i] = points[i][2] - rise;
   });
@@ -117,7 +121,8 @@ void recall(const Occupancy *map, const Grid grid, const double (*places)[2], In
   /* The slots come first, so that the processor can wait for many of them at once. */
   std::vector<Index> slots(count);
   for (Index i = 0; i < count; i++) {
-    slots[i] = slot_of(grid, floored(scaled(grid, places[i], 0)), floored(scaled(grid, places[i], 1)));
+    slots[i] =
+        slot_of(grid, floored(scaled(grid, places[i], 0)), floored(scaled(grid, places[i], 1)));
     __builtin_prefetch(map + slots[i]);
   }
   for (Index i = 0; i < count; i++)
@@ -154,12 +159,14 @@ void beside(const int64_t *keys, const double *seen, const int8_t *votes, Index 
     found[i] = false;
     for (const auto &[x, y] : {std::pair{1, 0}, {-1, 0}, {0, 1}, {0, -1}}) {
       const Index next = (slots[i] + x * side + y) & (side * side - 1);
-      found[i] |= votes[next] >= least && keys[next] == keys[slots[i]] + key_of(x, y) && seen[next] > since;
+      found[i] |=
+          votes[next] >= least && keys[next] == keys[slots[i]] + key_of(x, y) && seen[next] > since;
     }
   }
 }
 
-/* Each place's slot, and the time since its cell's last visit. A key tells which cell has a slot. */
+/* Each place's slot, and the time since its cell's last visit. A key tells which cell has a slot.
+ */
 void visit(int64_t *keys, double *seen, const Grid grid, const double (*places)[3], Index count,
            double now, Index *slots, double *idle) {
   std::vector<int64_t> own(count);

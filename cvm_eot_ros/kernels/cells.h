@@ -7,7 +7,7 @@
 
 namespace cells {
 
-/* These mirror joint/summaries/cells.py, ground.py and changes.py. */
+/* These mirror cells.py, ground.py and changes.py in joint/summaries. */
 struct Cells {
   double (*rays)[2], *ranges, *points, (*places)[3], *peaks, *bottoms;
 };
@@ -35,8 +35,8 @@ void ground_under(const double *places, Index count, Index stride, const Plane &
                   const double *levels, Index side, double *out);
 Index over_ground(const double (*points)[3], Index count, const Plane &plane, const double *levels,
                   Index side, double tolerance, double *heights);
-void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side, Index *cell_of,
-              double *heights);
+void on_plane(const double (*points)[3], Index count, const Plane &plane, Index side,
+              Index *cell_of, double *heights);
 void recall(const Occupancy *map, Grid grid, const double (*places)[2], Index count, float *weights,
             float *changed);
 void occupy(Occupancy *map, Grid grid, const double (*places)[2], const bool *changed, Index count,

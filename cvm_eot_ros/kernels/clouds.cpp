@@ -1,5 +1,5 @@
-/* Passes over all the points of a message. The loops are so short that they stand with their
- * bindings. */
+/* Passes over all the points of a message, for sensing/. The loops are so short that they stand
+ * with their bindings. */
 #include <algorithm>
 #include <cmath>
 #include <cstring>
@@ -16,7 +16,8 @@ class Column {
  public:
   using Array = py::array_t<Number, 0>;
   Column(const Array &array, const Array &like) {
-    REQUIRE(array.ndim() == 2 && array.shape(0) == like.shape(0) && array.shape(1) == like.shape(1));
+    REQUIRE(array.ndim() == 2 && array.shape(0) == like.shape(0) &&
+            array.shape(1) == like.shape(1));
     bytes_ = static_cast<const char *>(static_cast<const py::array &>(array).data());
     row_step_ = array.strides(0), step_ = array.strides(1);
   }
@@ -31,7 +32,8 @@ class Column {
   Index row_step_, step_;
 };
 
-/* The points that are finite and not all zeros, and their numbers, with room to spare after them. */
+/* The points that are finite and not all zeros, and their numbers, with room to spare after them.
+ */
 template <class Number>
 py::tuple valid_points(const py::array_t<Number, 0> &xs, const py::array_t<Number, 0> &ys,
                        const py::array_t<Number, 0> &zs) {
@@ -61,7 +63,8 @@ inline double moved(const Pose &pose, const double *point, int axis) {
 }
 
 template <int AXES>
-void place(const double *__restrict points, Index count, const Pose &given, double *__restrict out) {
+void place(const double *__restrict points, Index count, const Pose &given,
+           double *__restrict out) {
   Pose pose;
   std::memcpy(pose, given, sizeof pose);
   for (Index i = 0; i < count; i++, points += AXES)
@@ -88,22 +91,25 @@ Numbers shaped_like(const Numbers &points) {
 
 Numbers placed(const Numbers &points, const Numbers &pose) {
   Numbers out = shaped_like(points);
-  (width(points) == 2 ? place<2> : place<3>)(
-      points.data(), count(points), *reinterpret_cast<const Pose *>(rows_of<double[4]>(pose, 4)),
-      out.mutable_data());
+  (width(points) == 2 ? place<2>
+                      : place<3>)(points.data(), count(points),
+                                  *reinterpret_cast<const Pose *>(rows_of<double[4]>(pose, 4)),
+                                  out.mutable_data());
   return out;
 }
 
 Numbers deskewed(const Numbers &points, const Numbers &moments, const Numbers &poses) {
   REQUIRE(count(poses) >= 2);
   Numbers out = shaped_like(points);
-  (width(points) == 2 ? deskew<2> : deskew<3>)(points.data(), rows_of<double>(moments, count(points)),
+  (width(points) == 2 ? deskew<2> : deskew<3>)(points.data(),
+                                               rows_of<double>(moments, count(points)),
                                                count(points), rows_of<Pose>(poses), count(poses),
                                                out.mutable_data());
   return out;
 }
 
-/* How many points lie near each plane: its normal, its offset along that, and its half-thickness. */
+/* How many points lie near each plane: its normal, its offset along that, and its half-thickness.
+ */
 Numbers support(const Numbers &points, const Numbers &planes) {
   const auto *point = rows_of<double[3]>(points);
   const auto *plane = rows_of<double[5]>(planes);
@@ -127,7 +133,8 @@ py::tuple directions(const Numbers &offsets) {
   double low = 1, high = -1;
   for (Index i = 0; i < n; i++) {
     const double *offset = offsets.data() + i * axes, z = axes > 2 ? offset[2] : 0;
-    const double sine = z / (std::sqrt(offset[0] * offset[0] + offset[1] * offset[1] + z * z) + 1e-300);
+    const double sine =
+        z / (std::sqrt(offset[0] * offset[0] + offset[1] * offset[1] + z * z) + 1e-300);
     bearings[i] = std::max(0.0f, bearing_of(offset[0], offset[1]));
     low = std::min(low, sine), high = std::max(high, sine);
   }

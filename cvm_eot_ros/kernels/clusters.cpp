@@ -8,7 +8,8 @@
 
 namespace {
 
-constexpr double REACH = 1 << 30; /* Cells from the anchor. Anything farther, or NaN, is on the rim. */
+constexpr double REACH =
+    1 << 30; /* Cells from the anchor. Anything farther, or NaN, is on the rim. */
 
 inline uint32_t column(double scaled) {
   return uint32_t(std::min(REACH, std::max(-REACH, scaled)) + (REACH + 1));
@@ -54,13 +55,14 @@ class Rows {
   void each_before(uint32_t i, Visit visit) const {
     const Point &p = points[i];
     const uint32_t left = across(p.x - p.reach), right = across(p.x + p.reach), own = up(p.y);
-    if (right - left > 4 * FARTHEST) return; /* Its reach is no length. */
+    const uint32_t bottom = up(p.y - p.reach);
+    if (std::max(right - left, own - bottom) > 4 * FARTHEST) return; /* Its reach is no length. */
     const auto run = [&](uint32_t first, uint32_t last, uint32_t end) {
       if (first > last) visit(starts_[first], uint32_t(points.size())), first = 0;
       visit(starts_[first], end);
     };
     run(slot(left, own), slot(across(p.x), own), i);
-    for (uint32_t row = up(p.y - p.reach); row < own; row++)
+    for (uint32_t row = bottom; row < own; row++)
       run(slot(left, row), slot(right, row), starts_[slot(right, row) + 1]);
   }
 
@@ -136,7 +138,8 @@ Index link_points(const double (*points)[2], const double (*gaps)[2], Index coun
         const Rows::Point &q = sorted[j];
         const double dx = p.x - q.x, dy = p.y - q.y, gap = std::min(p.reach, q.reach);
         if (int(dx * dx + dy * dy <= gap * gap) + int(parent[j] != own) < 2) continue;
-        const Rows::Point &later = p.number > q.number ? p : q, &earlier = p.number > q.number ? q : p;
+        const Rows::Point &later = p.number > q.number ? p : q,
+                          &earlier = p.number > q.number ? q : p;
         const double across = later.x * dy - later.y * dx;
         const double narrow = gaps[(later.reach < earlier.reach ? later : earlier).number][1];
         if (across * across > narrow * narrow * (later.x * later.x + later.y * later.y)) continue;

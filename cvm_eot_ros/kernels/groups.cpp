@@ -46,7 +46,8 @@ Numbers counted(const Indices &labels, Index things, Index groups, Chosen chosen
 
 py::tuple renumbered(const Indices &labels) {
   const Index things = labels.size(), *label = labels.data();
-  const Index groups = things ? std::max<Index>(*std::max_element(label, label + things), -1) + 1 : 0;
+  const Index groups =
+      things ? std::max<Index>(*std::max_element(label, label + things), -1) + 1 : 0;
   std::vector<Index> numbers(groups);
   each(labels, things, groups, [&](Index, Index k) { numbers[k]++; });
   Numbers sizes(groups - std::count(numbers.begin(), numbers.end(), 0));
@@ -74,8 +75,9 @@ Numbers centres(const Indices &labels, const Numbers &points, Index groups) {
   Numbers out = filled(new_rows<double[2]>(groups), 0);
   auto *centre = writable<double[2]>(out);
   std::vector<double> size(groups);
-  each(labels, count(points), groups,
-       [&](Index i, Index k) { centre[k][0] += point[i][0], centre[k][1] += point[i][1], size[k]++; });
+  each(labels, count(points), groups, [&](Index i, Index k) {
+    centre[k][0] += point[i][0], centre[k][1] += point[i][1], size[k]++;
+  });
   for (Index k = 0; k < groups; k++) centre[k][0] /= size[k], centre[k][1] /= size[k];
   return out;
 }
@@ -99,11 +101,13 @@ Numbers nearly_highest(const Indices &labels, const Strided &values, Index group
   return out;
 }
 
-py::tuple group_bounds(const Indices &labels, const Numbers &points, Index groups, const Numbers &axes) {
+py::tuple group_bounds(const Indices &labels, const Numbers &points, Index groups,
+                       const Numbers &axes) {
   using Row = double[DIRECTIONS];
   const auto *point = rows_of<double[2]>(points);
   const Row *axis = rows_of<Row>(axes, 2);
-  Numbers nears = filled(new_rows<Row>(groups), INFINITY), fars = filled(new_rows<Row>(groups), -INFINITY);
+  Numbers nears = filled(new_rows<Row>(groups), INFINITY),
+          fars = filled(new_rows<Row>(groups), -INFINITY);
   Row *near = writable<Row>(nears), *far = writable<Row>(fars);
   each(labels, count(points), groups, [&](Index i, Index k) {
     const double x = point[i][0], y = point[i][1];
@@ -141,7 +145,8 @@ py::tuple longest(const Numbers &nears, const Numbers &fars, const Numbers &axes
     Row spans;
     for (int d = 0; d < DIRECTIONS; d++) spans[d] = far[k][d] - near[k][d];
     const int d = std::max_element(spans, spans + DIRECTIONS) - spans;
-    lengths.mutable_data()[k] = spans[d], direction[k][0] = axis[0][d], direction[k][1] = axis[1][d];
+    lengths.mutable_data()[k] = spans[d], direction[k][0] = axis[0][d],
+    direction[k][1] = axis[1][d];
   }
   return py::make_tuple(lengths, directions);
 }
@@ -162,13 +167,14 @@ std::vector<Extent> extents(const Indices &labels, const Numbers &points,
 Numbers spans_along(const Indices &labels, const Numbers &points, const Numbers &directions) {
   Numbers spans(count(directions));
   double *span = spans.mutable_data();
-  for (const auto &[near, far] : extents(labels, points, rows_of<double[2]>(directions), spans.size()))
+  for (const auto &[near, far] :
+       extents(labels, points, rows_of<double[2]>(directions), spans.size()))
     *span++ = far - near;
   return spans;
 }
 
-py::tuple behind(const Indices &labels, const Numbers &points, const Mask &fronts, const Mask &backs,
-                 double reach) {
+py::tuple behind(const Indices &labels, const Numbers &points, const Mask &fronts,
+                 const Mask &backs, double reach) {
   const Index groups = fronts.size();
   REQUIRE(backs.size() == groups);
   const Numbers middles = centres(labels, points, groups);
@@ -181,14 +187,16 @@ py::tuple behind(const Indices &labels, const Numbers &points, const Mask &front
     lefts[2 * k] = -y / ranges[k], lefts[2 * k + 1] = x / ranges[k];
     if (backs.data()[k]) candidates.push_back(k);
   }
-  const auto breadths = extents(labels, points, reinterpret_cast<double(*)[2]>(lefts.data()), groups);
+  const auto breadths =
+      extents(labels, points, reinterpret_cast<double (*)[2]>(lefts.data()), groups);
   for (Index k = 0; k < groups; k++) {
     if (!fronts.data()[k]) continue;
     for (const Index j : candidates) {
       const double *a = centre[k], *b = centre[j], x = b[0] - a[0], y = b[1] - a[1];
       if (!(x * x + y * y <= reach * reach && ranges[j] > ranges[k])) continue;
       const double aside = (b[1] * a[0] - b[0] * a[1]) / ranges[j];
-      if (aside > breadths[k].first && aside < breadths[k].second) front.push_back(k), back.push_back(j);
+      if (aside > breadths[k].first && aside < breadths[k].second)
+        front.push_back(k), back.push_back(j);
     }
   }
   return py::make_tuple(Indices(front.size(), front.data()), Indices(back.size(), back.data()));
@@ -222,16 +230,19 @@ void bind_groups(py::module_ &m) {
     return counted(labels, labels.size(), groups, [](Index) { return true; });
   });
   m.def("group_counts", [](const Indices &labels, const Mask &chosen, Index groups) {
-    return counted(labels, chosen.size(), groups, [flags = chosen.data()](Index i) { return flags[i]; });
+    return counted(labels, chosen.size(), groups,
+                   [flags = chosen.data()](Index i) { return flags[i]; });
   });
   m.def("group_totals", [](const Indices &labels, const Strided &values, Index groups) {
     return reduced(labels, values, groups, 0, [](double a, double b) { return a + b; });
   });
   m.def("group_highest", [](const Indices &labels, const Strided &values, Index groups) {
-    return reduced(labels, values, groups, -INFINITY, [](double a, double b) { return std::max(a, b); });
+    return reduced(labels, values, groups, -INFINITY,
+                   [](double a, double b) { return std::max(a, b); });
   });
   m.def("group_lowest", [](const Indices &labels, const Strided &values, Index groups) {
-    return reduced(labels, values, groups, INFINITY, [](double a, double b) { return std::min(a, b); });
+    return reduced(labels, values, groups, INFINITY,
+                   [](double a, double b) { return std::min(a, b); });
   });
   m.def("group_nearly_highest", nearly_highest);
   m.def("group_centres", centres);

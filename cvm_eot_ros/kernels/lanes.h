@@ -19,7 +19,8 @@ inline Floats load(const float *numbers) {
 
 /* The first, the second and the third numbers of four triples. It reads one number past them. */
 inline std::array<Floats, 3> load_triples(const float *numbers) {
-  const Floats a = load(numbers), b = load(numbers + 3), c = load(numbers + 6), d = load(numbers + 9);
+  const Floats a = load(numbers), b = load(numbers + 3), c = load(numbers + 6),
+               d = load(numbers + 9);
   const Floats ab{a[0], b[0], a[1], b[1]}, cd{c[0], d[0], c[1], d[1]};
   const Floats ab2{a[2], b[2], a[3], b[3]}, cd2{c[2], d[2], c[3], d[3]};
   return {Floats{ab[0], ab[1], cd[0], cd[1]}, Floats{ab[2], ab[3], cd[2], cd[3]},

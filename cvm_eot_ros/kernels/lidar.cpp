@@ -62,14 +62,14 @@ void bind_cells(py::module_ &m) {
                            double x, double y, double size) {
     const Index n = count(points);
     REQUIRE(origin.size() >= 2 && (!heights.size() || heights.size() == n));
-    const double(*point)[3] = rows_of<double[3]>(points), anchor[2] = {x, y};
+    const double (*point)[3] = rows_of<double[3]>(points), anchor[2] = {x, y};
     Indices cell_of(n);
     const Index k = bin_points(*point, n, 3, anchor, size, cell_of.mutable_data());
     Numbers rays = new_rows<double[2]>(k), places = new_rows<double[3]>(k);
     Numbers ranges(k), counts(k), peaks(k), bottoms(k);
     gather(point, heights.size() ? heights.data() : nullptr, cell_of.data(), n, origin.data(),
-           {writable<double[2]>(rays), ranges.mutable_data(), counts.mutable_data(), writable<double[3]>(places), peaks.mutable_data(),
-            bottoms.mutable_data()},
+           {writable<double[2]>(rays), ranges.mutable_data(), counts.mutable_data(),
+            writable<double[3]>(places), peaks.mutable_data(), bottoms.mutable_data()},
            k);
     return py::make_tuple(cell_of, rays, ranges, counts, places, peaks, bottoms);
   });
@@ -119,7 +119,8 @@ void bind_maps(py::module_ &m) {
     REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy));
     Singles weights(count(places)), changed(count(places));
     recall(reinterpret_cast<const Occupancy *>(map.data()), grid_of(grid, map),
-           rows_of<double[2]>(places), count(places), weights.mutable_data(), changed.mutable_data());
+           rows_of<double[2]>(places), count(places), weights.mutable_data(),
+           changed.mutable_data());
     return py::make_tuple(weights, changed);
   });
   m.def(
@@ -134,7 +135,8 @@ void bind_maps(py::module_ &m) {
   m.def("beside", [](const Keys &keys, const Numbers &seen,
                      const py::array_t<int8_t, py::array::c_style> &votes, const Indices &slots,
                      int least, double since) {
-    REQUIRE(keys.size() == count(keys) && seen.size() == count(keys) && votes.size() == count(keys));
+    REQUIRE(keys.size() == count(keys) && seen.size() == count(keys) &&
+            votes.size() == count(keys));
     REQUIRE(within(slots, count(keys)));
     Mask found(count(slots));
     beside(keys.data(), seen.data(), votes.data(), side_of(keys), slots.data(), count(slots), least,
@@ -155,8 +157,8 @@ void bind_maps(py::module_ &m) {
       py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg(), py::arg());
 }
 
-void vote(const View &view, Numbers &votes, const Numbers &places, const Numbers &worth, double lead,
-          double angle, double aside, double margin, double slack) {
+void vote(const View &view, Numbers &votes, const Numbers &places, const Numbers &worth,
+          double lead, double angle, double aside, double margin, double slack) {
   const auto *place = rows_of<double[3]>(places, count(votes));
   const auto *of_sight = rows_of<double[2]>(worth, SIGHTS);
   auto *vote = writable<double[2]>(votes);
@@ -168,7 +170,7 @@ void vote(const View &view, Numbers &votes, const Numbers &places, const Numbers
     size += std::fabs(vote[i][0] - vote[i][1]) <= lead;
   }
   std::vector<Sight> sights(size);
-  view.look(reinterpret_cast<double(*)[3]>(asked.data()), size, {}, {angle, aside}, margin, slack,
+  view.look(reinterpret_cast<double (*)[3]>(asked.data()), size, {}, {angle, aside}, margin, slack,
             sights.data());
   for (Index k = 0; k < size; k++)
     for (int side = 0; side < 2; side++) vote[open[k]][side] += of_sight[sights[k]][side];
@@ -198,9 +200,9 @@ void bind_view(py::module_ &m) {
            })
       .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),
            py::arg(), py::arg(), py::arg())
-      .def("climb", [](const View &view, const Numbers &places, const Numbers &heights, double angle,
-                       double aside, double margin, double rise, double step, double most,
-                       double ceiling) {
+      .def("climb", [](const View &view, const Numbers &places, const Numbers &heights,
+                       double angle, double aside, double margin, double rise, double step,
+                       double most, double ceiling) {
         Numbers tops = new_rows<double[2]>(count(places));
         const auto *place = rows_of<double[3]>(places);
         const double *height = rows_of<double>(heights, count(places));

@@ -36,8 +36,8 @@ void bind_points(py::module_ &m) {
     for (Index i = 0; i < n; i++) std::copy_n(points.data() + i * stride, 2, &places[2 * i]);
     Indices labels(n);
     const Index clusters =
-        link_points(reinterpret_cast<double(*)[2]>(places.data()),
-                    reinterpret_cast<double(*)[2]>(gaps.data()), n, labels.mutable_data());
+        link_points(reinterpret_cast<double (*)[2]>(places.data()),
+                    reinterpret_cast<double (*)[2]>(gaps.data()), n, labels.mutable_data());
     return py::make_tuple(labels, allocated(clusters));
   });
   m.def("near_pairs", [](const Numbers &discs, const Numbers &points) {
@@ -107,23 +107,24 @@ summary::Rounding rounding(const Numbers &precision, double step, const Numbers 
 }
 
 void bind_packing(py::module_ &m) {
-  m.def("quantise", [](const Numbers &clusters, const Numbers &precision, double step,
-                       const Numbers &origin) {
-    const Record *records = rows_of<Record>(clusters);
-    Whole numbers(summary::packed_size(records, count(clusters)));
-    summary::quantise(records, count(clusters), rounding(precision, step, origin),
-                      numbers.mutable_data());
-    return numbers;
-  });
-  m.def("restore", [](const Whole &numbers, Index clusters, const Numbers &precision, double step,
-                      const Numbers &origin) -> py::object {
-    if (clusters > numbers.size()) return py::none();
-    Numbers records = new_rows<Record>(clusters);
-    const bool fits = summary::restore(numbers.data(), numbers.size(),
-                                       rounding(precision, step, origin),
-                                       writable<Record>(records), clusters);
-    return fits ? py::object(records) : py::none();
-  });
+  m.def("quantise",
+        [](const Numbers &clusters, const Numbers &precision, double step, const Numbers &origin) {
+          const Record *records = rows_of<Record>(clusters);
+          Whole numbers(summary::packed_size(records, count(clusters)));
+          summary::quantise(records, count(clusters), rounding(precision, step, origin),
+                            numbers.mutable_data());
+          return numbers;
+        });
+  m.def("restore",
+        [](const Whole &numbers, Index clusters, const Numbers &precision, double step,
+           const Numbers &origin) -> py::object {
+          if (clusters > numbers.size()) return py::none();
+          Numbers records = new_rows<Record>(clusters);
+          const bool fits =
+              summary::restore(numbers.data(), numbers.size(), rounding(precision, step, origin),
+                               writable<Record>(records), clusters);
+          return fits ? py::object(records) : py::none();
+        });
   m.def("to_planes", [](const Whole &numbers) {
     return py::bytes(summary::to_planes(numbers.data(), numbers.size()));
   });

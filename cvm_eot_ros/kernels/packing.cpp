@@ -104,7 +104,8 @@ void quantise(const Record *clusters, Index count, const Rounding &how, int64_t 
 }
 
 /* Returns whether there are as many numbers as the clusters need. */
-bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *clusters, Index count) {
+bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *clusters,
+             Index count) {
   if (size < count * OF_A_CLUSTER) return false;
   std::fill_n(clusters, count, Record{});
   Row *rows = reinterpret_cast<Row *>(clusters);
@@ -117,7 +118,8 @@ bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *cl
     Moments &m = clusters[i].moments;
     m.mean[0] += how.origin[0], m.mean[1] += how.origin[1];
     for (double *matrix : {m.scatter, m.noise})
-      matrix[1] = std::clamp(matrix[1], -CORRELATION, CORRELATION) * std::sqrt(matrix[0] * matrix[2]);
+      matrix[1] =
+          std::clamp(matrix[1], -CORRELATION, CORRELATION) * std::sqrt(matrix[0] * matrix[2]);
   }
   if (size != packed_size(clusters, count)) return false;
   for (const auto [first, stride] : SERIES) {
@@ -130,7 +132,9 @@ bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *cl
 }
 
 std::string to_planes(const int64_t *numbers, Index size) {
-  const auto folded = [=](Index i) { return uint64_t(numbers[i]) << 1 ^ -(uint64_t(numbers[i]) >> 63); };
+  const auto folded = [=](Index i) {
+    return uint64_t(numbers[i]) << 1 ^ -(uint64_t(numbers[i]) >> 63);
+  };
   uint64_t any = 0;
   for (Index i = 0; i < size; i++) any |= folded(i);
   int width = 1;

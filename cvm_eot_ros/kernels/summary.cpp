@@ -14,7 +14,8 @@ constexpr int column_at(size_t offset) { return offset / sizeof(double); }
 
 }  // namespace
 
-void fill_outline(const double *points, Index stride, const Index chosen[OUTLINE], Record &cluster) {
+void fill_outline(const double *points, Index stride, const Index chosen[OUTLINE],
+                  Record &cluster) {
   int k = 0;
   for (; k < OUTLINE && chosen[k] >= 0; k++)
     for (int axis = 0; axis < 2; axis++)

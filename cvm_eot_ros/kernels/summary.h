@@ -40,7 +40,8 @@ struct Rounding {
 };
 Index packed_size(const Record *clusters, Index count);
 void quantise(const Record *clusters, Index count, const Rounding &how, int64_t *numbers);
-bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *clusters, Index count);
+bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *clusters,
+             Index count);
 std::string to_planes(const int64_t *numbers, Index size);
 void from_planes(const uint8_t *planes, int width, Index size, int64_t *numbers);
 

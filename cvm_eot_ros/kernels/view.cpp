@@ -18,9 +18,9 @@ constexpr float SAME_RAY = 3e-4f;          /* rad: two echoes of one ray, or one
 constexpr float TILT = 0.025f;             /* rad by which the top beam dips as a vehicle pitches */
 constexpr int SAMPLES = 200;               /* rays whose neighbours give the spacing */
 constexpr int LEVELS = 64;                 /* of height, one to a bit */
-constexpr int POROUS = 3;                  /* levels below a top in which leaves and glass let rays by */
-constexpr int BANDS = 2048;                /* of slope, which make up the rows */
-constexpr float BAND = 1.0f / 512;         /* in slope: less than the densest beams are apart */
+constexpr int POROUS = 3;          /* levels below a top in which leaves and glass let rays by */
+constexpr int BANDS = 2048;        /* of slope, which make up the rows */
+constexpr float BAND = 1.0f / 512; /* in slope: less than the densest beams are apart */
 constexpr int MOST_ROWS = 256;
 constexpr int ROW_RAYS = 1024;  /* in a row: about those of one beam */
 constexpr int ROW_SAMPLES = 16; /* rays for each row, whose slopes say where the rows part */
@@ -79,7 +79,8 @@ void View::share_rows(const double (*points)[3], Index count) {
   }
   rows_.resize(BANDS), floors_ = {-INFINITY};
   for (int band = 0, below = 0; band < BANDS; below += sampled[band++]) {
-    if (int(floors_.size()) < rows && below >= int(floors_.size()) * ROW_SAMPLES && sampled[band - 1] > 0)
+    if (int(floors_.size()) < rows && below >= int(floors_.size()) * ROW_SAMPLES &&
+        sampled[band - 1] > 0)
       floors_.push_back((band - BANDS / 2) * BAND - SAME_RAY);
     rows_[band] = floors_.size() - 1;
   }
@@ -222,7 +223,8 @@ inline void View::each_aim(const double (*places)[3], Index count, Turn turn, Wi
       const double x = place[0] - origin_[0], y = place[1] - origin_[1];
       const Ray target = ray_along(x * turn.cos - y * sin, x * sin + y * turn.cos,
                                    flat_ ? 0 : place[2] - origin_[2]);
-      const float half_width = std::min(std::max(window.angle, window.aside / target.range), PI / 8);
+      const float half_width =
+          std::min(std::max(window.angle, window.aside / target.range), PI / 8);
       aims[k] = {target, half_width, round(target, half_width), row_of(target.slope)};
       each_start(aims[k], [](const int *start) { __builtin_prefetch(start); });
     }
@@ -247,7 +249,8 @@ inline std::pair<float, float> View::bracket(const Aim &aim) const {
   each_four(own, columns, visit);
   for (int row = own, last = row_of(target.slope + COARSEST); row < last && !any(above < INFINITY);)
     each_four(++row, columns, visit);
-  for (int row = own, last = row_of(target.slope - 2 * COARSEST); row > last && !any(below > -INFINITY);)
+  for (int row = own, last = row_of(target.slope - 2 * COARSEST);
+       row > last && !any(below > -INFINITY);)
     each_four(--row, columns, visit);
   return {greatest(below), least(above)};
 }
@@ -304,7 +307,8 @@ inline void View::top_of(const Aim &aim, double enough, float margin, double ris
   /* Go up until rays have passed over the last hit for a few levels. */
   for (size_t row = row_of(lowest); row < floors_.size(); row++) {
     each_four(row, aim.columns, [&](const Four &rays) {
-      const Floats height = (rays.slope - target.slope) * levels, beyond = rays.range - target.range;
+      const Floats height = (rays.slope - target.slope) * levels,
+                   beyond = rays.range - target.range;
       const Flags counts = rays.used & (rays.slope >= lowest) & (height < LEVELS * 0.999f) &
                            (rays.apart_from(target) <= aim.half_width);
       const Flags there = counts & (magnitude(beyond) <= margin), missed = counts & ~there;

@@ -1,4 +1,5 @@
-/* One scan's rays, sorted into a grid of directions. joint/summaries/view.py documents its questions. */
+/* One scan's rays, sorted into a grid of directions. joint/summaries/view.py documents its
+ * questions. */
 #pragma once
 
 #include <cstdint>
@@ -63,7 +64,8 @@ class View {
                 Visit visit) const;
   std::pair<float, float> bracket(const Aim &aim) const;
   Sight sight(const Aim &aim, float margin, float slack) const;
-  void top_of(const Aim &aim, double enough, float margin, double rise, double step, double top[2]) const;
+  void top_of(const Aim &aim, double enough, float margin, double rise, double step,
+              double top[2]) const;
 
   double origin_[3];
   bool flat_;

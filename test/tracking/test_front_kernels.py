@@ -12,7 +12,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.summaries import groups
 from cvm_eot_ros.joint.summaries.cells import cells_of
 from cvm_eot_ros.joint.summaries.changes import Changes
-from cvm_eot_ros.joint.summaries.clusters import describe, highest_near, link_within
+from cvm_eot_ros.joint.summaries.clusters import describe, highest_near, link, link_within
 from cvm_eot_ros.joint.summaries.coverage import Turn
 from cvm_eot_ros.joint.summaries.ends import landmarks
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, rounded, step_of, unpack_clusters
@@ -77,6 +77,12 @@ def test_neighbours_are_found_though_the_grid_wraps_round(random, count, apart):
     near, values = cdist(points, points) <= 1.1, random.random(count)
     assert link_within(points, 1.1)[0].tolist() == connected_components(near)[1].tolist()
     np.testing.assert_array_equal(highest_near(points, values, 1.1), (near * values).max(axis=1))
+
+
+def test_a_point_at_infinity_does_not_hold_up_the_linking():
+    points = np.array([[0, 0], [0.5, 0], [np.inf, 3]])
+    labels, count = link(points, 1 + np.hypot(*points.T))
+    assert (labels.tolist(), count) == ([0, 0, 1], 2)
 
 
 def test_a_cell_knows_its_highest_and_lowest_point(random):
