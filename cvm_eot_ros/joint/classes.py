@@ -35,7 +35,6 @@ class Classes:
         """The hardest acceleration and the fastest turn."""
         self.max_speed = np.array([c.max_speed or joint.max_speed for c in each] + [np.inf] * 2)
         self.walks = np.array([c.body == "walker" for c in each] + [False, False])
-        self.least_sizes = np.vstack([self.least[:, :2], np.zeros((2, 2))])
         self.strides = np.append(self.greatest[:, 0], [np.inf] * 2)
         """How far a walker's points may lie apart."""
         self.moving = np.array([c.moving for c in each] + [_UNKNOWN_MOVING, 0])

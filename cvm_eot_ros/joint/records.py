@@ -48,6 +48,13 @@ class Records:
         self.rows[which] = records.rows
 
 
+def column(kind: type[Records], field: str) -> int:
+    """Return where a field begins in a row, for those who read rows as lists."""
+    probe = kind.zeros(1)
+    setattr(probe, field, 1)
+    return int(probe.rows[0].argmax())
+
+
 class _Columns:
     def __init__(self, width: int = 1) -> None:
         self._width = width

@@ -61,11 +61,6 @@ def tally(clusters: Clusters) -> Tally:
     return Tally(*_kernels.tally(clusters.rows))
 
 
-def contours(rays: Array, labels: Indices, count: int) -> Indices:
-    """Return which rays (n, 2) from a sensor make up each group's outline, as `describe` does."""
-    return _kernels.describe(rays, labels, count, np.zeros(2), True)[1]
-
-
 def pool(parts: Moments, groups: Indices, count: int, shares: Array | None = None) -> Moments:
     """Return the moments of `count` groups, from their parts, or from shares of those."""
     shares = np.ones(len(parts)) if shares is None else shares

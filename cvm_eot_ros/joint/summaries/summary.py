@@ -1,13 +1,11 @@
 """What a sensor tells the network about a scan: one record of fixed size for each cluster."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.classes import ANY_SIZE
 from cvm_eot_ros.joint.records import Field, Flag, Records
 from cvm_eot_ros.joint.summaries.coverage import Coverage
@@ -86,15 +84,6 @@ class Clusters(Moments):
         return Moments(self.rows[:, : Moments.WIDTH])
 
 
-class Outline(NamedTuple):
-    """The points of all the outlines of a scan, cluster after cluster."""
-
-    points: Array
-    delays: Array
-    owner: Indices
-    """The cluster of each."""
-
-
 @dataclass(frozen=True, eq=False)
 class ScanSummary:
     """One scan, reduced to a size that does not depend on the number of its points."""
@@ -108,14 +97,6 @@ class ScanSummary:
     clusters: Clusters
     coverage: Coverage = field(default_factory=Coverage)
     traits: Traits = field(default_factory=lambda: Traits.zeros(1))
-
-    @cached_property
-    def outline(self) -> Outline:
-        """The clusters' outlines."""
-        clusters = self.clusters
-        owner, slot = (np.arange(OUTLINE_POINTS) < clusters.kept[:, None]).nonzero()
-        offsets = clusters.outline.reshape(-1, OUTLINE_POINTS, 2)[owner, slot]
-        return Outline(offsets + clusters.mean[owner], clusters.delays[owner, slot], owner)
 
 
 _RULES: dict[str, dict[str, tuple[float, float]]] = {

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.geometry import Array, wrap
 from cvm_eot_ros.joint.records import Field, Records
 
 RANGE_RINGS = 16
@@ -35,14 +34,6 @@ class Traits(Records):
     def resolves(self) -> bool:
         """Whether it gives several points for a body, or has Doppler to tell whose they are."""
         return bool(self.resolving[0] > _RESOLVING or self.doppler_noise[0])
-
-    def chance_at(self, offsets: Array, usual_length: float) -> Array:
-        """Return the chance of detecting bodies at offsets (n, 2) from the sensor."""
-        x, y = offsets.T
-        rings = np.minimum(np.log2((x * x + y * y) / usual_length**2 + 1), RANGE_RINGS - 1)
-        in_view = np.abs(wrap(np.arctan2(y, x) - self.facing)) <= self.half_view
-        chances: Array = self.chances[0, rings.astype(np.intp)] * in_view
-        return chances
 
 
 def rounded_traits(traits: Traits) -> Traits:

@@ -4,10 +4,10 @@ import math
 from typing import Final
 
 from cvm_eot_ros.joint.filtering.mixture import Belief
+from cvm_eot_ros.joint.records import column
 from cvm_eot_ros.joint.scalars import TAU, norm, square, wrap
 from cvm_eot_ros.joint.summaries import coverage, traits
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.joint.tracking.columns import column
 
 _SECTORS: Final[int] = coverage.SECTORS
 _RINGS: Final[int] = coverage.RINGS

@@ -3,9 +3,9 @@
 from typing import Final
 
 from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.records import column
 from cvm_eot_ros.joint.scalars import root, square
 from cvm_eot_ros.joint.summaries.summary import Clusters
-from cvm_eot_ros.joint.tracking.columns import column
 
 NOBODY: Final = -1
 """In place of the number of a track."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.records import column
 from cvm_eot_ros.joint.scalars import PI, clip, root
 from cvm_eot_ros.joint.summaries.clusters import link, pool
 from cvm_eot_ros.joint.summaries.doppler import MOVING, split_by_rate
 from cvm_eot_ros.joint.summaries.summary import Moments
 from cvm_eot_ros.joint.summaries.traits import CROWD
-from cvm_eot_ros.joint.tracking.columns import column
 from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
 from cvm_eot_ros.joint.tracking.volume.echoes import Echoes
 

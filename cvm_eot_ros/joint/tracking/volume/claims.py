@@ -10,10 +10,10 @@ from typing import Final
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.model import Model
+from cvm_eot_ros.joint.records import column
 from cvm_eot_ros.joint.scalars import exp, logistic, square
 from cvm_eot_ros.joint.summaries.summary import Clusters
 from cvm_eot_ros.joint.summaries.traits import CROWD
-from cvm_eot_ros.joint.tracking.columns import column
 from cvm_eot_ros.joint.tracking.target import Target
 from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
 from cvm_eot_ros.joint.tracking.volume.echoes import Findings, radar_of

@@ -7,9 +7,8 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.model import Model
-from cvm_eot_ros.joint.records import Field, Flag
+from cvm_eot_ros.joint.records import Field, Flag, column
 from cvm_eot_ros.joint.summaries.summary import Clusters, Moments
-from cvm_eot_ros.joint.tracking.columns import column
 from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
 from cvm_eot_ros.kernels import _kernels
 
