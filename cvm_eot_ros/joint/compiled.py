@@ -13,7 +13,8 @@ from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
 
-FOLDER = Path(__file__).resolve().parent
+FOLDER = Path(__file__).absolute().parent
+"""Not resolved: after `colcon build --symlink-install`, the build lies beside a link to this."""
 LIBRARY = "cvm_eot_ros.joint._tracker"
 STAMP = f"_tracker{EXTENSION_SUFFIXES[0]}.crc"
 """The file in which a build leaves the `checksum` of its sources."""
