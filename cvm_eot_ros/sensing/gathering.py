@@ -1,7 +1,7 @@
 """Gathering the pieces of a turn, as packets, sectors or single points, into scans."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -168,11 +168,3 @@ class Gatherer:
             return [*done, piece]
         self._turn.append(piece)
         return done
-
-
-def gathered(pieces: Sequence[Scan]) -> Iterator[Scan]:
-    """Yield the scans of one sensor's messages, all of which are at hand and in time order."""
-    gatherer = Gatherer(find_rhythm(pieces))
-    for _, same in groupby(pieces, lambda piece: piece.time):
-        yield from gatherer.add(joined(list(same)))
-    yield from gatherer.flush()

@@ -3,9 +3,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.sensing.gathering import Gatherer, gathered
+from cvm_eot_ros.sensing.gathering import Gatherer, find_rhythm
 
 START = 1.7e9
+
+
+def gathered(pieces):
+    gatherer = Gatherer(find_rhythm(pieces))
+    for piece in pieces:
+        yield from gatherer.add(piece)
+    yield from gatherer.flush()
 
 
 def turn(field=360, rays=720, layers=(0.0,)):
