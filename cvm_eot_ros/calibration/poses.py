@@ -30,8 +30,10 @@ def above(normal: Array, height: float) -> Array:
 
 def pose_of(correction: Correction) -> Array:
     """Return what a correction does to space, for a sensor that stands over the origin."""
-    normal = np.array([-correction.rise_x, -correction.rise_y, 1])
-    tilt = Rotation.align_vectors(normal[None] / np.linalg.norm(normal), [[0, 0, 1]])[0]
+    rise_x, rise_y = correction.rise_x, correction.rise_y
+    # The shortest turn from the vertical to the ground's normal. SciPy 1.11's `align_vectors`
+    # would add any turn about that normal.
+    tilt = Rotation.from_quat([rise_y, -rise_x, 0, 1 + math.hypot(rise_x, rise_y, 1)])
     pose = euler_pose((correction.x, correction.y, correction.z), (0, 0, correction.yaw))
     pose[:3, :3] = tilt.as_matrix() @ pose[:3, :3]
     return pose

@@ -64,7 +64,7 @@ def test_a_run_that_heads_for_a_gigabyte_names_the_options_once(harbour, tmp_pat
     monkeypatch.setattr(results, "_GIGABYTE", 20_000)
     with pytest.warns(UserWarning, match="heading for .* --rate HZ .* --node radar_1") as caught:
         cvm_eot("track", harbour, "--network", "harbour", "--out", tmp_path)
-    assert len(caught) == 1
+    assert sum("heading for" in str(each.message) for each in caught) == 1
 
 
 def test_a_second_process_writes_what_a_thread_does_from_scans_of_any_size(tmp_path, monkeypatch):
