@@ -13,6 +13,7 @@ from cvm_eot_ros.joint.tracking.rounding import PRECISION, covariance_from, fact
 from cvm_eot_ros.joint.tracking.stack import Lives, Stack, stack_of
 from cvm_eot_ros.joint.tracking.table import table_of
 from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.network.joint.timeline import Timeline
 
 NOW = 10.0
 ROUNDED = 8 * PRECISION  # of a weight, which goes as a product of eight variances
@@ -180,6 +181,13 @@ def test_a_nearly_singular_covariance_is_still_definite_once_rounded():
 def test_a_track_that_was_sent_twice_for_one_time_counts_as_sent_last():
     parts = [sent(table(track(1), track(2, x=20)), full=True), sent(table(track(2, x=21)))]
     assert [places(table_of(whole.table)) for whole in joined(parts)] == [{1: 0}, {2: 21}]
+
+
+def test_a_track_that_a_neighbour_sends_again_under_a_new_id_stays_one_track():
+    timeline = Timeline(TRACKER, 1.0)
+    timeline.add_digest("n1", 0, 0, sent(table(track(7, born=2), track(8, x=20))))
+    timeline.add_digest("n1", 1, 0, sent(table(track(5, born=1))))
+    assert places(timeline.repaired(NOW)) == {5: 0, 8: 20}
 
 
 def test_a_roll_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():

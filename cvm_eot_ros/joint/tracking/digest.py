@@ -94,9 +94,9 @@ def _rows(table: Stack, count: int) -> Array:
 
 
 def joined(parts: Sequence[Digest]) -> list[Digest]:
-    """Return the parts of one neighbour's digests as one full and one brief digest, at most.
+    """Return the parts of a digest as one full and one brief digest, at most.
 
-    A track that was sent again counts as it was sent last.
+    A track that is in several counts as it is in the last.
     """
     last = {number: k for k, part in enumerate(parts) for number in part.table.lives.id.tolist()}
     wholes = []

@@ -19,7 +19,8 @@ from cvm_eot_ros.settings.network import Network
 
 _BURST = 5  # scans
 _HANDOVER, _COMPARISON = 1 / 3, 2  # coasts between digests, and between fingerprints
-_NUMBERS = 2**32  # that a message's `step` can hold
+_MOST_NEWS = 16  # digests of new ids in one scan, so that no two nodes can answer each other for ever
+_NUMBERS = 2**32  # that a message's `scan` can hold
 
 
 class Handover:
@@ -53,9 +54,10 @@ class Handover:
         self._rolls: dict[str, tuple[float, dict[int, Array]]] = {}
         """The same for its roll."""
         self._last = self._last_roll = math.nan
-        self._parts = 0
-        """The number of the next part of a digest, by which one that comes twice counts once."""
+        self._digests = 0
+        """The number of the next digest, by which one that comes twice counts once."""
         self._burst = 0
+        self._news = 0
         self._owed = False
         self._received = -math.inf
         """The latest time of the digests that have not been looked at."""
@@ -82,7 +84,7 @@ class Handover:
         digest = read_digest(self._tracker, message.values, message.time)
         if message.time <= self._timeline.floor:
             return False
-        self._timeline.add_digest(message.sender, message.step, digest)
+        self._timeline.add_digest(message.sender, message.scan, message.step, digest)
         self._received = max(self._received, message.time)
         return True
 
@@ -105,7 +107,7 @@ class Handover:
         if comparing:
             self._links.send(Message(Kind.TRACKS, time=time, scan=fingerprint(table)))
         self._last, self._burst = time, max(self._burst - 1, 0)
-        self._ids = None
+        self._ids, self._news = None, 0
 
     def _differs(self, present: float) -> bool:
         """Tell whether a neighbour has shown that it holds other tracks than this node."""
@@ -135,10 +137,11 @@ class Handover:
             return
         fused, repaired = self._timeline.fused(time), self._timeline.repaired(time)
         news: frozenset[int] = frozenset()
-        if repaired is not fused:
+        if repaired is not fused and self._news < _MOST_NEWS:
             known = self._ids if self._ids is not None else self._ids_of(fused, time)
             self._ids = known | self._ids_of(repaired, time)
             news = self._ids - known
+            self._news += bool(news)
         if self._owed or news:
             self._send(time, repaired, None if self._owed else news)
         self._owed, self._received = False, -math.inf
@@ -154,6 +157,9 @@ class Handover:
             table = table.select(np.isin(table.lives.id, list(ids)))
         # Repair is rare, and worth every mode. Handover goes on all the time.
         full = self._owed or self._burst > 0
-        for values in write_digest(self._tracker, table, time, self._sources, full, TWO_PACKETS):
-            self._links.send(Message(Kind.TRACKS, time=time, step=self._parts, values=values))
-            self._parts = (self._parts + 1) % _NUMBERS
+        parts = write_digest(self._tracker, table, time, self._sources, full, TWO_PACKETS)
+        for part, values in enumerate(parts):
+            self._links.send(
+                Message(Kind.TRACKS, time=time, scan=self._digests, step=part, values=values)
+            )
+        self._digests = (self._digests + 1) % _NUMBERS

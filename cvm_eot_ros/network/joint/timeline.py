@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracking.digest import Digest, joined
@@ -19,8 +21,8 @@ _MOST_KEPT = 512  # scan times, before the present and after it
 @dataclass
 class _Moment:
     summaries: dict[str, ScanSummary] = field(default_factory=dict)
-    digests: dict[str, dict[int, Digest]] = field(default_factory=dict)
-    """The neighbours' tracks at this time, in the numbered parts that they came in."""
+    digests: dict[str, dict[tuple[int, int], Digest]] = field(default_factory=dict)
+    """The neighbours' tracks at this time, in parts, by the numbers of digest and part."""
     before: TrackTable | None = None
     fused: TrackTable | None = None
     """After the summaries. None while it needs working out."""
@@ -49,12 +51,12 @@ class Timeline:
             moment.summaries[summary.sensor] = summary
             moment.fused = None
 
-    def add_digest(self, sender: str, part: int, digest: Digest) -> None:
+    def add_digest(self, sender: str, number: int, part: int, digest: Digest) -> None:
         """Take a neighbour's tracks at a time after `floor`, unless too much is waiting already."""
         if len(self._times) - self._valid < _MOST_KEPT:
             parts = self._touch(digest.table.time).digests.setdefault(sender, {})
             if sum(len(each.table) for each in parts.values()) < self._tracker.joint.max_tracks:
-                parts[part] = digest
+                parts[number, part] = digest
 
     def known(self, time: float) -> TrackTable | None:
         """Return what `fused` does for a recent scan time, and None for any other."""
@@ -108,8 +110,10 @@ class Timeline:
             moment, table = self._moments[time], self._fuse(time, table)
             for sender in sorted(moment.digests):
                 parts = moment.digests[sender]
-                for digest in joined([parts[number] for number in sorted(parts)]):
-                    table = repair(self._tracker, table, digest)
+                # One digest after another: together, they would hold a renamed track twice.
+                for _, keys in groupby(sorted(parts), itemgetter(0)):
+                    for digest in joined([parts[key] for key in keys]):
+                        table = repair(self._tracker, table, digest)
             moment.repaired = table
         self._valid = max(self._valid, count)
         return table
