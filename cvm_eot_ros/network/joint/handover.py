@@ -19,7 +19,7 @@ from cvm_eot_ros.settings.network import Network
 
 _BURST = 5  # scans
 _HANDOVER, _COMPARISON = 1 / 3, 2  # coasts between digests, and between fingerprints
-_MOST_NEWS = 16  # digests of new ids in one scan, so that no two nodes can answer each other for ever
+_MOST_NEWS = 16  # digests of new ids in one scan, lest two nodes answer each other for ever
 _NUMBERS = 2**32  # that a message's `scan` can hold
 
 
