@@ -64,7 +64,8 @@ def test_a_run_that_heads_for_a_gigabyte_names_the_options_once(harbour, tmp_pat
     monkeypatch.setattr(results, "_GIGABYTE", 20_000)
     with pytest.warns(UserWarning, match="heading for .* --rate HZ .* --node radar_1") as caught:
         cvm_eot("track", harbour, "--network", "harbour", "--out", tmp_path)
-    assert sum("heading for" in str(each.message) for each in caught) == 1
+    # Python 3.12 also warns of a fork among the test runner's threads.
+    assert sum("use of fork()" not in str(each.message) for each in caught) == 1
 
 
 def test_a_second_process_writes_what_a_thread_does_from_scans_of_any_size(tmp_path, monkeypatch):
