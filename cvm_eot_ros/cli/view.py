@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import webbrowser
 from contextlib import closing
 from pathlib import Path
@@ -15,7 +16,7 @@ from cvm_eot_ros.stopping import stop_request
 from cvm_eot_ros.viewer.address import DEFAULT, usable_address
 
 _POLL = 0.2
-"""Seconds. On Windows, an endless wait would not notice Ctrl-C."""
+"""Seconds between looks for a signal."""
 
 
 def open_browser(url: str) -> None:
@@ -28,8 +29,8 @@ def open_browser(url: str) -> None:
 def serve_until(stop: Event) -> None:
     """Leave the view up until a signal comes."""
     print("Ctrl-C ends the view.", flush=True)
-    while not stop.wait(_POLL):
-        pass
+    while not stop.is_set():
+        time.sleep(_POLL)
 
 
 def view(
