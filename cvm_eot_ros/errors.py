@@ -1,5 +1,8 @@
 """The errors and warnings that a user can act on."""
 
+import warnings
+from collections.abc import Callable, Hashable
+
 
 class InputError(ValueError):
     """A file, setting, message or argument is wrong. The text names the cause."""
@@ -7,3 +10,36 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input was usable, but not quite as given. The text says what was assumed."""
+
+
+def warn(text: str) -> None:
+    """Issue an `InputWarning`."""
+    warnings.warn(text, InputWarning, stacklevel=2)
+
+
+class WarnOnce:
+    """A function that warns once for each cause, however often that cause recurs.
+
+    Each warning is passed to `show`, such as `warn` or a node's logger. Code that does no I/O
+    leaves `show` out, and the warnings then wait until its caller takes them.
+    """
+
+    def __init__(self, show: Callable[[str], object] | None = None) -> None:
+        self._show = show
+        self._causes: set[Hashable] = set()
+        self._waiting: list[str] = []
+
+    def __call__(self, text: str, cause: Hashable = None) -> None:
+        """Warn, unless this cause was reported before. The cause defaults to the text itself."""
+        cause = text if cause is None else cause
+        if cause not in self._causes:
+            self._causes.add(cause)
+            (self._show or self._waiting.append)(text)
+
+    def __contains__(self, cause: Hashable) -> bool:
+        return cause in self._causes
+
+    def take(self) -> list[str]:
+        """Return the warnings that are waiting to be shown, and forget them."""
+        waiting, self._waiting = self._waiting, []
+        return waiting
