@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.recordings.bags.mcap_file import McapFile
 from cvm_eot_ros.recordings.message_types import CLOUD, ros1_types
 from cvm_eot_ros.sensing.clouds import decode

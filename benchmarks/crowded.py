@@ -27,7 +27,7 @@ from stonesoup.updater.kalman import KalmanUpdater
 
 from cvm_eot_ros.data import Report, Track
 from cvm_eot_ros.evaluation.score import score
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.paper import motion
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate

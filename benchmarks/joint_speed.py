@@ -10,7 +10,7 @@ import numpy as np
 from pyrecest import filters
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.settings.load import build_network
 
 SIZE, VELOCITY, PERIOD, NOISE = np.array([4.5, 1.8]), np.array([5.0, 0.0]), 0.1, 0.01 * np.eye(2)

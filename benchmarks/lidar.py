@@ -12,7 +12,7 @@ import numpy as np
 from lidar_baselines import fit_boxes, paper_model
 
 from cvm_eot_ros.evaluation.score import score
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.recordings.recording import open_recording
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate

@@ -11,7 +11,7 @@ import numpy as np
 
 from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
 

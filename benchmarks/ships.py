@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cvm_eot_ros.evaluation.score import score
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.recordings.csv_files import read_truth
 from cvm_eot_ros.recordings.recording import open_recording
 from cvm_eot_ros.settings.load import build_network

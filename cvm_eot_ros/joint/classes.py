@@ -42,7 +42,7 @@ class Classes:
         self.stepped = np.array([c.body == "stepped" for c in each])
         self.faced = np.array([c.body in ("box", "stepped") for c in each])
         """Of the declared classes alone."""
-        self.vehicle, self.walker = (
+        self.vehicle, self.pedestrian = (
             max(among.nonzero()[0].tolist(), key=lambda kind: self.moving[kind], default=None)
             for among in (self.faced, self.walks)
         )

@@ -19,12 +19,9 @@ LIBRARY = "cvm_eot_ros.joint._tracker"
 STAMP = f"_tracker{EXTENSION_SUFFIXES[0]}.crc"
 """The file in which a build leaves the `checksum` of its sources."""
 
-_COMPILED = (
-    "model nearby scalars filtering/* tracking/cues/* tracking/surface/* tracking/volume/* "
-    "tracking/duplicates tracking/inference tracking/life tracking/publishing tracking/sightings "
-    "tracking/steps tracking/target tracking/viewpoint"
-)
-_LEFT_OUT = "__init__", "modes", "echoes", "range_rates"  # Tables, and work on whole arrays.
+_COMPILED = "parameters spatial_index scalars steps filtering/* tracks/* tracks/cues/* */back_end/*"
+_LEFT_OUT = "__init__", "modes", "arrays", "table", "returns", "doppler_update"
+"""These are tables, or work on whole arrays, so compiling would gain nothing."""
 
 
 def sources() -> list[Path]:

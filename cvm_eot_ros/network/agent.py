@@ -12,7 +12,7 @@ from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.network.messages import Message
 
 if TYPE_CHECKING:
-    from cvm_eot_ros.joint.tracking.table import TrackTable
+    from cvm_eot_ros.joint.tracks.table import TrackTable
 
 Watcher = Callable[[float, "TrackTable | tuple[Track, ...]"], None]
 """Reads, after every scan time, `joint`'s whole table or another filter's tracks."""

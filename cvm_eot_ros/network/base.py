@@ -17,7 +17,7 @@ from cvm_eot_ros.network.timekeeper import Timekeeper
 from cvm_eot_ros.settings.network import Network
 
 if TYPE_CHECKING:
-    from cvm_eot_ros.joint.tracking.table import TrackTable
+    from cvm_eot_ros.joint.tracks.table import TrackTable
 
 _LOSSLESS_BACKLOG = 1000  # scans, under a feeder or of a sensor that is subscribed to reliably
 

@@ -9,7 +9,7 @@ from cvm_eot_ros.network.paper.consensus import ConsensusAgent
 from cvm_eot_ros.settings.network import Network
 
 if TYPE_CHECKING:
-    from cvm_eot_ros.joint.tracking.tracker import JointTracker
+    from cvm_eot_ros.joint.tracker import JointTracker
 
 
 def make_agent(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.belief import POSITION, VELOCITY, YAW
+from cvm_eot_ros.joint.filtering.state import POSITION, VELOCITY, YAW
 from cvm_eot_ros.smoothing.looks import Looks
 
 _KINEMATIC = slice(YAW)

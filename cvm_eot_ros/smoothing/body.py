@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import SIZES
+from cvm_eot_ros.joint.filtering.state import SIZES
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.smoothing.looks import Looks
 

@@ -9,10 +9,10 @@ import numpy as np
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import POSITION, SIZES, VELOCITY
-from cvm_eot_ros.joint.model import Model
-from cvm_eot_ros.joint.tracking.life import is_in_view
-from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.filtering.state import POSITION, SIZES, VELOCITY
+from cvm_eot_ros.joint.parameters import Parameters
+from cvm_eot_ros.joint.tracks.management import is_recent
+from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.smoothing.looks import Looks, of_targets, of_tracks
 from cvm_eot_ros.smoothing.store import Fragment, Store
@@ -37,7 +37,7 @@ class Collector:
 
     def __init__(self, store: Store, joint: Joint, classes: Classes) -> None:
         self._store, self._joint, self._classes = store, joint, classes
-        self._model = Model(joint)
+        self._model = Parameters(joint)
         self._open: dict[int, _Open] = {}
         self._established: set[int] = set()
         self._batch: list[tuple[Array, Looks]] = []
@@ -48,11 +48,11 @@ class Collector:
     def add_table(self, time: float, table: TrackTable) -> None:
         """Take `joint`'s table after a scan time. It is only read."""
         targets, before = table.targets, self._seen
-        self._seen = {t.id: t.seen for t in targets}
-        shown = [t.id for t in targets if t.confirmed and is_in_view(t, time, self._model)]
+        self._seen = {t.id: t.last_seen for t in targets}
+        shown = [t.id for t in targets if t.confirmed and is_recent(t, time, self._model)]
         self._until.update(dict.fromkeys(shown, time))
         self._established.update([t.id for t in targets if t.established])
-        fresh = [t for t in targets if t.seen > before.get(t.id, -math.inf)]
+        fresh = [t for t in targets if t.last_seen > before.get(t.id, -math.inf)]
         self._add(np.array([t.id for t in fresh], np.float64), of_targets(table.time, fresh))
 
     def add_tracks(self, time: float, tracks: tuple[Track, ...]) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.filtering.belief import LENGTH, POSITION, SIZES, VELOCITY, WIDTH, YAW
+from cvm_eot_ros.joint.filtering.state import LENGTH, POSITION, SIZES, VELOCITY, WIDTH, YAW
 from cvm_eot_ros.smoothing.life import Life, Setting
 from cvm_eot_ros.smoothing.looks import Looks
 from cvm_eot_ros.smoothing.store import Fragment
@@ -17,7 +17,7 @@ _ASIDE = 0.3  # of a walker's width: how well the end of a couple's box tells wh
 
 def part_couples(setting: Setting) -> None:
     """Replace each fragment that begins or ends as two walkers by a fragment for each."""
-    store, classes, walker = setting.store, setting.classes, setting.classes.walker
+    store, classes, walker = setting.store, setting.classes, setting.classes.pedestrian
     if walker is None or setting.given:
         return
     coast = setting.joint.coast

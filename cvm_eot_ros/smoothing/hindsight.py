@@ -12,7 +12,7 @@ from cvm_eot_ros.data import Track
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.smoothing.collector import Collector

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, rotation
-from cvm_eot_ros.joint.filtering.belief import POSITION
+from cvm_eot_ros.joint.filtering.state import POSITION
 from cvm_eot_ros.smoothing.life import Life, Setting
 from cvm_eot_ros.smoothing.paths import Poses
 from cvm_eot_ros.smoothing.store import Fragment

@@ -8,10 +8,10 @@ import numpy as np
 
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.belief import TURN_RATE, YAW, covariance_of, mean_of
+from cvm_eot_ros.joint.filtering.state import TURN_RATE, YAW, covariance_of, mean_of
 from cvm_eot_ros.joint.records import Field, Flag, Records
-from cvm_eot_ros.joint.tracking.stack import beliefs_of
-from cvm_eot_ros.joint.tracking.target import Target
+from cvm_eot_ros.joint.tracks.arrays import beliefs_of
+from cvm_eot_ros.joint.tracks.target import Target
 
 STATE = TURN_RATE
 """The numbers in a `Track`'s state, which are the first of a belief's."""
@@ -20,11 +20,11 @@ _UPPER = np.triu_indices(STATE)
 _SQUARE = np.zeros((STATE, STATE), dtype=np.intp)
 _SQUARE[_UPPER] = _SQUARE[_UPPER[::-1]] = np.arange(len(_UPPER[0]))
 _REST = (
-    "rate",
-    "surface",
+    "mean_points",
+    "has_box",
     "confirmed",
     "moved",
-    "kind",
+    "class_index",
     "existence",
     "height",
     "height_weight",
@@ -81,7 +81,7 @@ def of_targets(time: float, targets: Sequence[Target]) -> Looks:
     """Return a look at each of some tracks, whose beliefs hold for a time."""
     looks, beliefs = Looks.zeros(len(targets)), beliefs_of(targets)
     looks.time, looks.state = time, mean_of(beliefs)[:, :STATE]
-    looks.state[:, YAW] += [np.pi * (t.forward < 0) for t in targets]
+    looks.state[:, YAW] += [np.pi * (t.front_evidence < 0) for t in targets]
     looks.triangle = covariance_of(beliefs)[:, _UPPER[0], _UPPER[1]]
     rest = np.fromiter(chain.from_iterable(map(_rest_of, targets)), np.float64)
     looks.rows[:, -len(_REST) :] = rest.reshape(-1, len(_REST))

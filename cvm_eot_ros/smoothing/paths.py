@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import find_objects, label
 
 from cvm_eot_ros.geometry import Array, Mask, wrap
-from cvm_eot_ros.joint.filtering.belief import POSITION, VELOCITY, YAW
+from cvm_eot_ros.joint.filtering.state import POSITION, VELOCITY, YAW
 from cvm_eot_ros.joint.records import Field, Records
 from cvm_eot_ros.smoothing.backward import without_lag
 from cvm_eot_ros.smoothing.body import Body, quantile

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, rotation, wrap
-from cvm_eot_ros.joint.filtering.belief import POSITION, SIZES, YAW
+from cvm_eot_ros.joint.filtering.state import POSITION, SIZES, YAW
 from cvm_eot_ros.smoothing.body import Body
 from cvm_eot_ros.smoothing.looks import Looks
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.tracking.table import LARGEST_ID
+from cvm_eot_ros.joint.tracks.table import LARGEST_ID
 from cvm_eot_ros.smoothing.looks import Looks
 
 _SCHEMA = """

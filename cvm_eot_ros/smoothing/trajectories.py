@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cvm_eot_ros.data import Report, Track
-from cvm_eot_ros.joint.filtering.belief import LENGTH, WIDTH, YAW
-from cvm_eot_ros.joint.tracking.publishing import sideslip_variances
+from cvm_eot_ros.joint.filtering.state import LENGTH, WIDTH, YAW
+from cvm_eot_ros.joint.tracks.publishing import sideslip_variances
 from cvm_eot_ros.smoothing.looks import STATE
 from cvm_eot_ros.smoothing.paths import Poses
 from cvm_eot_ros.smoothing.store import Store

@@ -8,7 +8,7 @@ import pytest
 from small_networks import assert_same, bench, run
 from streets import scans_of, street
 
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.network.messages import Kind
 from cvm_eot_ros.settings.load import build_network

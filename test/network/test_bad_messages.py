@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_networks import DISTRIBUTED, assert_same, bench, error, network, scans, times
 
-from cvm_eot_ros.joint.tracking.central import CentralTracker
-from cvm_eot_ros.joint.tracking.digest import write_digest
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.central import CentralTracker
+from cvm_eot_ros.joint.fusion.digest import write_digest
+from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.messages import Kind, Message
 

@@ -7,7 +7,7 @@ import pytest
 from small_networks import assert_same, bench, error, line, network, run, scans, times
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.network.messages import Kind

@@ -9,7 +9,7 @@ from small_networks import assert_same, bench, network, run, scans
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.joint.blocks import TWO_PACKETS
 from cvm_eot_ros.network.joint.parcels import Pieces

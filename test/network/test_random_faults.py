@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from small_networks import error, network, run, scans, times
 
 from cvm_eot_ros.errors import InputWarning
-from cvm_eot_ros.joint.tracking.central import CentralTracker
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.central import CentralTracker
+from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.in_process import InProcessNetwork
 from cvm_eot_ros.network.paper import rounds

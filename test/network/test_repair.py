@@ -5,14 +5,14 @@ import pytest
 from small_networks import network
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.filtering.belief import MODES, covariance_of, make_beliefs, mean_of
-from cvm_eot_ros.joint.tracking.digest import joined, read_digest, write_digest
-from cvm_eot_ros.joint.tracking.repair import repair
-from cvm_eot_ros.joint.tracking.roll import lacking, read_roll, write_roll
-from cvm_eot_ros.joint.tracking.rounding import PRECISION, covariance_from, factors_of
-from cvm_eot_ros.joint.tracking.stack import Lives, Stack, stack_of
-from cvm_eot_ros.joint.tracking.table import table_of
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.filtering.state import MODES, covariance_of, make_beliefs, mean_of
+from cvm_eot_ros.joint.fusion.digest import joined, read_digest, write_digest
+from cvm_eot_ros.joint.fusion.repair import repair
+from cvm_eot_ros.joint.fusion.roll import lacking, read_roll, write_roll
+from cvm_eot_ros.joint.fusion.rounding import PRECISION, covariance_from, factors_of
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
+from cvm_eot_ros.joint.tracks.table import table_of
 from cvm_eot_ros.network.joint.timeline import Timeline
 
 NOW = 10.0
@@ -23,8 +23,8 @@ VARIANCES = np.array([0.1, 0.1, 0.2, 0.2, 0.01, 0.04, 0.04, 0.01])
 
 def track(id=1, x=0, y=0, vx=0, yaw=0, size=(4, 2), doubt=1, **life):
     """A confirmed track, seen just now. The yaw is in degrees."""
-    lives = Lives(np.zeros((1, TRACKER.life_width)))
-    usual = {"id": id, "seen": NOW, "hits": 30, "existence": 8, "rate": 5}
+    lives = TrackFields(np.zeros((1, TRACKER.field_count)))
+    usual = {"id": id, "last_seen": NOW, "hits": 30, "existence": 8, "mean_points": 5}
     for name, value in (usual | {"confirmed": 1, "established": 1} | life).items():
         setattr(lives, name, value)
     return [x, y, vx, 0, np.radians(yaw), *size, 0], np.diag(doubt * VARIANCES), lives.rows[0]
@@ -33,7 +33,7 @@ def track(id=1, x=0, y=0, vx=0, yaw=0, size=(4, 2), doubt=1, **life):
 def table(*tracks):
     mean, covariance, life = map(np.array, zip(*tracks, strict=True))
     beliefs = make_beliefs(mean, covariance, np.full(MODES, 1 / MODES))
-    return table_of(Stack(NOW, beliefs, Lives(life)))
+    return table_of(TrackArrays(NOW, beliefs, TrackFields(life)))
 
 
 def sent(theirs, full=False):
@@ -93,18 +93,18 @@ def test_hearing_the_same_tracks_again_and_again_adds_no_certainty(full):
     np.testing.assert_allclose(covariance_of(ours.beliefs)[0].diagonal(), VARIANCES, rtol=0.01)
 
 
-@pytest.mark.parametrize("theirs", [track(), track(x=0.5, doubt=4, seen=NOW - 0.3)])
+@pytest.mark.parametrize("theirs", [track(), track(x=0.5, doubt=4, last_seen=NOW - 0.3)])
 def test_a_neighbour_that_knows_no_more_changes_nothing(theirs):
     ours = table(track())
     assert fused(ours, table(theirs)) is ours
 
 
 def test_the_tables_given_are_left_as_they_were():
-    ours, digest = table(track(yaw=90, size=(2, 4))), sent(table(track(id=2, x=0.5, born=-1)))
+    ours, digest = table(track(yaw=90, size=(2, 4))), sent(table(track(id=2, x=0.5, first_seen=-1)))
 
     def arrays():
-        stacks = stack_of(NOW, ours.targets), digest.table
-        return [array.copy() for stack in stacks for array in (stack.beliefs, stack.lives.rows)]
+        stacks = arrays_of(NOW, ours.targets), digest.table
+        return [array.copy() for stack in stacks for array in (stack.beliefs, stack.fields.rows)]
 
     before = arrays()
     assert places(repair(TRACKER, ours, digest)) == {2: 0}
@@ -131,12 +131,12 @@ def test_unknown_tracks_are_taken_up_as_far_as_there_is_room():
 
 def test_a_track_that_has_ended_is_not_brought_back():
     empty, digest = TRACKER.empty(), sent(table(track()))
-    digest.table.lives.seen = 1
+    digest.table.fields.last_seen = 1
     assert repair(TRACKER, empty, digest) is empty
 
 
 def test_one_object_keeps_the_older_id_though_the_young_track_has_the_wrong_velocity():
-    old, young = table(track(7, vx=8)), table(track(3, x=0.4, doubt=3, born=9, hits=4))
+    old, young = table(track(7, vx=8)), table(track(3, x=0.4, doubt=3, first_seen=9, hits=4))
     assert places(fused(old, young)) == places(fused(young, old)) == {7: 0}
 
 
@@ -151,7 +151,10 @@ def test_neighbouring_objects_are_not_mixed_up():
     [
         ([track(1, x=0)], [track(1, x=50)]),
         ([track(1, x=0), track(2, x=50)], [track(1, x=50), track(2, x=0)]),
-        ([track(1, x=0, born=-1), track(2, x=50)], [track(2, x=0), track(3, x=50, born=5)]),
+        (
+            [track(1, x=0, first_seen=-1), track(2, x=50)],
+            [track(2, x=0), track(3, x=50, first_seen=5)],
+        ),
     ],
 )
 def test_one_id_on_two_objects_is_never_averaged_and_both_nodes_settle_it_alike(ours, theirs):
@@ -185,8 +188,8 @@ def test_a_track_that_was_sent_twice_for_one_time_counts_as_sent_last():
 
 def test_a_track_that_a_neighbour_sends_again_under_a_new_id_stays_one_track():
     timeline = Timeline(TRACKER, 1.0)
-    timeline.add_digest("n1", 0, 0, sent(table(track(7, born=2), track(8, x=20))))
-    timeline.add_digest("n1", 1, 0, sent(table(track(5, born=1))))
+    timeline.add_digest("n1", 0, 0, sent(table(track(7, first_seen=2), track(8, x=20))))
+    timeline.add_digest("n1", 1, 0, sent(table(track(5, first_seen=1))))
     assert places(timeline.repaired(NOW)) == {5: 0, 8: 20}
 
 
@@ -203,7 +206,7 @@ def test_a_roll_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():
 
 def test_only_confirmed_tracks_of_near_sensors_are_sent():
     tracks = table(track(1), track(2, x=20, confirmed=0), track(3, x=40, source=1))
-    assert sent(tracks).table.lives.id.tolist() == [1]
+    assert sent(tracks).table.fields.id.tolist() == [1]
 
 
 @pytest.mark.parametrize(
@@ -211,7 +214,7 @@ def test_only_confirmed_tracks_of_near_sensors_are_sent():
     [
         ([track(id=0)], "id"),
         ([track(), track(x=20)], "repeated"),
-        ([track(seen=NOW + 1)], "history"),
+        ([track(last_seen=NOW + 1)], "history"),
         ([track(size=(1e4, 2))], "size"),
         ([track(kind=7)], "class"),
         ([track(existence=1e4)], "probabilities"),

@@ -7,10 +7,10 @@ import pytest
 
 from cvm_eot_ros import InputWarning
 from cvm_eot_ros.joint.classes import Classes
-from cvm_eot_ros.joint.filtering.belief import LENGTH, X, make_beliefs
 from cvm_eot_ros.joint.filtering.modes import FIRST_WEIGHTS
-from cvm_eot_ros.joint.tracking.stack import Lives, Stack
-from cvm_eot_ros.joint.tracking.table import table_of
+from cvm_eot_ros.joint.filtering.state import LENGTH, X, make_beliefs
+from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields
+from cvm_eot_ros.joint.tracks.table import table_of
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.smoothing.hindsight import Hindsight
 
@@ -24,10 +24,10 @@ def seen(id, x, y, vx, size=(4.5, 1.8), kind="car", height=1.6, lean=0.0, moved=
     covariance = np.diag(np.square([0.05, 0.05, 0.3, 0.3, 0.05, 0.05, 0.05, 0.1]))
     unseen = np.zeros(8)
     unseen[[X, LENGTH]] = lean, 2 * lean
-    life = Lives.zeros(1)
-    life.id, life.kind, life.height, life.moved = id, NAMES.index(kind), height, moved
-    life.surface = life.confirmed = life.height_weight = 1
-    life.rate, life.existence, life.established = 50, 10, shown
+    life = TrackFields.zeros(1)
+    life.id, life.class_index, life.height, life.moved = id, NAMES.index(kind), height, moved
+    life.has_box = life.confirmed = life.height_weight = 1
+    life.mean_points, life.existence, life.established = 50, 10, shown
     return [x, y, vx, 0, 0, *size, 0], covariance + np.outer(unseen, unseen), life
 
 
@@ -36,8 +36,8 @@ def smooth(seconds, tracks_at):
     for time in (k / 10 for k in range(10 * seconds + 1)):
         means, covariances, lives = zip(*tracks_at(time), strict=True)
         beliefs = make_beliefs(np.array(means, float), np.array(covariances), FIRST_WEIGHTS)
-        stack = Stack(time, beliefs, Lives.joined(lives))
-        stack.lives.seen = time
+        stack = TrackArrays(time, beliefs, TrackFields.joined(lives))
+        stack.fields.last_seen = time
         hindsight.note_scan("lidar", time)
         hindsight.watch(time, table_of(stack))
     return hindsight.finish()

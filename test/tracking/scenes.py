@@ -5,7 +5,7 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.geometry import rotation
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate
 

@@ -11,17 +11,17 @@ import numpy as np
 import pytest
 
 from cvm_eot_ros.joint import compiled
-from cvm_eot_ros.joint.filtering.belief import make_beliefs
 from cvm_eot_ros.joint.filtering.modes import FIRST_WEIGHTS
-from cvm_eot_ros.joint.tracking.stack import FIELDS, Lives, Stack, stack_of
+from cvm_eot_ros.joint.filtering.state import make_beliefs
+from cvm_eot_ros.joint.tracks.arrays import FIELDS, TrackArrays, TrackFields, arrays_of
 
 # A car passes a lidar and a radar. mypyc signals errors with -113, so that is where both stand.
 RUN = """
 import pickle, sys
 import numpy as np
 from cvm_eot_ros import Scan
-from cvm_eot_ros.joint.tracking import steps
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint import steps
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.settings.load import build_network
 
 car = {"length": [3, 4.5, 6], "width": [1.5, 1.8, 2.2], "height": [1.3, 1.6, 2.1]}
@@ -57,8 +57,8 @@ def test_edited_sources_are_used_with_a_warning_and_give_the_same_bits(tmp_path)
     file, fast, said = run_in(tmp_path)
     assert (file.endswith(".py"), said) == (False, "")
 
-    with (tmp_path / "cvm_eot_ros/joint/tracking/cues/motion.py").open("a") as cues:
-        cues.write("\n\n@motion_cue\ndef nothing(look: Look) -> float:\n    return 0.0\n")
+    with (tmp_path / "cvm_eot_ros/joint/steps.py").open("a") as cues:
+        cues.write("\n# An edit.\n")
     file, slow, said = run_in(tmp_path)
     assert file.endswith("steps.py")
     assert "make install" in said
@@ -67,13 +67,13 @@ def test_edited_sources_are_used_with_a_warning_and_give_the_same_bits(tmp_path)
 
 
 def test_every_field_of_a_target_is_copied_and_sent():
-    lives = Lives(np.arange(1.0, Lives.WIDTH + 4)[None])
-    for flag in "surface", "resting", "confirmed", "moved", "established":
-        setattr(lives, flag, True)
+    fields = TrackFields(np.arange(1.0, TrackFields.WIDTH + 4)[None])
+    for flag in "has_box", "static", "confirmed", "moved", "established":
+        setattr(fields, flag, True)
     beliefs = make_beliefs(np.arange(8.0)[None], np.eye(8)[None], FIRST_WEIGHTS)
-    (target,) = Stack(0.0, beliefs, lives).targets()
-    again = stack_of(0.0, [target.copy()])
-    np.testing.assert_array_equal(again.lives.rows, lives.rows)
+    (target,) = TrackArrays(0.0, beliefs, fields).targets()
+    again = arrays_of(0.0, [target.copy()])
+    np.testing.assert_array_equal(again.fields.rows, fields.rows)
     np.testing.assert_array_equal(again.beliefs, beliefs)
     own = {name for name in dir(target) if not name.startswith("_")}
-    assert own == {*FIELDS, "appearance", "belief", "copy"}
+    assert own == {*FIELDS, "class_evidence", "belief", "copy"}

@@ -9,16 +9,16 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.summaries import groups
-from cvm_eot_ros.joint.summaries.cells import cells_of
-from cvm_eot_ros.joint.summaries.changes import Changes
-from cvm_eot_ros.joint.summaries.clusters import describe, highest_near, link, link_within
-from cvm_eot_ros.joint.summaries.coverage import Turn
-from cvm_eot_ros.joint.summaries.ends import landmarks
+from cvm_eot_ros.joint.lidar.front_end import groups
+from cvm_eot_ros.joint.lidar.front_end.change_detection import ChangeDetector
+from cvm_eot_ros.joint.lidar.front_end.occlusion import probe_points
+from cvm_eot_ros.joint.lidar.front_end.range_image import RangeImage, Visibility
+from cvm_eot_ros.joint.lidar.front_end.segmentation import segment
+from cvm_eot_ros.joint.lidar.front_end.voxels import voxelise
+from cvm_eot_ros.joint.summaries.clustering import describe, highest_near, link, link_within
+from cvm_eot_ros.joint.summaries.coverage import RefreshSector
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, rounded, step_of, unpack_clusters
-from cvm_eot_ros.joint.summaries.segments import segment
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
-from cvm_eot_ros.joint.summaries.view import Sight, View
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.placing import deskewed, placed
 from cvm_eot_ros.sensing.rotations import euler_pose
@@ -87,7 +87,7 @@ def test_a_point_at_infinity_does_not_hold_up_the_linking():
 
 def test_a_cell_knows_its_highest_and_lowest_point(random):
     points = random.uniform(0, 3, (500, 3))
-    cells, cell_of = cells_of(points, points[:, 2] + 1, ORIGIN, 0.5)
+    cells, cell_of = voxelise(points, points[:, 2] + 1, ORIGIN, 0.5)
     for cell, place in enumerate(cells.places):
         own = points[cell_of == cell]
         assert place.tolist() == own[own[:, 2].argmax()].tolist()
@@ -96,7 +96,7 @@ def test_a_cell_knows_its_highest_and_lowest_point(random):
 
 def test_a_turn_holds_bearings_across_zero_and_what_is_within_a_margin():
     bearings = np.array([-0.2, 0.6, 0.75, 0.85, -0.35, 3.3])
-    offsets, turn = 10 * np.column_stack([np.cos(bearings), np.sin(bearings)]), Turn(6, 1)
+    offsets, turn = 10 * np.column_stack([np.cos(bearings), np.sin(bearings)]), RefreshSector(6, 1)
     assert turn.holds(offsets).nonzero()[0].tolist() == [0, 1]
     assert turn.holds(offsets, -1).nonzero()[0].tolist() == [0, 1, 2, 4]
 
@@ -105,7 +105,7 @@ def test_the_landmarks_of_an_outline_are_its_ends_and_its_nearest_point():
     points = ORIGIN + np.array([[9, -2, 0], [9, 2, 1], [8, 0, 2], [5, 5, 3]])
     outlines = np.full((2, 24), -1)
     outlines[0, :3], outlines[1, 0] = (0, 1, 2), 3
-    found = landmarks(points, outlines, ORIGIN, 1.0)
+    found = probe_points(points, outlines, ORIGIN, 1.0)
     np.testing.assert_array_equal(found.tips, points[[[0, 1], [3, 3]]])
     np.testing.assert_allclose(found.feet[0, :2] - ORIGIN[:2], (7, 0))
     assert (found.samples.tolist(), found.owners.tolist()) == (points.tolist(), [0, 0, 0, 1])
@@ -113,11 +113,11 @@ def test_the_landmarks_of_an_outline_are_its_ends_and_its_nearest_point():
 
 def test_what_stands_stays_settled_for_an_hour_and_news_is_still_noticed():
     joint = Joint()
-    changes = Changes(joint)
+    changes = ChangeDetector(joint)
 
     def changing(time, *ranges):
         points = np.array([[x, y, 0] for x in ranges for y in np.arange(0, 2, 0.1)])
-        cells, _ = cells_of(points, None, np.zeros(3), 0.125)
+        cells, _ = voxelise(points, None, np.zeros(3), 0.125)
         news = changes.update(time, np.zeros(3), segment(cells, False, 0.01, joint))
         return set(cells.rays[news.changing, 0].tolist())
 
@@ -135,7 +135,7 @@ def view_of_a_post(beams, **sensor):
     ranges = np.where(on_post, POST, ranges)
     rays = np.stack([np.cos(bearing), np.sin(bearing), slope], axis=-1) * ranges[..., None]
     points = ORIGIN + rays.reshape(-1, 3)
-    return View(points, points[:, 2].copy(), ORIGIN, 0.0, Sensor(**sensor), 0.2)
+    return RangeImage(points, points[:, 2].copy(), ORIGIN, 0.0, Sensor(**sensor), 0.2)
 
 
 def at(*places):
@@ -148,21 +148,21 @@ def test_a_view_tells_what_its_rays_did(beams):
     assert (view.step, view.beam_step) == pytest.approx((np.pi / 500, 0.5 / (beams - 1)), rel=0.02)
     places = at((POST, 0, 1), (8, 0, 1), (12, 0, 0.7), (0, POST, 1), (40, 0, 1), (5, 0, 9))
     expected = ["OCCUPIED", "FREE", "UNSEEN", "FREE", "UNSEEN", "UNSEEN"]
-    assert [Sight(sight).name for sight in view.look(places, 0.3, 0.5)] == expected
+    assert [Visibility(sight).name for sight in view.look(places, 0.3, 0.5)] == expected
     beside = view.look(at((POST, 0, 1), (POST, 0, 1)), 0.3, 0.5, turn=0.1)
-    assert beside.tolist() == [Sight.FREE, Sight.FREE]
+    assert beside.tolist() == [Visibility.FREE, Visibility.FREE]
     ((low, high),) = view.climb(at((POST, 0, 0.5)), np.array([0.5]), 0.5)
     assert POST_TOP - 0.3 < low <= POST_TOP <= high < POST_TOP + 0.3
 
 
 def test_nothing_is_seen_outside_the_field_of_view():
     sights = view_of_a_post(32, field_of_view=2.0).look(at((8, -1, 1), (0, 8, 1)), 0.3, 0.5)
-    assert sights.tolist() == [Sight.FREE, Sight.UNSEEN]
+    assert sights.tolist() == [Visibility.FREE, Visibility.UNSEEN]
 
 
 def test_places_that_are_no_places_are_unseen():
     view, places = view_of_a_post(32), at((np.nan, 0, 1), (np.inf, 1, 1), (1e300, -1e300, 0))
-    assert view.look(places, 0.3, 0.5).tolist() == [Sight.UNSEEN] * 3
+    assert view.look(places, 0.3, 0.5).tolist() == [Visibility.UNSEEN] * 3
     assert view.climb(places, np.zeros(3), 0.5)[:, 0].tolist() == [0, 0, 0]
 
 
@@ -186,7 +186,7 @@ def test_unpacked_clusters_are_the_rounded_ones_and_lie_within_a_step(random):
 
 def test_the_packed_bytes_keep_their_layout():
     clusters = Clusters.zeros(1)
-    clusters.count, clusters.kept, clusters.mean, clusters.noise = 2, 2, (1, -2), (1, 0, 1)
+    clusters.count, clusters.outline_size, clusters.mean, clusters.noise = 2, 2, (1, -2), (1, 0, 1)
     clusters.outline[0, :4] = -0.5, 0, 0.5, 0
     planes = zlib.decompress(pack_clusters(clusters, np.zeros(2), 0.1, True))
     assert planes.hex() == "".join(
@@ -214,8 +214,8 @@ def test_numbers_that_do_not_fit_their_clusters_are_refused(random):
         ("ground", np.nan, "NaN"),
         ("count", 2, "count of points"),
         ("mean", 2e9, "far away"),
-        ("crest", 1.5, "shares"),
-        ("top", (2, 1), "heights"),
+        ("flat_top", 1.5, "shares"),
+        ("height_bounds", (2, 1), "heights"),
         ("noise", (1, 1, 1), "noise"),
         ("scatter", (1, 2, 1), "scatter"),
     ],
@@ -252,7 +252,7 @@ def test_the_kernels_refuse_arrays_that_they_would_overrun():
     labels, grid, places = np.zeros(3, dtype=np.intp), np.ones(3), np.zeros((3, 2))
     for call in (
         lambda: groups.highest(labels, np.zeros(2), 1),
-        lambda: cells_of(np.zeros((3, 3)), np.zeros(2), ORIGIN, 1),
+        lambda: voxelise(np.zeros((3, 3)), np.zeros(2), ORIGIN, 1),
         lambda: _kernels.recall(np.zeros((10, 3), np.float32), grid, places),
         lambda: _kernels.valid_points(places, places, places.T),
         lambda: placed(places, np.eye(3)),

@@ -3,7 +3,7 @@ import pytest
 from scenes import CAR, body, follow, lidar, scene, states
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.joint.summaries.ground import Ground
+from cvm_eot_ros.joint.lidar.front_end.ground import GroundSegmenter
 from cvm_eot_ros.settings.joint import Joint
 
 ROAD = Joint(gap=0.5)
@@ -40,7 +40,7 @@ def cloud(ground, cars, rings=32, height=1.8, seed=0):
 
 
 def above_ground(points, origin, joint):
-    ground = Ground(joint)
+    ground = GroundSegmenter(joint)
     heights = ground.heights(0, points, origin)
     if heights is None:
         return points

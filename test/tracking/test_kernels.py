@@ -5,13 +5,13 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from cvm_eot_ros.joint.filtering import belief, modes
-from cvm_eot_ros.joint.filtering.mixture import belief_from
-from cvm_eot_ros.joint.model import Model
-from cvm_eot_ros.joint.nearby import Nearby
-from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link, pool
-from cvm_eot_ros.joint.tracking.surface.clusters import each_cluster
-from cvm_eot_ros.joint.tracking.surface.matching import assign
+from cvm_eot_ros.joint.filtering import modes, state
+from cvm_eot_ros.joint.filtering.imm import belief_from
+from cvm_eot_ros.joint.lidar.back_end.assignment import assign
+from cvm_eot_ros.joint.lidar.back_end.clusters import each_cluster
+from cvm_eot_ros.joint.parameters import Parameters
+from cvm_eot_ros.joint.spatial_index import SpatialIndex
+from cvm_eot_ros.joint.summaries.clustering import bin_points, describe, link, pool
 from cvm_eot_ros.pairs import near_pairs
 from cvm_eot_ros.settings.joint import Joint
 
@@ -20,8 +20,8 @@ ORIGIN = np.array([-30.0, 5.0])
 
 
 def one_belief(mean, mode):
-    weights = np.eye(belief.MODES)[mode]
-    rows = belief.make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
+    weights = np.eye(state.MODES)[mode]
+    rows = state.make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
     return belief_from(rows.tobytes())
 
 
@@ -80,7 +80,7 @@ def test_the_linear_update_is_kalmans(seed):
     random = np.random.default_rng(seed)
     root, mean, rows = random.normal(size=(8, 8)), random.normal(size=8), random.normal(size=(3, 9))
     prior, h = root @ root.T / 100, rows[:, :8]
-    beliefs = belief.make_beliefs(mean[None], prior[None], modes.FIRST_WEIGHTS)
+    beliefs = state.make_beliefs(mean[None], prior[None], modes.FIRST_WEIGHTS)
     updated = belief_from(beliefs.tobytes()).updated(rows.ravel().tolist())
     gain = prior @ h.T @ np.linalg.inv(h @ prior @ h.T + np.eye(3))
     covariance = np.array([[updated.covariance(i, j) for j in range(8)] for i in range(8)])
@@ -90,7 +90,7 @@ def test_the_linear_update_is_kalmans(seed):
 
 
 def test_a_turning_body_is_predicted_along_its_arc():
-    slow_to_change = Model(Joint(max_acceleration=1e-6, max_turn_rate=1e-6))
+    slow_to_change = Parameters(Joint(max_acceleration=1e-6, max_turn_rate=1e-6))
     start = one_belief([0, 0, 10, 0, 0, 4, 2, 0.5], mode=1)
     mean = mean_of(start.predicted(np.pi, slow_to_change.unknown, slow_to_change))
     assert mean == pytest.approx([20, 20, 0, 10, np.pi / 2, 4, 2, 0.5], abs=1e-3)
@@ -106,7 +106,7 @@ def test_kernels_refuse_what_they_would_overrun():
 
 @pytest.mark.parametrize("width", [0.2, 3.0, 100.0])
 def test_nearby_finds_every_disc_within_reach_once(width):
-    random, nearby = np.random.default_rng(0), Nearby(width)
+    random, nearby = np.random.default_rng(0), SpatialIndex(width)
     discs, places = random.uniform((-50, -50, 0), (50, 50, 9), (2, 200, 3))
     for disc in discs.tolist():
         nearby.add(*disc)

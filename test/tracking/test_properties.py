@@ -7,9 +7,9 @@ import pytest
 from street import Lidar, box, bus, car, cast, flat, network_for, person, post
 
 from cvm_eot_ros import Scan
-from cvm_eot_ros.joint.tracking.central import CentralTracker
-from cvm_eot_ros.joint.tracking.digest import read_digest, write_digest
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.central import CentralTracker
+from cvm_eot_ros.joint.fusion.digest import read_digest, write_digest
+from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.network.in_process import InProcessNetwork
 from cvm_eot_ros.network.intake import restrict

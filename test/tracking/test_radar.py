@@ -8,11 +8,11 @@ from scenes import body, follow, judged, lidar, radar, scans_of, scene, states
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.filtering.mixture import Guess
+from cvm_eot_ros.joint.central import CentralTracker
+from cvm_eot_ros.joint.filtering.imm import InitialGaussian
+from cvm_eot_ros.joint.summaries.sensor_profile import SensorProfile, pack_profile, unpack_profile
 from cvm_eot_ros.joint.summaries.summariser import Summariser
-from cvm_eot_ros.joint.summaries.traits import Traits, pack_traits, unpack_traits
-from cvm_eot_ros.joint.tracking.central import CentralTracker
-from cvm_eot_ros.joint.tracking.viewpoint import Viewpoint
+from cvm_eot_ros.joint.tracks.scan_context import ScanContext
 from cvm_eot_ros.simulation.scene import simulate
 
 PLOTS = scene([radar(0, 0, noise=25), radar(0, 0, noise=25)], [body(0, 0, 1)], "harbour")
@@ -61,9 +61,11 @@ def test_a_patch_of_clutter_is_learnt_but_a_waiting_boat_is_not():
 def test_a_short_sighted_sensor_learns_its_reach_and_does_not_vote_beyond_it():
     far = plots(lambda t: [(600, 2 * t), (-60, t)], 25)
     near = plots(lambda t: [(-60, t)], 100, "sensor_1", period=0.5, phase=0.1)
-    scan = Viewpoint(summaries(near)[-1], 0)
+    scan = ScanContext(summaries(near)[-1], 0)
     within, beyond = (
-        scan.chance_at(Guess([x, y, *[1.0] * 6], [1.0] * 8).belief(), PLOTS.joint.usual_size[0])
+        scan.chance_at(
+            InitialGaussian([x, y, *[1.0] * 6], [1.0] * 8).belief(), PLOTS.joint.usual_size[0]
+        )
         for x, y in [(-60.0, 40.0), (600.0, 0.0)]
     )
     assert (within > 0.9, beyond) == (True, 0)
@@ -158,7 +160,7 @@ def test_an_fmcw_lidars_doppler_sharpens_the_velocity():
 
 @pytest.mark.parametrize("value", [np.nan, -1, 1e-30, 1e30])
 def test_impossible_traits_are_refused(value):
-    traits = Traits.zeros(1)
+    traits = SensorProfile.zeros(1)
     traits.doppler_noise = value
     with pytest.raises(InputError, match="impossible"):
-        unpack_traits(pack_traits(traits))
+        unpack_profile(pack_profile(traits))

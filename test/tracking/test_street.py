@@ -21,7 +21,7 @@ from street import (
     tree,
 )
 
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.network.in_process import InProcessNetwork
 
@@ -228,4 +228,4 @@ def test_a_pickled_tracker_goes_on_as_the_original_does(scans, preset):
         list(each.run(scans[8:12]))
     assert len(tracker.table)
     assert np.array_equal(twin.table.beliefs, tracker.table.beliefs)
-    assert np.array_equal(twin.table.lives.rows, tracker.table.lives.rows)
+    assert np.array_equal(twin.table.fields.rows, tracker.table.fields.rows)

@@ -5,7 +5,7 @@ import pytest
 from scenes import CAR, body, follow, judged, lidar, radar, scans_of, scene, states
 
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 
 STREET = [[[-60, 9], [60, 9]], [[-60, -12], [60, -12]]]
 

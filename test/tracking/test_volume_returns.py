@@ -6,7 +6,7 @@ from scenes import CAR, body, follow, judged, radar, scans_of, scene, spread_sca
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 
 ONE_RADAR = scene([radar(0, -20)], [body(0, 0, 1)])
 SHIP = (30, 8)

@@ -6,7 +6,7 @@ from cvm_eot_ros.estimation.gaussian import Gaussian
 from cvm_eot_ros.evaluation import metrics
 from cvm_eot_ros.evaluation.study.runs import Runs
 from cvm_eot_ros.evaluation.study.trials import Outcome, measure
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 
 
 def run_joint(runs: Runs) -> Outcome:

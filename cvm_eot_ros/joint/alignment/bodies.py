@@ -74,7 +74,7 @@ def pairs_of(points: Plane) -> Array:
 def usable(summary: ScanSummary) -> Clusters:
     """Return the changing clusters that another sensor should see too."""
     clusters = summary.clusters
-    return clusters[(clusters.count >= _least_points(summary)) & ~clusters.settled]
+    return clusters[(clusters.count >= _least_points(summary)) & ~clusters.static]
 
 
 def _least_points(summary: ScanSummary) -> int:
@@ -84,7 +84,7 @@ def _least_points(summary: ScanSummary) -> int:
 def with_settled(clusters: Clusters, summaries: Sequence[ScanSummary], joint: Joint) -> Clusters:
     """Add those that stand, of which each scan has only a share, unless they are there already."""
     pool = Clusters.joined([summary.clusters for summary in summaries])
-    if not (settled := pool.settled).any():
+    if not (settled := pool.static).any():
         return clusters
     least = np.repeat([_least_points(s) for s in summaries], [len(s.clusters) for s in summaries])
     pool = pool[settled & (pool.count >= least)]
@@ -101,8 +101,8 @@ def bodies_of(summary: ScanSummary, clusters: Clusters, sensor: int, joint: Join
     if not len(clusters):
         return bodies
     bodies.sensor, bodies.stamp, bodies.origin = sensor, summary.time, summary.origin
-    bodies.delay = clusters.delays.sum(axis=1) / clusters.kept
-    bodies.surface, bodies.wobble = summary.surface, np.where(clusters.settled, 0, np.inf)
+    bodies.delay = clusters.delays.sum(axis=1) / clusters.outline_size
+    bodies.surface, bodies.wobble = summary.surface, np.where(clusters.static, 0, np.inf)
     bodies.middle, bodies.variance = clusters.mean, clusters.noise[:, ::2].mean(axis=1)
     if not summary.surface:
         # A few points say little of the spread, for which the usual size then stands in.
@@ -112,15 +112,19 @@ def bodies_of(summary: ScanSummary, clusters: Clusters, sensor: int, joint: Join
         bodies.radius = np.sqrt(spread)
         return bodies
     outline = plane(clusters.outline)
-    outline = np.where(np.arange(OUTLINE_POINTS) < clusters.kept[:, None], outline, outline[:, :1])
+    outline = np.where(
+        np.arange(OUTLINE_POINTS) < clusters.outline_size[:, None], outline, outline[:, :1]
+    )
     # Where two faces of a box are seen, its centre lies halfway between the outline's ends.
     between = (outline[:, 0] + outline[:, 1]) / 2
     outline -= between[:, None]
     bodies.middle = clusters.mean + pairs_of(between)
     bodies.outline, bodies.radius = pairs_of(outline), np.abs(outline).max(axis=1)
-    bodies.cut = clusters.cut
-    bodies.spacing = median(clusters.step.tolist()) * np.abs(point(bodies.middle - summary.origin))
-    bodies.height, bodies.ground = clusters.top[:, 0], clusters.ground
+    bodies.cut = clusters.occluded_ends
+    bodies.spacing = median(clusters.ray_step.tolist()) * np.abs(
+        point(bodies.middle - summary.origin)
+    )
+    bodies.height, bodies.ground = clusters.height_bounds[:, 0], clusters.ground
     return bodies
 
 
@@ -150,7 +154,7 @@ def followed(summaries: Sequence[ScanSummary], sensor: int, joint: Joint) -> Bod
     stray /= np.sqrt(len(scans) - 2)
     jitter = np.sqrt((_JITTER * joint.cluster_gap) ** 2 + bodies.variance + bodies.spacing**2)
     wobble = np.maximum(stray, jitter / _BENT) / np.sqrt(times @ times)
-    standing = scans[key].familiar > _FAMILIAR
+    standing = scans[key].long_occupied > _FAMILIAR
     moving = (np.abs(velocity) > _CLEARLY_MOVING * wobble) & ~standing
     bodies.moving, bodies.wobble = moving, wobble * moving
     bodies.velocity = pairs_of(velocity * moving)

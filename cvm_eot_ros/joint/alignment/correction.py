@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.alignment.bodies import Bodies, Plane, pairs_of, plane, point
-from cvm_eot_ros.joint.filtering.belief import LENGTH, POSITION, VELOCITY, mean_of
+from cvm_eot_ros.joint.filtering.state import LENGTH, POSITION, VELOCITY, mean_of
 from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS
 from cvm_eot_ros.joint.summaries.summary import OUTLINE_POINTS, ScanSummary
-from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.tracks.table import TrackTable
 
 PLANAR = 4
 """How many of a correction's numbers, from the first, tracking in the plane depends on."""
@@ -83,23 +83,23 @@ class Correction(NamedTuple):
         clusters.scatter = _turned(clusters.scatter, self.yaw)
         clusters.noise = _turned(clusters.noise, self.yaw)
         if summary.surface:
-            used = np.arange(OUTLINE_POINTS) < clusters.kept[:, None]
+            used = np.arange(OUTLINE_POINTS) < clusters.outline_size[:, None]
             clusters.delays = clusters.delays - self.clock * used
         elif self.clock and tracks:
             clusters.mean = clusters.mean + self.clock * _velocities(
                 clusters.mean, summary.time, tracks
             )
-        clusters.ground = clusters.ground + self.lift(rays) * (clusters.top[:, 1] > 0)
+        clusters.ground = clusters.ground + self.lift(rays) * (clusters.height_bounds[:, 1] > 0)
         coverage = summary.coverage
         clear = np.roll(coverage.clear, round(self.yaw * SECTORS / math.tau) * RINGS)
-        start = (coverage.turn.start + self.yaw) % math.tau
-        coverage = replace(coverage, clear=clear, turn=coverage.turn._replace(start=start))
+        start = (coverage.refresh.start + self.yaw) % math.tau
+        coverage = replace(coverage, clear=clear, refresh=coverage.refresh._replace(start=start))
         return replace(summary, origin=origin, clusters=clusters, coverage=coverage)
 
 
 def _velocities(places: Array, time: float, tracks: TrackTable) -> Array:
     """Return the velocity of the nearest confirmed track, for places within its length of it."""
-    means = mean_of(tracks.beliefs)[tracks.lives.confirmed]
+    means = mean_of(tracks.beliefs)[tracks.fields.confirmed]
     if not len(means):
         return np.zeros_like(places)
     centres = means[:, POSITION] + (time - tracks.time) * means[:, VELOCITY]

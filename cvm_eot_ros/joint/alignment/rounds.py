@@ -49,7 +49,7 @@ class Round(NamedTuple):
         first, *later = (followed(chain, number, joint) for chain in self.chains)
         key = self.keys[0]
         clusters = with_settled(usable(key), self.own, joint)
-        settled = bodies_of(key, clusters[clusters.settled], number, joint)
+        settled = bodies_of(key, clusters[clusters.static], number, joint)
         return Bodies.joined([first, settled, *(part[part.moving] for part in later)])
 
     def bodies(self, sensor: str, number: int, clock: float, joint: Joint) -> Bodies:

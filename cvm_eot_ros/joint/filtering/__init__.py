@@ -1,1 +1,1 @@
-"""One object's state under `joint`: its prediction, and its update by either kind of return."""
+"""The interacting multiple model (IMM) filter of one object's motion and size."""

@@ -1,1 +1,1 @@
-"""The front end of `joint`: from one sensor's scan to its summary."""
+"""The summary of a scan, which is all that other nodes learn of it, and the tools to make one."""

@@ -18,7 +18,7 @@ _PROBES = np.kron(
 )
 
 
-class Turn(NamedTuple):
+class RefreshSector(NamedTuple):
     """The bearings, counter-clockwise from `start`, in which settled clusters are sent too."""
 
     start: float = 0.0
@@ -43,7 +43,7 @@ class Coverage:
     flat: bool = True
     clear: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     """For each sector and ring, whether the rays got as far as its outer rim."""
-    turn: Turn = Turn()
+    refresh: RefreshSector = RefreshSector()
 
     def expected_points(self, offsets: Array, widths: Array, heights: Array) -> Array:
         """Return how many points there should be on bodies at offsets (n, 2) from the sensor."""

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.summaries.sensor_profile import rounded_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary
-from cvm_eot_ros.joint.summaries.traits import rounded_traits
 from cvm_eot_ros.kernels import _kernels
 
 _NOISE_SHARE = 0.3  # of the least noise: the step of a point, which adds under 1% to its variance
@@ -37,12 +37,16 @@ def _precision(surface: bool) -> Array:
     """
     relative, steps = Clusters.zeros(1), Clusters.zeros(1)
     relative.outline, relative.mean, relative.ground = 1, 1 if surface else 1 / _MEAN_STEPS, 2
-    steps.count = steps.kept = steps.veiled = steps.upright = steps.settled = steps.steady = 1
+    steps.count = steps.outline_size = steps.base_occluded = steps.person_like = steps.static = (
+        steps.persistent
+    ) = 1
     steps.legs, steps.delays, steps.range_rates = 1, _TIME_STEP, _RATE_STEP
-    steps.cut = steps.attached = steps.arrived = steps.familiar = steps.crest = _SHARE_STEP
+    steps.occluded_ends = steps.attached = steps.newly_occupied = steps.long_occupied = (
+        steps.flat_top
+    ) = _SHARE_STEP
     steps.ghost = _SHARE_STEP
     bits = Clusters(np.full((1, Clusters.WIDTH), float(_FINE)))
-    bits.clutter, bits.step, bits.top = _COARSE - 2, _COARSE - 1, _COARSE + 1
+    bits.clutter, bits.ray_step, bits.height_bounds = _COARSE - 2, _COARSE - 1, _COARSE + 1
     bits.scatter = _COARSE - 1 if surface else _FINE
     return Clusters.joined([relative, steps, bits]).rows
 
@@ -83,9 +87,9 @@ def rounded(summary: ScanSummary) -> ScanSummary:
     step = step_of(clusters)
     numbers = _kernels.quantise(clusters.rows, _PRECISION[surface], step, origin)
     clusters = _restored(numbers, count, origin, step, surface)
-    traits = rounded_traits(summary.traits)
+    profile = rounded_profile(summary.profile)
     return ScanSummary(
-        summary.time, summary.sensor, origin, surface, clusters, summary.coverage, traits
+        summary.time, summary.sensor, origin, surface, clusters, summary.coverage, profile
     )
 
 

@@ -9,19 +9,19 @@ from scipy.spatial import KDTree
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.estimation.noise import NoiseCheck, PointNoise
 from cvm_eot_ros.geometry import Array, Indices
-from cvm_eot_ros.joint.summaries.clusters import bin_points, describe, link_within, tally
-from cvm_eot_ros.joint.summaries.clutter import ClutterMap
+from cvm_eot_ros.joint.lidar.front_end.ground import GroundSegmenter
+from cvm_eot_ros.joint.lidar.front_end.pipeline import LidarFrontEnd
+from cvm_eot_ros.joint.radar.front_end.clutter import ClutterMap
+from cvm_eot_ros.joint.radar.front_end.doppler import Doppler, split_by_rate
+from cvm_eot_ros.joint.summaries.clustering import bin_points, describe, link_within, tally
 from cvm_eot_ros.joint.summaries.coverage import Coverage
-from cvm_eot_ros.joint.summaries.doppler import Doppler, split_by_rate
-from cvm_eot_ros.joint.summaries.ground import Ground
-from cvm_eot_ros.joint.summaries.lidar import LidarFrontEnd
+from cvm_eot_ros.joint.summaries.sensor_profile import SensorProfile
 from cvm_eot_ros.joint.summaries.summary import (
     LARGEST_OFFSET,
     OUTLINE_POINTS,
     Clusters,
     ScanSummary,
 )
-from cvm_eot_ros.joint.summaries.traits import Traits
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
@@ -79,14 +79,14 @@ class Summariser:
         ):
             self.warnings.append(warning)
         if surface and rates is None:
-            traits = Traits.zeros(1)
+            profile = SensorProfile.zeros(1)
         else:
-            traits = self._learn(
+            profile = self._learn(
                 scan.time, origin, clusters, figures.most, surface, rates is not None
             )
             if known is not None:
-                traits.facing, traits.half_view = yaw % math.tau, self._sensor.field_of_view / 2
-        return ScanSummary(scan.time, self._name, origin[:2], surface, clusters, coverage, traits)
+                profile.facing, profile.half_view = yaw % math.tau, self._sensor.field_of_view / 2
+        return ScanSummary(scan.time, self._name, origin[:2], surface, clusters, coverage, profile)
 
     def _limited(self, clusters: Clusters) -> Clusters:
         # Gaps grow with range, so garbage far away can link into more than a neighbour accepts.
@@ -103,27 +103,27 @@ class Summariser:
         most: float,
         surface: bool,
         doppler: bool,
-    ) -> Traits:
+    ) -> SensorProfile:
         """Note in the clusters what the sensor has learnt of them, and return the rest."""
-        traits = Traits.zeros(1)
-        verdicts, chances = self._clutter.add(time, origin, clusters, most)
+        profile = SensorProfile.zeros(1)
+        estimates, chances = self._clutter.add(time, origin, clusters, most)
         if not surface:
-            clusters.clutter, clusters.ghost = verdicts.clutter, verdicts.ghost
-            clusters.steady = verdicts.steady
-            traits.chances, traits.resolving = chances, self._clutter.resolving
+            clusters.clutter, clusters.ghost = estimates.clutter, estimates.ghost
+            clusters.persistent = estimates.persistent
+            profile.chances, profile.resolving = chances, self._clutter.resolving
         if doppler:
             rates, offsets = clusters.range_rates[:, 0], clusters.mean - origin[:2]
-            self.doppler.check(rates, offsets, verdicts)
+            self.doppler.check(rates, offsets, estimates)
             if complaint := self.doppler.complaint(self._name):
                 self._warn(complaint)
                 clusters.range_rates = 0
             else:
-                traits.doppler_noise = self._sensor.doppler_noise
-                traits.doppler_span = self.doppler.span
+                profile.doppler_noise = self._sensor.doppler_noise
+                profile.doppler_span = self.doppler.span
                 if not surface:
                     bounces = self.doppler.bounces(rates, offsets, self._joint.usual_size[0])
                     clusters.ghost = np.maximum(clusters.ghost, bounces)
-        return traits
+        return profile
 
     def _range_rates(self, scan: Scan, origin: Array | None) -> Array | None:
         if origin is not None:
@@ -156,7 +156,7 @@ class Summariser:
                 f"Nothing says where {self._name} is, so the faces that it sees are taken for "
                 f"whole bodies. Give it sensors.{self._name}.position, or a sensors.csv."
             )
-            ground = Ground(self._joint)
+            ground = GroundSegmenter(self._joint)
             heights = ground.heights(scan.time, points, origin) if points.shape[1] == 3 else None
             if heights is not None:
                 points = points[(heights > ground.clearance) & (heights < self._joint.height)]
@@ -199,7 +199,7 @@ def _carved(points: Array, labels: Indices, pieces: Indices) -> tuple[Indices, i
 
 def _copy_rates(clusters: Clusters, points: Array, rates: Array) -> None:
     """Give each point of a lidar's outlines the range rate of the scan's point at that place."""
-    used = np.arange(OUTLINE_POINTS) < clusters.kept[:, None]
+    used = np.arange(OUTLINE_POINTS) < clusters.outline_size[:, None]
     places = clusters.outline.reshape(-1, OUTLINE_POINTS, 2) + clusters.mean[:, None]
     tree = KDTree(points[:, :2], balanced_tree=False, compact_nodes=False)
     clusters.range_rates[used] = rates[tree.query(places[used])[1]]

@@ -9,7 +9,7 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.classes import ANY_SIZE
 from cvm_eot_ros.joint.records import Field, Flag, Records
 from cvm_eot_ros.joint.summaries.coverage import Coverage
-from cvm_eot_ros.joint.summaries.traits import Traits
+from cvm_eot_ros.joint.summaries.sensor_profile import SensorProfile
 from cvm_eot_ros.kernels import _kernels
 
 OUTLINE_POINTS = 24
@@ -38,31 +38,31 @@ class Clusters(Moments):
     kernels/summary.h mirrors the layout.
     """
 
-    kept = Field()
+    outline_size = Field()
     """How many points of the outline are in use."""
     outline = Field(2 * OUTLINE_POINTS)
     """Offsets from the mean: a sample of a volume, or a contour whose first two are its ends."""
     delays = Field(OUTLINE_POINTS)
     """The seconds after the scan's time at which each of those was measured."""
-    step = Field()
+    ray_step = Field()
     """The angle between neighbouring rays."""
-    cut = Field(2)
+    occluded_ends = Field(2)
     """1 if it may go on, hidden, beyond its clockwise or its other end; 0.5 beside a shadow."""
-    veiled = Flag()
+    base_occluded = Flag()
     """Whether its foot is hidden, so that its near faces may be those of an upper part alone."""
     attached = Field()
     """The share that is wall or tall scenery, of all that it touches."""
-    arrived = Field()
+    newly_occupied = Field()
     """The share of it that lies where the sensor lately saw free space."""
-    familiar = Field()
+    long_occupied = Field()
     """The share of it that lies where there have been returns for some time."""
-    settled = Flag()
+    static = Flag()
     """Whether it has not changed for a while, and so is sent only in its turn."""
-    top = Field(2)
+    height_bounds = Field(2)
     """The least and the greatest height that it may have. Zero where the ground is not known."""
-    crest = Field()
+    flat_top = Field()
     """The share of its length for which it is about as high as its top."""
-    upright = Flag()
+    person_like = Flag()
     """Whether it is as narrow and as tall as a person, and reaches down to a person's legs."""
     legs = Field()
     """In a flat scan: 1 if it is as small as a leg, and 2 if it is a pair of such."""
@@ -75,7 +75,7 @@ class Clusters(Moments):
     """This and the rest are of `volume` returns alone: the false points per m² and scan there."""
     ghost = Field()
     """The chance that it is a ghost of a nearer object."""
-    steady = Flag()
+    persistent = Flag()
     """Whether it goes on from scan to scan as no clutter would."""
 
     @property
@@ -96,20 +96,23 @@ class ScanSummary:
     """Whether the points lie on the faces turned to the sensor, and not all over the body."""
     clusters: Clusters
     coverage: Coverage = field(default_factory=Coverage)
-    traits: Traits = field(default_factory=lambda: Traits.zeros(1))
+    profile: SensorProfile = field(default_factory=lambda: SensorProfile.zeros(1))
 
 
 _RULES: dict[str, dict[str, tuple[float, float]]] = {
-    "count of points is impossible": {"count": (1, _MOST_POINTS), "kept": (1, OUTLINE_POINTS)},
+    "count of points is impossible": {
+        "count": (1, _MOST_POINTS),
+        "outline_size": (1, OUTLINE_POINTS),
+    },
     "place is impossibly far away": {
         "mean": (-FARTHEST, FARTHEST),
         "outline": (-LARGEST_OFFSET, LARGEST_OFFSET),
     },
-    "angle between rays is impossible": {"step": (0, 2 * np.pi)},
+    "angle between rays is impossible": {"ray_step": (0, 2 * np.pi)},
     "times are impossible": {"delays": (-_LONGEST_SWEEP, _LONGEST_SWEEP)},
     "shares or heights are impossible": {
-        **dict.fromkeys(("attached", "arrived", "familiar", "crest"), (0, 1)),
-        "top": (0, 2 * ANY_SIZE),
+        **dict.fromkeys(("attached", "newly_occupied", "long_occupied", "flat_top"), (0, 1)),
+        "height_bounds": (0, 2 * ANY_SIZE),
     },
     "clutter is impossible": {"clutter": (0, _HUGE), "ghost": (0, 1)},
     "range rates are impossible": {"range_rates": (-FARTHEST, FARTHEST)},

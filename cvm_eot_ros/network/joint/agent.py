@@ -8,8 +8,8 @@ from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.summaries.summariser import Summariser
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.joint.tracking.publishing import outruns
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.publishing import exceeds_max_speed
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Gatherer
 from cvm_eot_ros.network.joint.aligning import Aligning
@@ -147,7 +147,7 @@ class JointAgent(BaseAgent):
             text = f"{self._node} holds joint.max_tracks tracks, and begins no more."
             self._ledger.note("dropped_births", "", text, table.refused - self._refused_births)
             self._refused_births = table.refused
-        if outruns(table, self._tracker.joint):
+        if exceeds_max_speed(table, self._tracker.joint):
             text = "An object is faster than joint.max_speed, and is published at that. Raise it."
             self._ledger.note("capped_speeds", "", text)
         # A neighbour may lag by a deadline or two, and still ask.

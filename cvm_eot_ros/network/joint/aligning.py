@@ -15,7 +15,7 @@ from cvm_eot_ros.joint.alignment.stillness import Stillness
 from cvm_eot_ros.joint.alignment.wording import sentence
 from cvm_eot_ros.joint.summaries.coverage import Coverage
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary
-from cvm_eot_ros.joint.tracking.table import TrackTable
+from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.network.joint.roster import Roster
 from cvm_eot_ros.network.ledger import Ledger
 from cvm_eot_ros.network.links import Links

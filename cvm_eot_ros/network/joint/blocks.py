@@ -11,10 +11,10 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS, Coverage, Turn
+from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS, Coverage, RefreshSector
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, step_of, unpack_clusters
+from cvm_eot_ros.joint.summaries.sensor_profile import pack_profile, unpack_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
-from cvm_eot_ros.joint.summaries.traits import pack_traits, unpack_traits
 from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
 
 NO_PREVIOUS = -MAX_TIME
@@ -70,10 +70,10 @@ def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
     clusters, coverage, step = summary.clusters, summary.coverage, step_of(summary.clusters)
     data = b""
     if len(clusters):
-        data = pack_traits(summary.traits)
+        data = pack_profile(summary.profile)
         data += pack_clusters(clusters, summary.origin, step, summary.surface)
         if summary.surface:
-            covered = coverage.reach, coverage.ray_area, coverage.flat, *coverage.turn
+            covered = coverage.reach, coverage.ray_area, coverage.flat, *coverage.refresh
             clear = np.packbits(coverage.clear).tobytes()
             data = np.array(covered, dtype="<f8").tobytes() + clear + data
     body = np.frombuffer(data + bytes(-len(data) % 8), "<f8")
@@ -108,7 +108,7 @@ def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
     if not count:
         return ScanSummary(head.time, sensor, origin, surface, Clusters.zeros(0))
     coverage, data = _coverage(body) if surface else (_UNCOVERED, body.tobytes())
-    traits, data = unpack_traits(data)
+    traits, data = unpack_profile(data)
     clusters = unpack_clusters(data, count, origin, head.step, surface)
     if check:
         check_clusters(clusters)
@@ -125,4 +125,4 @@ def _coverage(body: Array) -> tuple[Coverage, bytes]:
     if len(data) < size or (reach and not min(reach, ray_area) > 1 / MAX_COORDINATE):
         raise InputError("a summary's coverage is impossible")
     clear = np.unpackbits(np.frombuffer(data[:size], np.uint8)) > 0
-    return Coverage(reach, ray_area, bool(flat), clear, Turn(*turn)), data[size:]
+    return Coverage(reach, ray_area, bool(flat), clear, RefreshSector(*turn)), data[size:]

@@ -6,10 +6,10 @@ from collections.abc import Collection
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.tracking.digest import read_digest, write_digest
-from cvm_eot_ros.joint.tracking.roll import ROLL, fingerprint, lacking, read_roll, write_roll
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.fusion.digest import read_digest, write_digest
+from cvm_eot_ros.joint.fusion.roll import ROLL, fingerprint, lacking, read_roll, write_roll
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.network.joint.blocks import TWO_PACKETS
 from cvm_eot_ros.network.joint.timeline import Timeline
 from cvm_eot_ros.network.links import Links
@@ -93,7 +93,7 @@ class Handover:
         handing_over, comparing = (
             time // period != self._last // period for period in (self._handover, self._comparison)
         )
-        if self._burst and not table.lives.established.any():
+        if self._burst and not table.fields.established.any():
             self._burst = 0  # When all start together, there is nothing to mend.
         lacked, differs = self._lacked(time), self._differs(time)
         if self._burst or (handing_over and not self._shared_reach):
@@ -154,7 +154,7 @@ class Handover:
         if not self._links.neighbours:
             return
         if ids is not None:
-            table = table.select(np.isin(table.lives.id, list(ids)))
+            table = table.select(np.isin(table.fields.id, list(ids)))
         # Repair is rare, and worth every mode. Handover goes on all the time.
         full = self._owed or self._burst > 0
         parts = write_digest(self._tracker, table, time, self._sources, full, TWO_PACKETS)

@@ -7,8 +7,8 @@ import numpy as np
 
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.joint.summaries.summary import ScanSummary, check_clusters
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.network.joint.blocks import Block, Head, unpack
 from cvm_eot_ros.settings.network import Network
 
@@ -54,7 +54,7 @@ class SharedTracker(JointTracker):
                 each.surface,
                 each.origin.tobytes(),
                 each.clusters.rows.tobytes(),
-                each.coverage.turn,
+                each.coverage.refresh,
             )
             for each in summaries
         )

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
 
+from cvm_eot_ros.joint.fusion.digest import Digest, joined
+from cvm_eot_ros.joint.fusion.repair import repair
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.joint.tracking.digest import Digest, joined
-from cvm_eot_ros.joint.tracking.repair import repair
-from cvm_eot_ros.joint.tracking.table import TrackTable
-from cvm_eot_ros.joint.tracking.tracker import JointTracker
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.table import TrackTable
 
 LEAST_KEPT = 32
 """Scan times, however long ago: what slow sensors saw during an outage is still of use after it,

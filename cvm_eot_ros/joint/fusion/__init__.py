@@ -1,0 +1,1 @@
+"""Track-to-track fusion, by which nodes that missed summaries come to agree again."""

@@ -1,0 +1,168 @@
+"""A node's tracks as they travel to its neighbours, and the checks on them.
+
+A digest has one row a track: its life, its modes' weights, and then means and covariances. Those
+travel as moments, because an information vector loses digits at UTM coordinates. A brief digest
+has only the modes' combination. A full one has every mode before that, at several times the size,
+with its mean as an offset from the combination's. Ids, times and that mean travel exactly.
+"""
+
+import sys
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.joint.filtering.state import MODES, SIZES, STATE, weights_of
+from cvm_eot_ros.joint.fusion.rounding import (
+    PRECISION,
+    covariance_from,
+    deflate_rows,
+    factors_of,
+    inflate_rows,
+)
+from cvm_eot_ros.joint.summaries.summary import FARTHEST
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
+from cvm_eot_ros.joint.tracks.existence import is_plausible
+from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+
+_ROWS, _COLUMNS = np.tril_indices(STATE)
+_GAUSSIAN = STATE + len(_ROWS)  # a mean, and the factors of its covariance
+_HUGE = 1e20  # Its square is still finite.
+_HEAD = 2  # values: the number of Gaussians in a track, and of tracks
+_SIZE_SLACK = 10  # times the greatest length: a width may be longer than that, where a box turns
+
+
+class Digest(NamedTuple):
+    """A neighbour's tracks."""
+
+    table: TrackArrays
+    full: bool
+    """Whether the modes are the neighbour's own, and not copies of their combination."""
+
+
+def write_digest(
+    tracker: JointTracker,
+    table: TrackTable,
+    time: float,
+    sources: Collection[str],
+    full: bool,
+    room: int = sys.maxsize,
+) -> list[Array]:
+    """Return the values, at `time`, of the published tracks that one of `sources` saw last.
+
+    They come in parts of at most `room` values, or else of one track. The number of Gaussians in
+    each row comes first. A resting track has one mode that matters, and so is always brief.
+    """
+    near = {tracker.sources[name] for name in sources}
+    wanted = [t for t in table.targets if t.last_sensor in near and t.confirmed and t.established]
+    stack = arrays_of(time, tracker.predict(TrackTable(table.time, wanted), time).targets)
+    whole = full & ~stack.fields.static
+    parts = []
+    for count, chosen in (MODES + 1, whole), (1, ~whole):
+        if chosen.any():
+            exact = _exact(tracker.field_count, count)
+            parts += _parts(_rows(stack.select(chosen), count), exact, count, room)
+    return parts
+
+
+def _exact(width: int, count: int) -> Mask:
+    """Return the columns that must not be rounded."""
+    fields, gaussians = TrackFields(np.zeros((1, width))), np.zeros((count, _GAUSSIAN))
+    fields.id = fields.first_seen = fields.last_seen = fields.last_sensor = fields.hits = gaussians[
+        -1, :STATE
+    ] = 1
+    return np.concatenate([fields.rows[0], np.zeros(MODES), gaussians.ravel()]) > 0
+
+
+def _parts(rows: Array, exact: Mask, count: int, room: int) -> list[Array]:
+    values = np.concatenate([[count, len(rows)], deflate_rows(rows, exact)])
+    if len(values) <= room or len(rows) == 1:
+        return [values]
+    shares = np.array_split(rows, min(len(values) // room + 1, len(rows)))
+    return [part for share in shares for part in _parts(share, exact, count, room)]
+
+
+def _rows(table: TrackArrays, count: int) -> Array:
+    sent = table.beliefs[:, -count:]
+    covariance = sent[..., 1 + STATE :].reshape(len(table), count, STATE, STATE)
+    factors = factors_of(covariance)[..., _ROWS, _COLUMNS]
+    gaussians = np.concatenate([sent[..., 1 : 1 + STATE], factors], axis=-1)
+    gaussians[:, :-1, :STATE] -= gaussians[:, -1:, :STATE]
+    weights = weights_of(table.beliefs)
+    return np.hstack([table.fields.rows, weights, gaussians.reshape(len(table), -1)])
+
+
+def joined(parts: Sequence[Digest]) -> list[Digest]:
+    """Return the parts of a digest as one full and one brief digest, at most.
+
+    A track that is in several counts as it is in the last.
+    """
+    last = {number: k for k, part in enumerate(parts) for number in part.table.fields.id.tolist()}
+    wholes = []
+    for full in True, False:
+        tables = [
+            part.table.select(np.array([last[n] == k for n in part.table.fields.id.tolist()]))
+            for k, part in enumerate(parts)
+            if part.full == full
+        ]
+        if any(map(len, tables)):
+            fields = TrackFields.joined([table.fields for table in tables])
+            beliefs = np.concatenate([table.beliefs for table in tables])
+            wholes.append(Digest(TrackArrays(tables[0].time, beliefs, fields), full))
+    return wholes
+
+
+def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
+    """Undo `write_digest`, refusing what no node of this network could have made."""
+    if len(values) <= _HEAD or values[0] not in (1, MODES + 1) or not values[1] >= 1:
+        raise InputError("its values are no table of tracks")
+    if values[1] > tracker.joint.max_tracks:
+        raise InputError("it has more tracks than joint.max_tracks")
+    count, tracks, width = int(values[0]), int(values[1]), tracker.field_count
+    rows = inflate_rows(values[_HEAD:], tracks, width + MODES + count * _GAUSSIAN)
+    if not (np.abs(rows) < _HUGE).all():
+        raise InputError("a track holds NaN or an infinite number")
+
+    own, weights, gaussians = np.split(rows, [width, width + MODES], axis=1)
+    mean, triangles = np.split(gaussians.reshape(tracks, count, -1), [STATE], axis=-1)
+    mean[:, :-1] += mean[:, -1:]
+    factors = np.zeros((tracks, count, STATE, STATE))
+    factors[..., _ROWS, _COLUMNS] = triangles
+    covariance = covariance_from(factors)
+    fields = TrackFields(own.copy())
+    _check_lives(fields, time, tracker)
+    _check_beliefs(weights, mean, covariance, largest_size=_SIZE_SLACK * tracker.joint.length[1])
+
+    beliefs = np.ones((tracks, MODES + 1, 1 + STATE + STATE**2))
+    beliefs[:, :MODES, 0] = weights / weights.sum(axis=1, keepdims=True)
+    beliefs[..., 1:] = np.concatenate([mean, covariance.reshape(tracks, count, -1)], axis=-1)
+    stack = TrackArrays(time, beliefs, fields)
+    if not all(is_plausible(target, tracker.params) for target in stack.targets()):
+        raise InputError("a track's probabilities are impossible")
+    return Digest(stack, full=count > 1)
+
+
+def _check_lives(fields: TrackFields, time: float, tracker: JointTracker) -> None:
+    ids = fields.id
+    if ((ids < 1) | (ids > LARGEST_ID) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
+        raise InputError("a track's id is impossible, or repeated")
+    if not set(fields.last_sensor.tolist()) <= set(tracker.sources.values()):
+        raise InputError("a track was seen by an unknown sensor")
+    in_order = (fields.first_seen <= fields.last_seen) & (fields.last_seen <= time)
+    if not (in_order & fields.confirmed & (fields.hits > 0) & (fields.mean_points > 0)).all():
+        raise InputError("a track's history is impossible")
+    if not set(fields.class_index.tolist()) <= set(range(len(tracker.params.classes))):
+        raise InputError("a track is of an unknown class")
+
+
+def _check_beliefs(weights: Array, mean: Array, covariance: Array, largest_size: float) -> None:
+    if (weights < 0).any() or (np.abs(weights.sum(axis=1) - 1) > 2 * PRECISION).any():
+        raise InputError("a track's weights do not sum to one")
+    sizes = mean[..., SIZES]
+    if (np.abs(mean) > FARTHEST).any() or (sizes <= 0).any() or (sizes > largest_size).any():
+        raise InputError("a track's position or size is impossible")
+    if not (np.abs(covariance) < _HUGE).all() or (np.linalg.eigvalsh(covariance) <= 0).any():
+        raise InputError("a track's covariance is not positive definite")

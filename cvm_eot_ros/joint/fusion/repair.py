@@ -1,0 +1,233 @@
+"""Bringing a node's tracks into line with a neighbour's, without counting anything twice.
+
+The two may have heard the same scans, or none in common. So their information pairs are averaged,
+with weights that sum to one (covariance intersection), and never added. That gives the mean. The
+modes and their covariances are those of one of the two, so certainty never grows.
+"""
+
+import math
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from cvm_eot_ros.estimation.gaussian import apply, invert
+from cvm_eot_ros.geometry import Array, Indices, Mask, wrap
+from cvm_eot_ros.joint.filtering.state import (
+    LENGTH,
+    POSITION,
+    SIZES,
+    WIDTH,
+    YAW,
+    covariance_of,
+    mean_of,
+    shift,
+    swap_axes,
+    variance_of,
+)
+from cvm_eot_ros.joint.fusion.digest import Digest
+from cvm_eot_ros.joint.tracker import JointTracker
+from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
+from cvm_eot_ros.joint.tracks.management import is_alive
+from cvm_eot_ros.joint.tracks.merging import duplicate_pairs
+from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+from cvm_eot_ros.joint.tracks.target import Target
+from cvm_eot_ros.pairs import near_pairs
+
+_NEGLIGIBLE = 0.1  # of a standard deviation
+_GATE = 4.0  # standard deviations
+_FAR_BETTER = 0.9  # the weight from which a brief digest replaces our modes
+
+
+def repair(tracker: JointTracker, table: TrackTable, digest: Digest) -> TrackTable:
+    """Return the table after a neighbour's digest: the same object if that is no news."""
+    params, theirs, time = tracker.params, digest.table, digest.table.time
+    targets = tracker.predict(table, time).targets
+    ours = arrays_of(time, targets)
+    agreed, known = _without_news(ours, theirs)
+    theirs = theirs.select(~known)
+    theirs = theirs.select(np.array([is_alive(t, time, params) for t in theirs.targets()], bool))
+    if not len(theirs):
+        return table
+
+    offered = theirs.targets()
+    mine, yours = _match(
+        ours, theirs, ~agreed, duplicate_pairs(targets + offered, -math.inf, params)
+    )
+    if len(mine):
+        fused = _fuse(ours.select(mine), theirs.select(yours), digest.full)
+        for row, target in zip(mine.tolist(), fused.targets(), strict=True):
+            targets[row] = target
+    new = [offered[row] for row in np.delete(np.arange(len(theirs)), yours)]
+    room = max(params.max_tracks - len(targets), 0)
+    targets += new[:room]
+    _separate_ids(targets)
+    for target in targets:
+        target.belief = target.belief.confined(params.loose_limits)
+    targets.sort(key=attrgetter("first_seen", "id"))
+    return TrackTable(time, targets, table.refused + len(new[room:]))
+
+
+def _same_id(ours: TrackArrays, theirs: TrackArrays) -> tuple[Indices, Indices]:
+    rows = {number: row for row, number in enumerate(ours.fields.id.tolist())}
+    i = np.array([rows.get(number, -1) for number in theirs.fields.id.tolist()], dtype=np.intp)
+    return i[i >= 0], (i >= 0).nonzero()[0]
+
+
+def _without_news(ours: TrackArrays, theirs: TrackArrays) -> tuple[Mask, Mask]:
+    """Return the tracks, ours and theirs, of which the neighbour knows no more than we do."""
+    i, j = _same_id(ours, theirs)
+    own, other = (covariance_of(b).diagonal(0, 1, 2) for b in (ours.beliefs[i], theirs.beliefs[j]))
+    # An estimate from fewer scans differs from ours by about what it lacks in certainty.
+    allowed = _NEGLIGIBLE**2 * own + _GATE**2 * np.maximum(other - own, 0)
+    offsets = mean_of(theirs.beliefs)[j] - mean_of(ours.beliefs)[i]
+    stale = ((offsets**2 <= allowed) & (other >= (1 - _NEGLIGIBLE) ** 2 * own)).all(axis=1)
+    stale &= (_progress(theirs.fields[j]) <= _progress(ours.fields[i])).all(axis=0)
+    stale &= theirs.fields.front_evidence[j] * ours.fields.front_evidence[i] >= 0
+    agreed, known = np.zeros(len(ours), dtype=bool), np.zeros(len(theirs), dtype=bool)
+    agreed[i], known[j] = stale, stale
+    return agreed, known
+
+
+def _progress(fields: TrackFields) -> Array:
+    return np.array([fields.last_seen, fields.established, fields.has_box, fields.moved])
+
+
+def _match(
+    ours: TrackArrays, theirs: TrackArrays, free: Mask, same: list[tuple[int, int]]
+) -> tuple[Indices, Indices]:
+    """Pair our `free` tracks one to one with those of the neighbour's that follow their objects.
+
+    `same` has the duplicates among ours and theirs, numbered one after the other.
+    """
+    i, j = _coinciding(ours, theirs, same)
+    by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
+
+    # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
+    i, j = _same_id(ours, theirs)
+    distances = _distances(ours, theirs, i, j)
+    near = distances < _reach(ours.beliefs[i]) + _reach(theirs.beliefs[j])
+    by_id = zip(distances[near] / 2, i[near], j[near], strict=True)  # It does settle a close call.
+
+    pairs: dict[int, int] = {}
+    taken = set()
+    for _, mine, yours in sorted([*by_id, *by_place]):
+        if free[mine] and mine not in pairs and yours not in taken:
+            pairs[mine] = yours
+            taken.add(yours)
+    return np.array(list(pairs), dtype=np.intp), np.array(list(pairs.values()), dtype=np.intp)
+
+
+def _coinciding(
+    ours: TrackArrays, theirs: TrackArrays, same: list[tuple[int, int]]
+) -> tuple[Indices, Indices]:
+    """Return the pairs of one of our tracks and one of theirs that lie on one object."""
+    mean = np.concatenate([mean_of(ours.beliefs), mean_of(theirs.beliefs)])
+    # A centre deep inside the other body settles it, even if a young track's velocity is wrong.
+    inside = near_pairs(mean[:, POSITION], mean[:, SIZES].min(axis=1) / 2, mean[:, POSITION])
+    i, j = np.sort(np.hstack([np.array(same, np.intp).reshape(-1, 2).T, inside]), axis=0)
+    across = (i < len(ours)) & (j >= len(ours))
+    return i[across], j[across] - len(ours)
+
+
+def _distances(ours: TrackArrays, theirs: TrackArrays, i: Indices, j: Indices) -> Array:
+    offsets = mean_of(ours.beliefs)[i, POSITION] - mean_of(theirs.beliefs)[j, POSITION]
+    distances: Array = np.linalg.norm(offsets, axis=1)
+    return distances
+
+
+def _reach(beliefs: Array) -> Array:
+    """Return how far from each track's centre a part of its object may be."""
+    variance = variance_of(beliefs, POSITION)
+    reach: Array = mean_of(beliefs)[:, SIZES].max(axis=1) / 2 + _GATE * np.sqrt(variance)
+    return reach
+
+
+def _fuse(ours: TrackArrays, theirs: TrackArrays, full: bool) -> TrackArrays:
+    """Fuse tracks row by row. The better informed of each pair gives its axes and its modes."""
+    # A brief digest has no modes of its own, so ours are worth keeping unless they know far less.
+    better = _weight(theirs.beliefs, ours.beliefs) > (1 / 2 if full else _FAR_BETTER)
+    first, second = _choose(better, theirs, ours), _choose(better, ours, theirs)
+    _align(second, mean_of(first.beliefs))
+    shift(first.beliefs, np.arange(len(first)), _step(first.beliefs, second.beliefs))
+    return replace(first, fields=_fuse_lives(first.fields, second.fields))
+
+
+def _weight(beliefs: Array, others: Array) -> Array:
+    """Return their weights in a fusion, which go as the information matrices' determinants."""
+    own, other = (np.linalg.slogdet(covariance_of(each))[1] for each in (beliefs, others))
+    weight: Array = (1 + np.tanh((other - own) / 2)) / 2
+    return weight
+
+
+def _choose(condition: Mask, yes: TrackArrays, no: TrackArrays) -> TrackArrays:
+    beliefs = np.where(condition[:, None, None], yes.beliefs, no.beliefs)
+    rows = np.where(condition[:, None], yes.fields.rows, no.fields.rows)
+    return TrackArrays(yes.time, beliefs, TrackFields(rows))
+
+
+def _align(tracks: TrackArrays, reference: Array) -> None:
+    """Describe the same bodies, in place, by the axes and angles nearest the means `reference`."""
+    mean = mean_of(tracks.beliefs)  # A view, which follows the changes.
+    crosswise = np.abs(wrap(mean[:, YAW] - reference[:, YAW], np.pi)) > np.pi / 4
+    crosswise &= (reference[:, LENGTH] - reference[:, WIDTH]) * (
+        mean[:, LENGTH] - mean[:, WIDTH]
+    ) < 0
+    swap_axes(tracks.beliefs, crosswise.nonzero()[0])
+    tracks.fields.front_evidence[crosswise] = 0
+
+    half_turns = np.round((reference[:, YAW] - mean[:, YAW]) / np.pi)
+    turns = np.zeros_like(mean)
+    turns[:, YAW] = half_turns * np.pi
+    shift(tracks.beliefs, np.arange(len(tracks)), turns)
+    tracks.fields.front_evidence[half_turns % 2 == 1] *= -1
+
+
+def _step(first: Array, second: Array) -> Array:
+    """Return the step from the first beliefs' means to the weighted information pairs' means."""
+    weight = _weight(second, first)[:, None, None]
+    own = (1 - weight) * invert(covariance_of(first))
+    other = weight * invert(covariance_of(second))
+    difference = mean_of(second) - mean_of(first)
+    step = apply(invert(own + other) @ other, difference)
+    # Correlations can carry a size past both estimates of it, and so below zero.
+    gap = difference[:, SIZES]
+    step[:, SIZES] = np.clip(step[:, SIZES], np.minimum(gap, 0), np.maximum(gap, 0))
+    return step
+
+
+def _fuse_lives(first: TrackFields, second: TrackFields) -> TrackFields:
+    """Return the lives with the older published id, the later sighting and the more evidence."""
+    lead = first.first_seen - second.first_seen
+    older = (lead > 0) | ((lead == 0) & (second.id < first.id))
+    alike = first.established == second.established
+    renamed, later = np.where(alike, older, second.established), second.last_seen > first.last_seen
+    fused = first.copy()
+    fused.id[renamed], fused.first_seen[renamed] = second.id[renamed], second.first_seen[renamed]
+    fused.last_seen[later], fused.last_sensor[later] = (
+        second.last_seen[later],
+        second.last_sensor[later],
+    )
+    surer = np.abs(second.front_evidence) > np.abs(first.front_evidence)
+    fused.front_evidence[surer] = second.front_evidence[surer]
+    fused.hits = np.maximum(first.hits, second.hits)
+    fused.existence = np.maximum(first.existence, second.existence)
+    fused.confirmed |= second.confirmed
+    fused.established |= second.established
+    fused.has_box |= second.has_box
+    fused.moved |= second.moved
+    return fused
+
+
+def _separate_ids(targets: list[Target]) -> None:
+    """Where two objects have one id, rename the less seen in place, as the neighbour will too."""
+    taken = {target.id for target in targets}
+    if len(taken) == len(targets):
+        return
+    kept = set()
+    for target in sorted(targets, key=lambda target: (-target.hits, target.belief.x)):
+        if target.id in kept:
+            while target.id in taken:
+                target.id = (target.id + LARGEST_ID // 2) % LARGEST_ID + 1
+            taken.add(target.id)
+        kept.add(target.id)

@@ -1,0 +1,65 @@
+"""Finding out cheaply which tracks a neighbour lacks.
+
+A fingerprint shows whether two tables differ at all. If they do, a roll lists the ids and places
+in one of them, and only the tracks that it lacks or misplaces need to travel.
+"""
+
+import math
+import zlib
+from array import array
+from itertools import chain
+from operator import attrgetter
+
+import numpy as np
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.summaries.summary import FARTHEST
+from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+
+ROLL = 0
+"""The first value of a roll, where a digest has its number of Gaussians."""
+_ENTRY = np.dtype([("id", "<u4"), ("offset", "<f4", 2)])
+_HISTORY = attrgetter("id", "hits", "mean_points")
+_HEAD = 3  # values: `ROLL`, and the x and y from which the offsets go
+
+
+def fingerprint(table: TrackTable) -> int:
+    """Return a number that is the same for two nodes that have heard the same."""
+    return zlib.crc32(array("d", chain.from_iterable(map(_HISTORY, table.targets))))
+
+
+def write_roll(table: TrackTable) -> Array:
+    """Return the values that list a table's established tracks."""
+    targets = [target for target in table.targets if target.established]
+    places = np.array([(target.belief.x, target.belief.y) for target in targets]).reshape(-1, 2)
+    origin = places[0] if targets else np.zeros(2)
+    entries = np.zeros(len(targets), _ENTRY)
+    entries["id"], entries["offset"] = [target.id for target in targets], places - origin
+    data = entries.tobytes()
+    return np.concatenate([[ROLL], origin, np.frombuffer(data + bytes(-len(data) % 8), "<f8")])
+
+
+def read_roll(values: Array, max_tracks: int) -> dict[int, Array]:
+    """Return the places of a roll's tracks, by id."""
+    data = values[_HEAD:].tobytes()
+    count, padding = divmod(len(data), _ENTRY.itemsize)
+    if len(values) < _HEAD or padding >= 8 or count > max_tracks:
+        raise InputError(f"its {len(values)} values are no roll of at most joint.max_tracks tracks")
+    entries = np.frombuffer(data, _ENTRY, count)
+    with np.errstate(all="ignore"):
+        places = values[1:_HEAD] + entries["offset"]
+    if not (np.abs(places) <= FARTHEST).all() or (entries["id"] > LARGEST_ID).any():
+        raise InputError("a track's id or position is impossible")
+    return dict(zip(entries["id"].tolist(), places, strict=True))
+
+
+def lacking(table: TrackTable, roll: dict[int, Array]) -> set[int]:
+    """Return the ids of the tracks that a roll of the same time lacks, or has off their bodies."""
+    bodies = {target.id: target.belief for target in table.targets}
+    return {
+        number
+        for number, body in bodies.items()
+        if number not in roll
+        or math.dist((body.x, body.y), roll[number]) > min(body.length, body.width) / 2
+    }

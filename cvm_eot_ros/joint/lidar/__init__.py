@@ -1,0 +1,1 @@
+"""The steps of the lidar outline model, which `models/surface.py` puts together."""

@@ -1,0 +1,1 @@
+"""From a lidar's clusters to updated tracks. This runs on every node. Start at `update.py`."""

@@ -1,0 +1,1 @@
+"""From a lidar's scan to clusters. This runs on the sensor's own node. Start at `pipeline.py`."""

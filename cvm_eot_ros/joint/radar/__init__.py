@@ -1,0 +1,1 @@
+"""The steps of the radar scatter model, which `models/volume.py` puts together."""

@@ -1,0 +1,62 @@
+"""The records that association takes and gives. kernels/radar.h mirrors their layouts."""
+
+import struct
+from typing import Final
+
+import numpy as np
+
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.parameters import Parameters
+from cvm_eot_ros.joint.records import Field, Flag, column
+from cvm_eot_ros.joint.summaries.summary import Clusters, Moments
+from cvm_eot_ros.joint.tracks.scan_context import ScanContext
+from cvm_eot_ros.kernels import _kernels
+
+CLAIM: Final = np.dtype([("track", np.intp), ("echo", np.intp), ("share", np.float64)], align=True)
+"""A pair of a track and an echo, with the chance that the echo is the track's if that exists."""
+
+_LEAST_CLUTTER: Final = 1e-15  # per m²: a point on the whole Earth
+_OF_ECHOES: Final = "outline_size", "outline", "range_rates", "clutter", "ghost", "persistent"
+_COLUMNS: Final = struct.pack("6d", *(column(Clusters, name) for name in _OF_ECHOES))
+
+
+class RadarReturns(Moments):
+    """The points of a scan's outlines. Each stands for an equal share of its cluster."""
+
+    clutter = Field()
+    ghost = Field()
+    persistent = Flag()
+    """As for a cluster."""
+    range_rate = Field()
+    cluster = Field()
+
+
+class SoftAssignments(Moments):
+    """Each track's share of the echoes, given that it exists and was detected."""
+
+    detected = Field()
+    """The chance of that detection."""
+    evidence = Field()
+    """The log of how much likelier the scan is with the track than without."""
+    doubt = Field(3)
+    """The covariance of `mean` over the ways in which the echoes may be shared out."""
+    middle = Field()
+    claims = Field()
+    """How many of its echoes lie about the middle of its length, and how many it has in all."""
+    total = Field()
+    """How many points those stand for. `count` has only the ones whose places are known."""
+
+
+def returns_of(clusters: Clusters) -> Array:
+    """Return the rows of `RadarReturns`, cluster after cluster."""
+    return _kernels.echoes(clusters.rows, _COLUMNS, _LEAST_CLUTTER)
+
+
+def radar_of(scan: ScanContext, params: Parameters) -> list[float]:
+    """Return what the kernels need to know of a scan's sensor."""
+    return [scan.x, scan.y, scan.doppler_noise**2, scan.doppler_span, params.max_speed]
+
+
+def pack_assignments(returns: list[int], shares: list[float]) -> bytes:
+    """Return one track's `CLAIM`s."""
+    return np.array([(0, *pair) for pair in zip(returns, shares, strict=True)], CLAIM).tobytes()

@@ -1,1 +1,0 @@
-"""The back end of `joint`: from summaries to tracks."""

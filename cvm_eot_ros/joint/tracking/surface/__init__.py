@@ -1,1 +1,0 @@
-"""Fusing `surface` returns, which lie on the faces turned to a lidar."""

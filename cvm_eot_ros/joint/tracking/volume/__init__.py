@@ -1,1 +1,0 @@
-"""Fusing `volume` returns, which spread over a body, as a radar's do."""

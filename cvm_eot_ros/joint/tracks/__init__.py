@@ -1,0 +1,1 @@
+"""Tracks and their management, which are the same for every kind of sensor."""
