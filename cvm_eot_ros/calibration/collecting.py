@@ -20,8 +20,7 @@ from cvm_eot_ros.joint.alignment.bodies import (
 )
 from cvm_eot_ros.joint.alignment.rounds import FOLLOWED, LEAST_SCANS, spread_out
 from cvm_eot_ros.joint.alignment.stillness import Stillness
-from cvm_eot_ros.joint.summaries.coverage import REFRESH
-from cvm_eot_ros.joint.summaries.summariser import Summariser
+from cvm_eot_ros.joint.models import measurement_model
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.sensing.placing import placed
@@ -58,7 +57,8 @@ class Collector:
         self._stillness = Stillness(sensor, network.joint)
         # Limits in the world frame mean nothing under a wrong pose.
         self._sensor = replace(sensor, region=None, min_height=None, max_height=None, yaw=0.0)
-        self._summariser = Summariser(name, self._sensor, network.joint)
+        model = measurement_model(self._sensor.returns)
+        self._summariser = model.summariser(name, self._sensor, network.joint)
         self._chain: deque[ScanSummary] = deque(maxlen=_LONGEST_CHAIN)
         self._round: list[ScanSummary] = []
         self._moving: list[Bodies] = []
@@ -89,7 +89,7 @@ class Collector:
         summary = self.view = self._summariser.summarise(scan)
         self._follow(summary)
         self._round.append(summary)
-        if scan.time - self._round[0].time >= REFRESH * self._joint.coast:
+        if scan.time - self._round[0].time >= self._summariser.params.times.refresh:
             self._take_snapshot()
 
     def _set_upright(self, scan: Scan) -> Scan:
@@ -111,7 +111,7 @@ class Collector:
         chain.append(summary)
         while len(chain) > FOLLOWED and summary.time - chain[0].time > self._joint.coast:
             chain.popleft()
-        slow = summary.time - chain[0].time > REFRESH * self._joint.coast
+        slow = summary.time - chain[0].time > self._summariser.params.times.refresh
         if len(chain) >= (LEAST_SCANS if slow else FOLLOWED):
             bodies = followed(spread_out(chain), self._number, self._joint)
             bodies = bodies[bodies.moving | ~bodies.surface]

@@ -6,6 +6,7 @@ from cvm_eot_ros.calibration.poses import above, angles_of
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.alignment.bodies import places_of, point
 from cvm_eot_ros.joint.lidar.front_end.ground import GroundSegmenter
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.sensing.inspection import bounding_planes
 from cvm_eot_ros.sensing.placing import placed
 from cvm_eot_ros.sensing.rotations import euler_pose
@@ -44,7 +45,7 @@ def level(points: Array, pose: Array, joint: Joint) -> Array | None:
 
 def patches(points: Array, origin: Array, joint: Joint) -> Array:
     """Return the middles (n, 3) of the patches of bare ground in an upright scan."""
-    ground = GroundSegmenter(joint)
+    ground = GroundSegmenter(Parameters(joint))
     heights = ground.heights(0.0, points, origin)
     if heights is None:
         return np.empty((0, 3))

@@ -1,4 +1,4 @@
-"""The `joint` filter: from scans to summaries, and from summaries to tracks."""
+"""The `joint` filter, which tracks many extended objects. docs/architecture.md has a map of it."""
 
 from cvm_eot_ros.joint.compiled import use_current_code
 

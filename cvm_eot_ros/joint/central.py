@@ -1,11 +1,14 @@
-"""The joint filter in one place, given every sensor's scans: what each node of a network equals."""
+"""The joint filter as a fusion centre, which is given every sensor's scans.
+
+A node that has heard every summary holds the same tracks, so this is the reference for the network.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from cvm_eot_ros.data import Report, Scan, Track
+from cvm_eot_ros.joint.models import summariser_for
 from cvm_eot_ros.joint.summaries.packing import rounded
-from cvm_eot_ros.joint.summaries.summariser import Summariser
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.settings.network import CENTRE, Network
 
@@ -14,10 +17,7 @@ class CentralTracker:
     """Summarises and fuses scans, with no links in between."""
 
     def __init__(self, network: Network) -> None:
-        self.summarisers = {
-            name: Summariser(name, sensor, network.joint)
-            for name, sensor in network.sensors.items()
-        }
+        self.summarisers = {name: summariser_for(network, name) for name in network.sensors}
         self._tracker = JointTracker(network)
         self.table = self._tracker.empty()
 

@@ -1,25 +1,32 @@
-"""The settings of `joint` as plain numbers, which compiled code reads at no cost."""
+"""The settings of `joint`, and the priors of its classes, as plain numbers.
+
+Compiled code reads these attributes at no cost, which it could not do with the settings themselves.
+"""
 
 import math
 import struct
 from typing import Final
 
-from cvm_eot_ros.joint.classes import Classes
+from cvm_eot_ros.data import SCENERY, UNKNOWN
 from cvm_eot_ros.joint.scalars import logistic
+from cvm_eot_ros.joint.scales import Distances, Times
+from cvm_eot_ros.settings.classes import ObjectClass
 from cvm_eot_ros.settings.joint import Joint
 
-SPEEDING: Final = 1.5
-"""A belief may be this many times as fast as `max_speed`, so that a speeder is not lost."""
-
-_RANGE_IN_SCALES: Final = 3.7  # a logistic leaves 2.5% beyond this many of its scales
-_SCENERY_SIZES: Final = [0.4, 0.45, 0.55]  # medians, of `usual_size` and of `joint.height`
-_SCENERY_SCALES: Final = [0.75, 0.65, 0.6]  # of the log of a size: from a bollard to a hedge
+ANY_SIZE: Final = 1e4  # m: the upper bound of a size whose far end was not seen
+_SPEED_MARGIN: Final = 1.5  # A state may exceed `max_speed` by this factor, so a speeder is kept.
+_TAIL: Final = 3.7  # A logistic distribution has 2.5% of its mass beyond this many scales.
+_UNKNOWN_PRIOR: Final = 0.02  # This is how common moving objects of no declared class are.
+# Scenery ranges from a bollard to a hedge. These are its median length, width and height, as shares
+# of `usual_size` and `joint.height`, and the scales of their logarithms.
+_SCENERY_SIZES: Final = [0.4, 0.45, 0.55]
+_SCENERY_SCALES: Final = [0.75, 0.65, 0.6]
 
 
 class SizePrior:
-    """The length, width or height of a class.
+    """The distribution of the length, width or height of a class.
 
-    It is logistic in its logarithm, with one scale below the usual size and another above.
+    It is log-logistic, with one scale below the usual size and another above.
     """
 
     def __init__(self, least: float, usual: float, greatest: float) -> None:
@@ -27,94 +34,89 @@ class SizePrior:
         self.usual = usual
         self.greatest = greatest
         self._median = math.log(usual)
-        self._below = math.log(usual / least) / _RANGE_IN_SCALES if least else math.inf
-        self._above = math.log(greatest / usual) / _RANGE_IN_SCALES
+        self._below = math.log(usual / least) / _TAIL if least else math.inf
+        self._above = math.log(greatest / usual) / _TAIL
 
     def share_below(self, log_size: float) -> float:
-        """Return the share of the class's bodies that are smaller."""
+        """Return the cumulative distribution at the logarithm of a size."""
         offset = log_size - self._median
         scale = self._below if offset < 0 else self._above
         return logistic(offset / max(scale, 1e-12))
 
 
-def _scenery_size(common: float, axis: int) -> SizePrior:
-    median = common * _SCENERY_SIZES[axis]
-    ratio = math.exp(_SCENERY_SCALES[axis] * _RANGE_IN_SCALES)
+def _scenery_size(usual: float, axis: int) -> SizePrior:
+    median, ratio = usual * _SCENERY_SIZES[axis], math.exp(_SCENERY_SCALES[axis] * _TAIL)
     return SizePrior(median / ratio, median, median * ratio)
 
 
-def _size(classes: Classes, number: int, axis: int) -> SizePrior:
-    usual = float(classes.usual[number, axis])
-    if number >= classes.declared:
-        return SizePrior(0.0, usual, math.inf)
-    return SizePrior(
-        float(classes.least[number, axis]), usual, float(classes.greatest[number, axis])
-    )
-
-
 class ClassPrior:
-    """One row of `Classes`."""
+    """What is expected of one class. `keys` is None for `unknown` and for `scenery`."""
 
-    def __init__(self, classes: Classes, number: int) -> None:
+    def __init__(self, number: int, name: str, keys: ObjectClass | None, joint: Joint) -> None:
         self.number = number
-        self.name: str = classes.names[number]
-        self.declared = number < classes.declared
-        self.length = _size(classes, number, 0)
-        self.width = _size(classes, number, 1)
-        self.height = _size(classes, number, 2)
-        self.max_acceleration = float(classes.agility[number, 0])
-        self.max_turn_rate = float(classes.agility[number, 1])
-        self.max_speed = float(classes.max_speed[number])
-        self.moving = float(classes.moving[number])
-        self.standing = float(classes.standing[number])
-        self.walks = bool(classes.walks[number])
-        self.stepped = self.declared and bool(classes.stepped[number])
-        self.faced = self.declared and bool(classes.faced[number])
+        self.name = name
+        self.declared = keys is not None
+        sizes = [(0.0, usual, math.inf) for usual in (*joint.usual_size, joint.height)]
+        sizes = [keys.length, keys.width, keys.height] if keys else sizes
+        self.length = SizePrior(*map(float, sizes[0]))
+        self.width = SizePrior(*map(float, sizes[1]))
+        self.height = SizePrior(*map(float, sizes[2]))
+        self.max_acceleration = float((keys and keys.max_acceleration) or joint.max_acceleration)
+        self.max_turn_rate = float((keys and keys.max_turn_rate) or joint.max_turn_rate)
+        self.max_speed = float((keys.max_speed or joint.max_speed) if keys else math.inf)
+        self.moving_prior = float(keys.moving if keys else _UNKNOWN_PRIOR * (name == UNKNOWN))
+        self.standing_prior = float(keys.standing if keys else name == SCENERY)
+        body = keys.body if keys else ""
+        self.walks = body == "walker"
+        self.has_cabin = body == "stepped"
+        self.has_faces = body in ("box", "stepped")
+
+
+def _commonest(classes: list[ClassPrior]) -> ClassPrior | None:
+    return max(classes, key=lambda each: each.moving_prior) if classes else None
 
 
 class Parameters:
-    """The keys of `Joint`, and its classes."""
+    """The keys of `Joint`, and what follows from them."""
 
     def __init__(self, joint: Joint) -> None:
         self.joint = joint
-        self.coast = float(joint.coast)
-        self.gap = float(joint.cluster_gap)
+        self.times = Times(joint)
+        self.distances = Distances(joint)
         self.spread = float(joint.spread)
         self.max_speed = float(joint.max_speed)
         self.max_acceleration = float(joint.max_acceleration)
         self.max_turn_rate = float(joint.max_turn_rate)
-        self.manoeuvre = self.max_acceleration / self.max_turn_rate
-        """The speed that one manoeuvre can gain."""
-        self.length = SizePrior(
-            *map(float, (joint.length[0], joint.usual_size[0], joint.length[1]))
-        )
-        self.width = SizePrior(*map(float, (joint.width[0], joint.usual_size[1], joint.width[1])))
-        self.height = float(joint.height)
-        self.scenery = bool(joint.scenery)
+        self.manoeuvre_speed = self.max_acceleration / self.max_turn_rate
+        """The speed that an object can gain in one manoeuvre, which lasts 1 / `max_turn_rate`."""
+        length, width = map(float, joint.usual_size)
+        self.length = SizePrior(float(joint.length[0]), length, float(joint.length[1]))
+        self.width = SizePrior(float(joint.width[0]), width, float(joint.width[1]))
+        self.publish_scenery = bool(joint.scenery)
         self.max_tracks = int(joint.max_tracks)
 
-        classes = Classes(joint)
-        self.classes = [ClassPrior(classes, number) for number in range(len(classes.names))]
-        self.declared = self.classes[: classes.declared]
-        self.unknown = self.classes[classes.declared]
-        self.vehicle = None if classes.vehicle is None else self.classes[classes.vehicle]
-        self.pedestrian = None if classes.pedestrian is None else self.classes[classes.pedestrian]
-        self.longest_stride = max([0.0] + [k.length.greatest for k in self.declared if k.walks])
-        self.least_height = min(
-            [math.inf] + [object_class.height.least for object_class in self.declared]
-        )
-        self.scenery_length = _scenery_size(self.length.usual, 0)
-        self.scenery_width = _scenery_size(self.width.usual, 1)
-        self.scenery_height = _scenery_size(self.height, 2)
+        keys = {name: c for name, c in (joint.classes or {}).items() if c.moving or c.standing}
+        names = [*sorted(keys), UNKNOWN, SCENERY]
+        self.classes = [ClassPrior(k, name, keys.get(name), joint) for k, name in enumerate(names)]
+        """The classes that the network file declares, then `unknown`, then `scenery`."""
+        self.declared = self.classes[:-2]
+        self.unknown = self.classes[-2]
+        self.vehicle = _commonest([each for each in self.declared if each.has_faces])
+        self.pedestrian = _commonest([each for each in self.declared if each.walks])
+        self.longest_stride = max([0.0] + [c.length.greatest for c in self.declared if c.walks])
+        self.least_height = min([math.inf] + [each.height.least for each in self.declared])
+        self.scenery_length = _scenery_size(length, 0)
+        self.scenery_width = _scenery_size(width, 1)
+        self.scenery_height = _scenery_size(float(joint.height), 2)
 
         least, greatest = zip(joint.length, joint.width, strict=True)
         self.limits = self._limits(*least, *greatest)
-        """For the kernels: the sizes and the speed that a belief may have."""
+        """The sizes and the speed that a state may have, packed for the kernels."""
         self.loose_limits = self._limits(min(least), min(least), max(greatest), max(greatest))
-        """The same, where either axis of a body may be its length."""
+        """The same limits for a body of which either axis may turn out to be the length."""
 
     def _limits(self, *sizes: float) -> bytes:
-        return struct.pack("6d", self.spread, *sizes, SPEEDING * self.max_speed)
+        return struct.pack("6d", self.spread, *sizes, _SPEED_MARGIN * self.max_speed)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Parameters, (self.joint,)

@@ -1,4 +1,8 @@
-"""Records with named fields, held as the rows of one array, so that they are cheap to copy."""
+"""Records with named fields, held as the rows of one array.
+
+A whole table of them is cheap to copy, to send and to hand to a kernel. NumPy's structured arrays
+would do the same, but their fields have no types or docstrings, and cost more to reach.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, TypeVar
@@ -49,7 +53,7 @@ class Records:
 
 
 def column(kind: type[Records], field: str) -> int:
-    """Return where a field begins in a row, for those who read rows as lists."""
+    """Return where a field begins in a row, for compiled code that reads rows as lists."""
     probe = kind.zeros(1)
     setattr(probe, field, 1)
     return int(probe.rows[0].argmax())

@@ -29,17 +29,17 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 def one_if(condition: bool) -> float:
-    """Return 1 or 0."""
+    """Return 1 if the condition holds, and otherwise 0."""
     return 1.0 if condition else 0.0
 
 
 def exp(x: float) -> float:
-    """Return the exponential, short of overflow."""
+    """Return the exponential, capped so that it cannot overflow."""
     return math.exp(min(x, _LARGEST_EXPONENT))
 
 
 def logistic(log_odds: float) -> float:
-    """Return the probability."""
+    """Return the probability that has these log-odds."""
     return 1 / (1 + exp(-log_odds))
 
 

@@ -1,4 +1,4 @@
-"""Finding the things near a place, at a cost that follows their number."""
+"""A spatial hash for gating, which finds the discs near a place without testing all of them."""
 
 from typing import Final
 
@@ -14,7 +14,7 @@ class _Disc:
 
 
 class SpatialIndex:
-    """Discs, numbered as they are added. They are kept in strips of one `width`, which repeat."""
+    """Discs, numbered as they are added, and hashed by their x into strips of one `width`."""
 
     def __init__(self, width: float) -> None:
         self._width = width

@@ -11,10 +11,12 @@ from operator import attrgetter
 
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.joint import steps
+from cvm_eot_ros.joint.models import measurement_model
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracks.arrays import TrackFields
-from cvm_eot_ros.joint.tracks.existence import class_evidence_size
+from cvm_eot_ros.joint.tracks.classification import class_evidence_size
+from cvm_eot_ros.joint.tracks.motion import update_fronts
 from cvm_eot_ros.joint.tracks.publishing import published
 from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.settings.network import Network
@@ -51,18 +53,17 @@ class JointTracker:
 
     def _advance(self, table: TrackTable, time: float, summaries: list[ScanSummary]) -> TrackTable:
         params, interval, refused = self.params, time - table.time, table.refused
-        targets = steps.predicted(table.targets, time, interval, params)
+        targets = steps.predict(table.targets, time, interval, params)
         for summary in sorted(summaries, key=attrgetter("sensor")):
-            targets, more = steps.observe(
-                targets, summary, self.sources[summary.sensor], time, params
-            )
+            model, sensor_id = measurement_model(summary.model), self.sources[summary.sensor]
+            targets, more = steps.update(targets, summary, model, sensor_id, time, params)
             refused += more
-        steps.weigh_fronts(targets, min(interval, params.coast), params)
+        update_fronts(targets, min(interval, params.times.coast), params)
         return TrackTable(time, targets, refused)
 
     def predict(self, table: TrackTable, time: float) -> TrackTable:
         """Return a new table for a time that is no earlier, without the tracks that have ended."""
-        targets = steps.predicted(table.targets, time, time - table.time, self.params)
+        targets = steps.predict(table.targets, time, time - table.time, self.params)
         return TrackTable(time, targets, table.refused)
 
     def tracks(self, table: TrackTable, time: float) -> tuple[Track, ...]:

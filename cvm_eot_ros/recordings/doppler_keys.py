@@ -4,20 +4,20 @@ import warnings
 from dataclasses import replace
 from itertools import islice
 
-from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.joint.summaries.summariser import Summariser
+from cvm_eot_ros.errors import InputError, InputWarning, warn
+from cvm_eot_ros.joint.models import summariser_for
 from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.recordings.opened import Recording
 from cvm_eot_ros.settings.sensor import Sensor
 
-_MOST_SCANS = 600  # of each sensor: a minute, in which something usually passes
-_FIRST_SCANS = 3  # of each sensor: if these have no Doppler, it has none
+_MOST_SCANS = 600  # So many scans of a sensor last a minute, in which something usually passes.
+_FIRST_SCANS = 3  # If so many scans of a sensor have no Doppler, it has none.
 
 
 def with_doppler_keys(recording: Recording) -> dict[str, Sensor]:
     """Return the sensors with `doppler_field` and `doppler_sign` as the first scans show them."""
-    sensors, joint = dict(recording.network.sensors), recording.network.joint
-    summarisers = {name: Summariser(name, sensor, joint) for name, sensor in sensors.items()}
+    sensors = dict(recording.network.sensors)
+    summarisers = {name: summariser_for(recording.network, name) for name in sensors}
     undecided = dict.fromkeys(sensors, 0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # `track` will give them.
@@ -29,19 +29,19 @@ def with_doppler_keys(recording: Recording) -> dict[str, Sensor]:
                 if name in recording.doppler_fields:
                     summarisers[name].summarise(restrict(scan, sensors[name])[0])
                 lacking = undecided[name] >= _FIRST_SCANS and name not in recording.doppler_fields
-                if lacking or summarisers[name].doppler.fit != "unknown":
+                if lacking or summarisers[name].doppler_fit != "unknown":
                     del undecided[name]
                 if not undecided:
                     break
         except InputError:  # The file is wanted most when the sensors cannot be placed yet.
             pass
     for name, field in recording.doppler_fields.items():
-        fit = summarisers[name].doppler.fit
+        fit = summarisers[name].doppler_fit
         sensors[name] = replace(sensors[name], doppler_field=field)
         if fit == "reversed":
             sensors[name] = replace(sensors[name], doppler_sign="approaching")
         elif fit != "right":
             why = "too little moves to show" if fit == "unknown" else "no motion bears out"
             text = f"{name} has Doppler in `{field}`, but {why} its sign; check `doppler_sign`"
-            warnings.warn(text, InputWarning, stacklevel=2)
+            warn(text)
     return sensors

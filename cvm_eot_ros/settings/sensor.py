@@ -2,10 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from cvm_eot_ros.settings.declare import Covariance, diagonal, key
 from cvm_eot_ros.settings.scene import SimulatedSensor
+
+MODEL_NAMES = tuple(sorted(f.stem for f in Path(__file__).parents[1].glob("joint/models/[!_]*.py")))
+"""The measurement models. Each is a file, so that adding one needs no change here."""
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[MODEL_NAMES]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +78,10 @@ class Sensor:
         True,
     )
 
-    returns: Literal["volume", "surface"] = key(
-        "`volume`: points spread over the body, as from a radar. `surface`: points on the faces "
-        "turned to the sensor, as from a lidar. The paper's filters take all points as `volume`.",
+    returns: ModelName = key(
+        "The measurement model. With `volume`, points are scattered over the body, as from a "
+        "radar. With `surface`, they lie on the faces turned to the sensor, as from a lidar. The "
+        "paper's filters take all points as `volume`.",
         "volume",
     )
     noise: Covariance = key("The covariance of a point, in world axes.", diagonal(0.01), "m²")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.filtering.state import SIZES
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.smoothing.looks import Looks
 
@@ -20,7 +20,7 @@ class Body(NamedTuple):
     """One object."""
 
     kind: int
-    """A row of `Classes`."""
+    """A row of `Parameters.classes`."""
     size: Array
     size_variance: Array
     surface: bool
@@ -38,21 +38,22 @@ def quantile(values: Array, weights: Array, share: float = 0.5) -> float:
     return float(values[order[np.searchsorted(below, share * below[-1])]])
 
 
-def describe(looks: Looks, joint: Joint, classes: Classes) -> Body:
+def describe(looks: Looks, joint: Joint, params: Parameters) -> Body:
     """Return the body that looks from all over a life show. Nearer and longer views count more."""
     seconds, surface = looks.durations(2 * joint.coast), bool(looks.surface.any())
-    votes = np.bincount(looks.kind.astype(np.intp), seconds * looks.points, len(classes.names))
+    votes = np.bincount(looks.kind.astype(np.intp), seconds * looks.points, len(params.classes))
     heights = seconds * looks.height_weight
     if looks.moved.any() or not heights.any():  # Scenery cannot move, and is told by its height.
         votes[-1] = 0
-    kind = int(votes.argmax()) if votes.any() else classes.declared
-    walks = bool(classes.walks[kind]) and surface
+    kind = int(votes.argmax()) if votes.any() else params.unknown.number
+    walks = params.classes[kind].walks and surface
 
     sizes = looks.state[:, SIZES]
     variances = looks.variances[:, SIZES] + (_SIZE_BLUR * sizes) ** 2
     weights = (seconds * looks.points)[:, None] / variances
     # While the filter took it for a walker, its size was not measured but given.
-    alike = classes.walks[looks.kind.astype(np.intp)] == classes.walks[kind]
+    walking = np.array([each.walks for each in params.classes])
+    alike = walking[looks.kind.astype(np.intp)] == walking[kind]
     weights *= alike[:, None] if alike.any() else 1
     share = _FULLEST if surface and not walks else 0.5
     size, spread = (

@@ -8,7 +8,6 @@ import numpy as np
 
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.filtering.state import POSITION, SIZES, VELOCITY
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.tracks.management import is_recent
@@ -35,9 +34,8 @@ class _Open:
 class Collector:
     """Keeps the looks of every track that is ever fit to publish, from its first sighting on."""
 
-    def __init__(self, store: Store, joint: Joint, classes: Classes) -> None:
-        self._store, self._joint, self._classes = store, joint, classes
-        self._model = Parameters(joint)
+    def __init__(self, store: Store, joint: Joint, params: Parameters) -> None:
+        self._store, self._joint, self._params = store, joint, params
         self._open: dict[int, _Open] = {}
         self._established: set[int] = set()
         self._batch: list[tuple[Array, Looks]] = []
@@ -49,7 +47,7 @@ class Collector:
         """Take `joint`'s table after a scan time. It is only read."""
         targets, before = table.targets, self._seen
         self._seen = {t.id: t.last_seen for t in targets}
-        shown = [t.id for t in targets if t.confirmed and is_recent(t, time, self._model)]
+        shown = [t.id for t in targets if t.confirmed and is_recent(t, time, self._params)]
         self._until.update(dict.fromkeys(shown, time))
         self._established.update([t.id for t in targets if t.established])
         fresh = [t for t in targets if t.last_seen > before.get(t.id, -math.inf)]
@@ -62,7 +60,7 @@ class Collector:
             self._until.update(self._seen)
             self._established.update(self._seen)
             ids = np.array([track.id for track in tracks], dtype=np.float64)
-            self._add(ids, of_tracks(time, tracks, self._classes.declared))
+            self._add(ids, of_tracks(time, tracks, self._params.unknown.number))
 
     def finish(self) -> None:
         """End every track."""

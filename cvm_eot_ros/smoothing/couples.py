@@ -6,6 +6,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import wrap
 from cvm_eot_ros.joint.filtering.state import LENGTH, POSITION, SIZES, VELOCITY, WIDTH, YAW
+from cvm_eot_ros.joint.parameters import ClassPrior
 from cvm_eot_ros.smoothing.life import Life, Setting
 from cvm_eot_ros.smoothing.looks import Looks
 from cvm_eot_ros.smoothing.store import Fragment
@@ -17,17 +18,17 @@ _ASIDE = 0.3  # of a walker's width: how well the end of a couple's box tells wh
 
 def part_couples(setting: Setting) -> None:
     """Replace each fragment that begins or ends as two walkers by a fragment for each."""
-    store, classes, walker = setting.store, setting.classes, setting.classes.pedestrian
+    store, walker = setting.store, setting.params.pedestrian
     if walker is None or setting.given:
         return
     coast = setting.joint.coast
-    reach, stride = _HANDOVER * coast, classes.strides[walker]
+    reach, stride = _HANDOVER * coast, walker.length.greatest
     for fragment in store.fragments():
         life = Life([fragment], setting)
         length, width = life.body.size
         if life.body.walks or not (width < stride < length < _SPAN * stride and life.moved):
             continue
-        if np.median(np.hypot(*life.sample.state[:, VELOCITY].T)) > classes.max_speed[walker]:
+        if np.median(np.hypot(*life.sample.state[:, VELOCITY].T)) > walker.max_speed:
             continue
         middle = (life.first + life.last) / 2
         before, after = (
@@ -58,9 +59,9 @@ def _is_member(fragment: Fragment, couple: Life, end: int, setting: Setting) -> 
     return bool(math.dist(place, centre) < couple.body.size[0])
 
 
-def _add_member(couple: Fragment, side: int, walker: int, setting: Setting) -> None:
+def _add_member(couple: Fragment, side: int, walker: ClassPrior, setting: Setting) -> None:
     """Store the looks at the one who walked at one end of the box."""
-    store, size = setting.store, setting.classes.usual[walker, :2]
+    store, size = setting.store, (walker.length.usual, walker.width.usual)
     number, yaw, first, last, count = store.new_number(), 0.0, math.inf, -math.inf, 0
     for batch in store.looks(couple.number, couple.first, couple.last):
         looks: Looks = batch[batch.proved]
@@ -70,7 +71,7 @@ def _add_member(couple: Fragment, side: int, walker: int, setting: Setting) -> N
         yaws = yaw + np.cumsum(wrap(np.diff(state[:, YAW], prepend=yaw), np.pi))
         offsets = side * np.maximum(state[:, LENGTH] - state[:, WIDTH], 0) / 2
         state[:, POSITION] += offsets[:, None] * np.column_stack([np.cos(yaws), np.sin(yaws)])
-        state[:, SIZES], looks.kind, looks.points = size, walker, looks.points / 2
+        state[:, SIZES], looks.kind, looks.points = size, walker.number, looks.points / 2
         variances[:, POSITION] += (_ASIDE * size[1]) ** 2
         looks.set_variances(variances)
         store.add_looks(number, looks)

@@ -11,7 +11,7 @@ import numpy as np
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.classes import Classes
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.network import Network
@@ -37,8 +37,8 @@ class Hindsight:
         if node is not None and node not in network.nodes:
             raise InputError(f"there is no node {node!r}; there are {', '.join(network.nodes)}")
         self.node = node or network.nodes[0]
-        self._network, self._classes, self._store = network, Classes(network.joint), Store()
-        self._collector = Collector(self._store, network.joint, self._classes)
+        self._network, self._params, self._store = network, Parameters(network.joint), Store()
+        self._collector = Collector(self._store, network.joint, self._params)
         self._stamps: dict[str, list[float]] = defaultdict(list)
         self._first, self._last = math.inf, -math.inf
         self._warned = False
@@ -72,7 +72,7 @@ class Hindsight:
         step = 1 / network.publish_rate if network.publish_rate else period
         given = network.filter != "joint"
         setting = Setting(
-            self._store, network.joint, self._classes, period, given, _stated_noise(network)
+            self._store, network.joint, self._params, period, given, _stated_noise(network)
         )
         part_couples(setting)
         for life in join(setting):
@@ -100,7 +100,7 @@ class Hindsight:
         body, network = life.body, self._network
         summary = ObjectSummary(
             id,
-            self._classes.names[body.kind],
+            self._params.classes[body.kind].name,
             float(body.size[0]),
             float(body.size[1]),
             body.height,

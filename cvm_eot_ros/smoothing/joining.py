@@ -76,7 +76,7 @@ def _cost(old: Life, new: Life, setting: Setting) -> float:
         return math.inf
     costs = [_coinciding(old, new)] if gap <= 0 else []
     same_track = old.fragments[-1].id == new.fragments[0].id
-    classed = max(old.body.kind, new.body.kind) < setting.classes.declared
+    classed = max(old.body.kind, new.body.kind) < len(setting.params.declared)
     alike = same_track or not classed or old.body.walks == new.body.walks
     if alike and gap > -2 * joint.coast and new.last > old.last:
         # A track goes astray just before it is lost, so also compare them a little further in.

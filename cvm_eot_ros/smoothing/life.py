@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.classes import Classes
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.smoothing import paths
 from cvm_eot_ros.smoothing.body import describe, quantile
@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
     store: Store
     joint: Joint
-    classes: Classes
+    params: Parameters
     period: float
     """The seconds between the scans of the quickest sensor."""
     given: bool
@@ -47,8 +47,9 @@ class Life:
         self.first, self.last = fragments[0].first, fragments[-1].last
         stride = math.ceil(sum(each.looks for each in fragments) / _SAMPLE)
         self.sample = _thinned(self._looks(self.first, self.last), stride)
-        self.body = describe(self.sample, setting.joint, setting.classes)
-        acceleration, turn_rate = setting.classes.agility[self.body.kind].tolist()
+        self.body = describe(self.sample, setting.joint, setting.params)
+        prior = setting.params.classes[self.body.kind]
+        acceleration, turn_rate = prior.max_acceleration, prior.max_turn_rate
         spacing = max(1 / turn_rate / _KNOTS, setting.period / 2)
         self.agility = Agility(
             acceleration, turn_rate, spacing, not setting.given, setting.stated_noise

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvm_eot_ros.joint.classes import Classes
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.smoothing.body import Body
 from cvm_eot_ros.smoothing.life import Life, Setting
 
@@ -15,13 +15,13 @@ _RIGID, _CLEAN = 0.5, 0.15  # of its width: how far from its path the looks at a
 
 def is_real(life: Life, setting: Setting, span: tuple[float, float]) -> bool:
     """Tell whether a life, in a recording of this span, was an object's."""
-    looks, body, joint, classes = life.sample, life.body, setting.joint, setting.classes
+    looks, body, joint, params = life.sample, life.body, setting.joint, setting.params
     if setting.given:
         return True
     if not looks.proved.any():
         return False
     sure = looks.proved[looks.proved.argmax() :].mean()
-    classed = not classes.declared or _fits_its_class(body, classes)
+    classed = not params.declared or _fits_its_class(body, params)
     if life.moved and not body.surface:
         return True
     if life.moved:
@@ -30,18 +30,19 @@ def is_real(life: Life, setting: Setting, span: tuple[float, float]) -> bool:
         return bool(misfit < _RIGID if classed else misfit < _CLEAN and sure >= _NEARLY_ALWAYS)
     durations = looks.durations(_LASTING * joint.coast)
     seconds = durations @ looks.proved
-    if classes.declared and not (joint.scenery or np.isnan(body.height)):
+    if params.declared and not (joint.scenery or np.isnan(body.height)):
         # From close by, a post may pass for a person for a moment.
-        recognised = durations @ (looks.proved & (looks.kind < classes.declared))
+        recognised = durations @ (looks.proved & (looks.kind < len(params.declared)))
         if not classed or recognised < _OFTEN * seconds:
             return False
     return bool(sure >= _MOSTLY and seconds >= min(_LASTING * joint.coast, np.ptp(span) / 2))
 
 
-def _fits_its_class(body: Body, classes: Classes) -> bool:
-    if body.kind >= classes.declared:
+def _fits_its_class(body: Body, params: Parameters) -> bool:
+    if body.kind >= len(params.declared):
         return False
-    length, _, height = _PART * classes.least[body.kind]
+    prior = params.classes[body.kind]
+    length, height = _PART * prior.length.least, _PART * prior.height.least
     return not (body.size.max() < length or body.height < height)
 
 

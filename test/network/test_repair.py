@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from beliefs import make_beliefs
 from small_networks import network
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.filtering.state import MODES, covariance_of, make_beliefs, mean_of
+from cvm_eot_ros.joint.filtering.state import MODES, covariance_of, mean_of
 from cvm_eot_ros.joint.fusion.digest import joined, read_digest, write_digest
 from cvm_eot_ros.joint.fusion.repair import repair
 from cvm_eot_ros.joint.fusion.roll import lacking, read_roll, write_roll

@@ -4,18 +4,19 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from beliefs import make_beliefs
 
 from cvm_eot_ros import InputWarning
-from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.filtering.modes import FIRST_WEIGHTS
-from cvm_eot_ros.joint.filtering.state import LENGTH, X, make_beliefs
+from cvm_eot_ros.joint.filtering.state import LENGTH, X
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields
 from cvm_eot_ros.joint.tracks.table import table_of
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.smoothing.hindsight import Hindsight
 
 NETWORK = build_network({"preset": "road", "sensors": {"lidar": {"position": [0, 0]}}})
-NAMES = Classes(NETWORK.joint).names
+NAMES = [each.name for each in Parameters(NETWORK.joint).classes]
 WALKER = {"size": (0.55, 0.5), "kind": "pedestrian"}
 
 

@@ -9,10 +9,10 @@ from importlib.machinery import EXTENSION_SUFFIXES
 
 import numpy as np
 import pytest
+from beliefs import make_beliefs
 
 from cvm_eot_ros.joint import compiled
 from cvm_eot_ros.joint.filtering.modes import FIRST_WEIGHTS
-from cvm_eot_ros.joint.filtering.state import make_beliefs
 from cvm_eot_ros.joint.tracks.arrays import FIELDS, TrackArrays, TrackFields, arrays_of
 
 # A car passes a lidar and a radar. mypyc signals errors with -113, so that is where both stand.

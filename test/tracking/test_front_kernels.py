@@ -15,7 +15,9 @@ from cvm_eot_ros.joint.lidar.front_end.occlusion import probe_points
 from cvm_eot_ros.joint.lidar.front_end.range_image import RangeImage, Visibility
 from cvm_eot_ros.joint.lidar.front_end.segmentation import segment
 from cvm_eot_ros.joint.lidar.front_end.voxels import voxelise
-from cvm_eot_ros.joint.summaries.clustering import describe, highest_near, link, link_within
+from cvm_eot_ros.joint.parameters import Parameters
+from cvm_eot_ros.joint.scales import Distances
+from cvm_eot_ros.joint.summaries.clustering import describe, link, link_within
 from cvm_eot_ros.joint.summaries.coverage import RefreshSector
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, rounded, step_of, unpack_clusters
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
@@ -27,6 +29,7 @@ from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
 ORIGIN = np.array([3.0, -4.0, 2.0])
+DISTANCES = Distances(Joint(gap=0.5))
 WALL, POST, POST_TOP = 30.0, 10.0, 1.5
 """Metres: the range of a wall all round the sensor, and the range and height of a post."""
 
@@ -76,7 +79,9 @@ def test_neighbours_are_found_though_the_grid_wraps_round(random, count, apart):
     points = random.uniform(0, 20, (count, 2)) + apart * random.integers(0, 2, (count, 2))
     near, values = cdist(points, points) <= 1.1, random.random(count)
     assert link_within(points, 1.1)[0].tolist() == connected_components(near)[1].tolist()
-    np.testing.assert_array_equal(highest_near(points, values, 1.1), (near * values).max(axis=1))
+    np.testing.assert_array_equal(
+        _kernels.highest_near(points, values, 1.1), (near * values).max(axis=1)
+    )
 
 
 def test_a_point_at_infinity_does_not_hold_up_the_linking():
@@ -85,7 +90,7 @@ def test_a_point_at_infinity_does_not_hold_up_the_linking():
     assert (labels.tolist(), count) == ([0, 0, 1], 2)
 
 
-def test_a_cell_knows_its_highest_and_lowest_point(random):
+def test_a_voxel_knows_its_highest_and_lowest_point(random):
     points = random.uniform(0, 3, (500, 3))
     cells, cell_of = voxelise(points, points[:, 2] + 1, ORIGIN, 0.5)
     for cell, place in enumerate(cells.places):
@@ -94,34 +99,34 @@ def test_a_cell_knows_its_highest_and_lowest_point(random):
         assert (cells.points[cell], cells.bottoms[cell]) == (len(own), own[:, 2].min() + 1)
 
 
-def test_a_turn_holds_bearings_across_zero_and_what_is_within_a_margin():
+def test_a_refresh_sector_holds_bearings_across_zero_and_what_is_within_a_margin():
     bearings = np.array([-0.2, 0.6, 0.75, 0.85, -0.35, 3.3])
     offsets, turn = 10 * np.column_stack([np.cos(bearings), np.sin(bearings)]), RefreshSector(6, 1)
     assert turn.holds(offsets).nonzero()[0].tolist() == [0, 1]
     assert turn.holds(offsets, -1).nonzero()[0].tolist() == [0, 1, 2, 4]
 
 
-def test_the_landmarks_of_an_outline_are_its_ends_and_its_nearest_point():
+def test_the_probe_points_of_an_outline_are_its_ends_and_its_nearest_point():
     points = ORIGIN + np.array([[9, -2, 0], [9, 2, 1], [8, 0, 2], [5, 5, 3]])
     outlines = np.full((2, 24), -1)
     outlines[0, :3], outlines[1, 0] = (0, 1, 2), 3
     found = probe_points(points, outlines, ORIGIN, 1.0)
-    np.testing.assert_array_equal(found.tips, points[[[0, 1], [3, 3]]])
-    np.testing.assert_allclose(found.feet[0, :2] - ORIGIN[:2], (7, 0))
+    np.testing.assert_array_equal(found.ends, points[[[0, 1], [3, 3]]])
+    np.testing.assert_allclose(found.bases[0, :2] - ORIGIN[:2], (7, 0))
     assert (found.samples.tolist(), found.owners.tolist()) == (points.tolist(), [0, 0, 0, 1])
 
 
-def test_what_stands_stays_settled_for_an_hour_and_news_is_still_noticed():
-    joint = Joint()
-    changes = ChangeDetector(joint)
+def test_what_stands_stays_static_for_an_hour_and_a_change_is_still_noticed():
+    params = Parameters(Joint())
+    changes = ChangeDetector(params)
 
     def changing(time, *ranges):
         points = np.array([[x, y, 0] for x in ranges for y in np.arange(0, 2, 0.1)])
         cells, _ = voxelise(points, None, np.zeros(3), 0.125)
-        news = changes.update(time, np.zeros(3), segment(cells, False, 0.01, joint))
+        news = changes.update(time, np.zeros(3), segment(cells, False, 0.01, params))
         return set(cells.rays[news.changing, 0].tolist())
 
-    found = [changing(time, 10) for time in np.arange(0, 3600, joint.coast)]
+    found = [changing(time, 10) for time in np.arange(0, 3600, params.times.coast)]
     assert found[0] == {10}
     assert not any(found[20:])
     assert changing(3600, 10, 20) == {20}
@@ -143,32 +148,32 @@ def at(*places):
 
 
 @pytest.mark.parametrize("beams", [32, 128])
-def test_a_view_tells_what_its_rays_did(beams):
+def test_a_range_image_tells_what_its_rays_did(beams):
     view = pickle.loads(pickle.dumps(view_of_a_post(beams)))
     assert (view.step, view.beam_step) == pytest.approx((np.pi / 500, 0.5 / (beams - 1)), rel=0.02)
     places = at((POST, 0, 1), (8, 0, 1), (12, 0, 0.7), (0, POST, 1), (40, 0, 1), (5, 0, 9))
     expected = ["OCCUPIED", "FREE", "UNSEEN", "FREE", "UNSEEN", "UNSEEN"]
-    assert [Visibility(sight).name for sight in view.look(places, 0.3, 0.5)] == expected
-    beside = view.look(at((POST, 0, 1), (POST, 0, 1)), 0.3, 0.5, turn=0.1)
+    assert [Visibility(sight).name for sight in view.visibility(places, 0.3, 0.5)] == expected
+    beside = view.visibility(at((POST, 0, 1), (POST, 0, 1)), 0.3, 0.5, turn=0.1)
     assert beside.tolist() == [Visibility.FREE, Visibility.FREE]
-    ((low, high),) = view.climb(at((POST, 0, 0.5)), np.array([0.5]), 0.5)
+    ((low, high),) = view.height_bounds(at((POST, 0, 0.5)), np.array([0.5]), DISTANCES)
     assert POST_TOP - 0.3 < low <= POST_TOP <= high < POST_TOP + 0.3
 
 
 def test_nothing_is_seen_outside_the_field_of_view():
-    sights = view_of_a_post(32, field_of_view=2.0).look(at((8, -1, 1), (0, 8, 1)), 0.3, 0.5)
+    sights = view_of_a_post(32, field_of_view=2.0).visibility(at((8, -1, 1), (0, 8, 1)), 0.3, 0.5)
     assert sights.tolist() == [Visibility.FREE, Visibility.UNSEEN]
 
 
 def test_places_that_are_no_places_are_unseen():
     view, places = view_of_a_post(32), at((np.nan, 0, 1), (np.inf, 1, 1), (1e300, -1e300, 0))
-    assert view.look(places, 0.3, 0.5).tolist() == [Visibility.UNSEEN] * 3
-    assert view.climb(places, np.zeros(3), 0.5)[:, 0].tolist() == [0, 0, 0]
+    assert view.visibility(places, 0.3, 0.5).tolist() == [Visibility.UNSEEN] * 3
+    assert view.height_bounds(places, np.zeros(3), DISTANCES)[:, 0].tolist() == [0, 0, 0]
 
 
 def some_clusters(random):
     points = random.normal(0, 2, (90, 2)) + np.array([4e5, 5e6])
-    clusters, _ = describe(points, np.arange(90) % 7 % 4, 4, points[0], surface=False)
+    clusters, _ = describe(points, np.arange(90) % 7 % 4, 4, points[0])
     clusters.noise, clusters.clutter = (0.02, 0.005, 0.01), 3e-4
     clusters.range_rates[:, 0] = random.normal(0, 9, 4)
     return clusters, points[0]
@@ -179,7 +184,7 @@ def test_unpacked_clusters_are_the_rounded_ones_and_lie_within_a_step(random):
     how = origin, step_of(clusters), False
     unpacked = unpack_clusters(pack_clusters(clusters, *how), 4, *how)
     check_clusters(unpacked)
-    sent = rounded(ScanSummary(0, "radar", origin, False, clusters))
+    sent = rounded(ScanSummary(0, "radar", origin, "volume", False, clusters))
     np.testing.assert_array_equal(unpacked.rows, sent.clusters.rows)
     assert np.abs(unpacked.rows - clusters.rows).max() <= how[1] / 2
 

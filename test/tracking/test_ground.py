@@ -4,6 +4,7 @@ from scenes import CAR, body, follow, lidar, scene, states
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.joint.lidar.front_end.ground import GroundSegmenter
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.settings.joint import Joint
 
 ROAD = Joint(gap=0.5)
@@ -40,7 +41,7 @@ def cloud(ground, cars, rings=32, height=1.8, seed=0):
 
 
 def above_ground(points, origin, joint):
-    ground = GroundSegmenter(joint)
+    ground = GroundSegmenter(Parameters(joint))
     heights = ground.heights(0, points, origin)
     if heights is None:
         return points

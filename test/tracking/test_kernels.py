@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from beliefs import make_beliefs
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
@@ -12,6 +13,7 @@ from cvm_eot_ros.joint.lidar.back_end.clusters import each_cluster
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.spatial_index import SpatialIndex
 from cvm_eot_ros.joint.summaries.clustering import bin_points, describe, link, pool
+from cvm_eot_ros.joint.summaries.summary import Moments
 from cvm_eot_ros.pairs import near_pairs
 from cvm_eot_ros.settings.joint import Joint
 
@@ -19,9 +21,13 @@ SEEDS = range(5)
 ORIGIN = np.array([-30.0, 5.0])
 
 
+def moments_of(*arguments):
+    return Moments(describe(*arguments)[0].rows[:, : Moments.WIDTH])
+
+
 def one_belief(mean, mode):
     weights = np.eye(state.MODES)[mode]
-    rows = state.make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
+    rows = make_beliefs(np.array([mean], dtype=float), 1e-8 * np.eye(8)[None], weights)
     return belief_from(rows.tobytes())
 
 
@@ -68,8 +74,8 @@ def test_summaries_hold_exact_moments_and_points_of_their_own(surface):
 
 def test_pooled_moments_are_those_of_all_the_points():
     points = np.random.default_rng(0).normal(4e6, 2, (60, 2))
-    parts = describe(points, np.arange(60) % 7, 7, ORIGIN, False)[0].moments
-    whole = describe(points, np.zeros(60, dtype=np.intp), 1, ORIGIN, False)[0].moments
+    parts = moments_of(points, np.arange(60) % 7, 7, ORIGIN)
+    whole = moments_of(points, np.zeros(60, dtype=np.intp), 1, ORIGIN)
     np.testing.assert_allclose(
         pool(parts, np.zeros(7, dtype=np.intp), 1).rows, whole.rows, atol=1e-6
     )
@@ -80,7 +86,7 @@ def test_the_linear_update_is_kalmans(seed):
     random = np.random.default_rng(seed)
     root, mean, rows = random.normal(size=(8, 8)), random.normal(size=8), random.normal(size=(3, 9))
     prior, h = root @ root.T / 100, rows[:, :8]
-    beliefs = state.make_beliefs(mean[None], prior[None], modes.FIRST_WEIGHTS)
+    beliefs = make_beliefs(mean[None], prior[None], modes.FIRST_WEIGHTS)
     updated = belief_from(beliefs.tobytes()).updated(rows.ravel().tolist())
     gain = prior @ h.T @ np.linalg.inv(h @ prior @ h.T + np.eye(3))
     covariance = np.array([[updated.covariance(i, j) for j in range(8)] for i in range(8)])

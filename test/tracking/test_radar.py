@@ -10,8 +10,8 @@ from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.joint.filtering.imm import InitialGaussian
+from cvm_eot_ros.joint.models import summariser_for
 from cvm_eot_ros.joint.summaries.sensor_profile import SensorProfile, pack_profile, unpack_profile
-from cvm_eot_ros.joint.summaries.summariser import Summariser
 from cvm_eot_ros.joint.tracks.scan_context import ScanContext
 from cvm_eot_ros.simulation.scene import simulate
 
@@ -29,7 +29,7 @@ def plots(places_at, count, sensor="sensor_0", period=2.0, phase=0.0):
 
 
 def summaries(scans, network=PLOTS):
-    summariser = Summariser("sensor_0", network.sensors["sensor_0"], network.joint)
+    summariser = summariser_for(network, "sensor_0")
     return [summariser.summarise(scan) for scan in scans]
 
 
@@ -131,7 +131,7 @@ def test_wrong_doppler_is_named_and_then_ignored(factor, text):
     network = scene([with_doppler(-30, -5, 10, wheels=0)], [body(0, 0, 8, speed=10)])
     tracker = CentralTracker(network)
     reports = list(tracker.run(replace(s, doppler=factor * s.doppler) for s in scans_of(network)))
-    (warning,) = tracker.summarisers["sensor_0"].warnings
+    (warning,) = tracker.summarisers["sensor_0"].warn.take()
     assert text in warning
     assert reports[-1].tracks[0].velocity == pytest.approx((10, 0), abs=1)
 

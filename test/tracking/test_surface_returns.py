@@ -123,4 +123,4 @@ def test_a_lidar_with_no_known_place_says_so_once():
     sensor = replace(network.sensors["sensor_0"], position=None)
     tracker = CentralTracker(replace(network, sensors={"sensor_0": sensor}))
     list(tracker.run(replace(scan, origin=None) for scan in scans_of(network)))
-    assert sum("position" in text for text in tracker.summarisers["sensor_0"].warnings) == 1
+    assert sum("position" in text for text in tracker.summarisers["sensor_0"].warn.take()) == 1

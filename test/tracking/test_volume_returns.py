@@ -45,7 +45,7 @@ def test_too_high_a_noise_leaves_the_sizes_above_their_floor_and_is_named():
     assert (
         track[:, 5:] >= np.array([network.joint.length[0], network.joint.width[0]]) - 1e-9
     ).all()
-    (warning,) = tracker.summarisers["sensor_0"].warnings
+    (warning,) = tracker.summarisers["sensor_0"].warn.take()
     assert "sensors.sensor_0.noise" in warning
 
 
@@ -161,7 +161,7 @@ def test_utm_coordinates_change_nothing(returns):
 def test_scans_slower_than_the_coast_are_named():
     tracker, random = CentralTracker(ONE_RADAR), np.random.default_rng(0)
     list(tracker.run(spread_scan(3.0 * step, (0, 0), random) for step in range(12)))
-    (warning,) = tracker.summarisers["sensor_0"].warnings
+    (warning,) = tracker.summarisers["sensor_0"].warn.take()
     assert "joint.coast" in warning
 
 

@@ -78,7 +78,7 @@ def usable(summary: ScanSummary) -> Clusters:
 
 
 def _least_points(summary: ScanSummary) -> int:
-    return _LEAST_POINTS if summary.surface else 1
+    return _LEAST_POINTS if summary.has_contours else 1
 
 
 def with_settled(clusters: Clusters, summaries: Sequence[ScanSummary], joint: Joint) -> Clusters:
@@ -102,9 +102,9 @@ def bodies_of(summary: ScanSummary, clusters: Clusters, sensor: int, joint: Join
         return bodies
     bodies.sensor, bodies.stamp, bodies.origin = sensor, summary.time, summary.origin
     bodies.delay = clusters.delays.sum(axis=1) / clusters.outline_size
-    bodies.surface, bodies.wobble = summary.surface, np.where(clusters.static, 0, np.inf)
+    bodies.surface, bodies.wobble = summary.has_contours, np.where(clusters.static, 0, np.inf)
     bodies.middle, bodies.variance = clusters.mean, clusters.noise[:, ::2].mean(axis=1)
-    if not summary.surface:
+    if not summary.has_contours:
         # A few points say little of the spread, for which the usual size then stands in.
         usual = joint.spread * np.mean(np.square(joint.usual_size))
         spread = (clusters.scatter[:, ::2].mean(axis=1) + usual) / clusters.count

@@ -82,7 +82,7 @@ class Correction(NamedTuple):
         clusters.outline = pairs_of(turn * plane(clusters.outline))
         clusters.scatter = _turned(clusters.scatter, self.yaw)
         clusters.noise = _turned(clusters.noise, self.yaw)
-        if summary.surface:
+        if summary.has_contours:
             used = np.arange(OUTLINE_POINTS) < clusters.outline_size[:, None]
             clusters.delays = clusters.delays - self.clock * used
         elif self.clock and tracks:

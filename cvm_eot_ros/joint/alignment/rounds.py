@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.joint.alignment.bodies import Bodies, bodies_of, followed, usable, with_settled
-from cvm_eot_ros.joint.summaries.coverage import REFRESH
+from cvm_eot_ros.joint.scales import Times
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.settings.joint import Joint
 
@@ -38,7 +38,7 @@ class Round(NamedTuple):
     def scenery(self, number: int, joint: Joint) -> Bodies:
         """Return the own bodies that may be scenery, as last seen. A radar's cannot be told."""
         last = self.own[-1]
-        if not last.surface:
+        if not last.has_contours:
             return Bodies.zeros(0)
         bodies = bodies_of(last, with_settled(usable(last), self.own[::-1], joint), number, joint)
         bodies.wobble = 0
@@ -77,7 +77,7 @@ class Rounds:
     """Collects summaries, in the order of their stamps."""
 
     def __init__(self, joint: Joint) -> None:
-        self._coast = joint.coast
+        self._times = Times(joint)
         self._own: deque[ScanSummary] = deque(maxlen=_MOST_SCANS)
         self._others: dict[str, deque[ScanSummary]] = {}
 
@@ -93,7 +93,8 @@ class Rounds:
             return None
         # To the nearest scan. A radar sends everything always, and its scans are precious.
         covered = (summary.time - own[0].time) * (len(own) + 0.5) / (len(own) - 1)
-        if covered < self._coast * (REFRESH if summary.surface else 1) and len(own) < _MOST_SCANS:
+        needed = self._times.refresh if summary.has_contours else self._times.coast
+        if covered < needed and len(own) < _MOST_SCANS:
             return None
         complete = Round(list(own), dict(self._others))
         own.clear()

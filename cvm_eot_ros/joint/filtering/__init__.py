@@ -1,1 +1,1 @@
-"""The interacting multiple model (IMM) filter of one object's motion and size."""
+"""State estimation for one object: its motion models, and their prediction and update."""

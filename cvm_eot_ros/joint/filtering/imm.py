@@ -1,6 +1,8 @@
-"""The belief about one object, and its prediction and updates. kernels/tracks.cpp does the work.
+"""The interacting multiple model (IMM) filter of one object. The kernels do the arithmetic.
 
-Steps, and the rows of a measurement, are lists of numbers, one after the other.
+A *step* is a change of the state, as a list of `STATE` numbers. A *row* is a scalar measurement:
+its Jacobian and then its residual, both divided by the standard deviation of its noise. Several
+steps, or several rows, are simply joined into one list with `+`.
 """
 
 from typing import Final
@@ -29,12 +31,12 @@ _ONLY: Final = np.zeros(1, dtype=np.intp)
 
 
 class Belief:
-    """A Gaussian for each mode. The attributes are of their combination, and never change."""
+    """A Gaussian for each mode. The attributes describe their combination, and never change."""
 
     def __init__(self, parts: tuple[bytes, list[float]]) -> None:
         data, moments = parts
         self.data = data
-        """Laid out as `filtering.belief` says."""
+        """The weights, means and covariances, laid out as state.py says."""
         self._moments = moments
         self.x = moments[X]
         self.y = moments[Y]
@@ -47,7 +49,7 @@ class Belief:
         self.speed = norm(self.vx, self.vy)
         self.position_variance = self.variance(X) + self.variance(Y)
         self.velocity_variance = self.variance(VX) + self.variance(VY)
-        """Each summed over both axes."""
+        """Each of these two is summed over both axes."""
 
     def covariance(self, i: int, j: int) -> float:
         """Return an entry of the covariance."""
@@ -71,30 +73,30 @@ class Belief:
         return total
 
     def is_slow(self, params: Parameters) -> bool:
-        """Tell whether the body is too slow to get anywhere while it coasts."""
-        return self.speed * params.coast < params.gap / 2
+        """Tell whether the body is too slow to leave its place while its track coasts."""
+        return self.speed * params.times.coast < params.distances.gap / 2
 
     def predicted(self, interval: float, object_class: ClassPrior, params: Parameters) -> "Belief":
-        """Return the belief after an interval. Either axis of the body may be its length."""
+        """Return the belief after the IMM's mixing and its prediction over an interval."""
         acceleration, turn_rate = object_class.max_acceleration, object_class.max_turn_rate
         limits = params.loose_limits
         return Belief(_kernels.predict(self.data, TABLE, limits, interval, acceleration, turn_rate))
 
     def updated(self, rows: list[float]) -> "Belief":
-        """Return the belief given rows [h, r]: h'(x - mean) = r, with unit noise."""
+        """Return the belief after a Kalman update of every mode with these rows."""
         return Belief(_kernels.update_linear(self.data, rows))
 
     def adjusted(self, offsets: list[float], deviations: list[float]) -> "Belief":
-        """Return it moved by some steps, and one standard deviation less sure along others."""
+        """Return it moved by the steps `offsets`, with each of `deviations` added as noise."""
         return Belief(_kernels.adjust(self.data, offsets, deviations))
 
     def confined(self, limits: bytes) -> "Belief":
-        """Return the belief with every mode within one of the limits of a `Parameters`."""
+        """Return the belief with every mode within `Parameters.limits` or `loose_limits`."""
         parts = _kernels.confine(self.data, limits)
         return self if parts is None else Belief(parts)
 
     def swapped(self) -> "Belief":
-        """Return the same body, a quarter turn on, with its width called its length."""
+        """Return the same box with length and width swapped, and the yaw a quarter turn on."""
         rows = np.frombuffer(self.data).reshape(1, MODES + 1, -1).copy()
         swap_axes(rows, _ONLY)
         return belief_from(rows.tobytes())
@@ -118,7 +120,7 @@ def step_along(part: int, size: float) -> list[float]:
 
 
 def direct_row(part: int, residual: float, noise: float) -> list[float]:
-    """Return the row that measures one part of the state."""
+    """Return the row of a measurement of one part of the state, such as `X`."""
     row = step_along(part, 1 / noise)
     row.append(residual / noise)
     return row
@@ -141,7 +143,7 @@ class InitialGaussian:
         self._covariance[at + STATE + 1] = yy
 
     def keep_velocity(self, known: Belief) -> None:
-        """Take the velocity, a little less sure, of a belief that this one replaces."""
+        """Take the velocity of a belief that this one replaces, with twice its covariance."""
         self._mean[VX], self._mean[VY] = known.vx, known.vy
         xx, xy, yy = known.variance(VX), known.covariance(VX, VY), known.variance(VY)
         self.set_covariance(VX, 2 * xx, 2 * xy, 2 * yy)

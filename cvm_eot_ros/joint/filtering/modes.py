@@ -1,7 +1,9 @@
-"""The joint filter's interacting modes of motion.
+"""The motion models, or modes, of the IMM filter, and the transitions between them.
 
-The table is free of scale. Time is in manoeuvres, which last 1 / `max_turn_rate`; accelerations
-are shares of `max_acceleration`, and turn rates of the fastest turn possible at the speed.
+In the first four, the body points along its course, as in the paper's coupled velocity model. In
+the others it stands, or its yaw is independent of its course. The table has no units, so that it
+serves walkers and ships alike. Time is in manoeuvres, each of which lasts 1 / `max_turn_rate`.
+Accelerations are shares of `max_acceleration`, and turn rates of the fastest turn at that speed.
 """
 
 from typing import NamedTuple
@@ -18,7 +20,7 @@ class Mode(NamedTuple):
     yaws: bool
     """Whether the yaw follows the turn rate."""
     slip: float
-    """The sideslip of a body that is coupled to its course; zero for one that is not."""
+    """The standard deviation of the sideslip, or zero if the yaw is not coupled to the course."""
     along: float
     """The acceleration along the body."""
     across: float
@@ -26,7 +28,7 @@ class Mode(NamedTuple):
     turn_noise: float
     """The change of turn rate or, in a mode that does not turn, the rate at which a turn begins."""
     leaving: float
-    """How often the mode is left."""
+    """The rate at which the mode is left, per manoeuvre."""
 
 
 # fmt: off
@@ -42,7 +44,7 @@ _MODES = {
     "crabbing": Mode(True,  True,  True,  0,   0.005, 0.005, 0.5,   0.1, 0.3),
     "agile":    Mode(True,  True,  True,  0,   0.3,   0.3,   0.2,   0.3, 0.8),
 }
-# Where each mode goes when it is left, in per cent. Bodies seldom start or stop being coupled.
+# The transition probabilities, in per cent, given that a mode is left. Coupling seldom changes.
 _JUMPS = np.array([
     [0,  51, 15, 13, 4,  2,  1,  13, 1],
     [79, 0,  2,  11, 3,  1,  1,  1,  2],
@@ -56,7 +58,7 @@ _JUMPS = np.array([
 ]) / 100
 # fmt: on
 TABLE = np.hstack([np.array(list(_MODES.values()), dtype=np.float64), _JUMPS]).tobytes()
-"""For the kernels."""
+"""The modes and their transitions, packed for the kernels."""
 
 FIRST_WEIGHTS = [0.45, 0.1, 0.05, 0.05, 0.2, 0.1, 0.01, 0.01, 0.03]
 """The modes' weights when a track begins."""

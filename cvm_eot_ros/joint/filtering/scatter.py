@@ -1,4 +1,4 @@
-"""How `volume` returns spread over a body, and a first guess at a body from their spread."""
+"""The extent of an object whose returns are scattered over it, and its state at initiation."""
 
 import math
 from typing import Final
@@ -8,14 +8,15 @@ from cvm_eot_ros.joint.filtering.state import LENGTH, WIDTH, YAW, X
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.scalars import PI, clip, exp, norm, root, square
 
-FOR_EXTENT: Final = 2.5
-"""With fewer points than this in a scan, a body's size stays at its prior."""
+POINTS_FOR_EXTENT: Final = 2.5
+"""With fewer points than this in a scan, an object's size stays at its prior."""
 
-_TELLING: Final = 24.0  # points: more do not make a first guess surer
-_FIRST_SPEED: Final = 1 / 2.5  # of `max_speed`: the standard deviation of a new body's velocity
-_FIRST_TURN: Final = 1 / 3  # of `max_turn_rate`, likewise
+_MOST_POINTS: Final = 24.0  # More points than this do not make the initial state more certain.
+# These are the standard deviations of the initial state.
+_FIRST_SPEED: Final = 1 / 2.5  # This is a share of `max_speed`.
+_FIRST_TURN: Final = 1 / 3  # This is a share of `max_turn_rate`.
 _FIRST_YAW: Final = 0.7  # rad
-_FIRST_SIZES: Final = 0.7  # the variance of a size, over its square, from a single point
+_FIRST_SIZES: Final = 0.7  # This, over one more than the points, is a size's relative variance.
 
 
 class Covariance2:
@@ -42,8 +43,8 @@ class Covariance2:
         return (self.yy * x * x - 2 * self.xy * x * y + self.xx * y * y) / determinant
 
 
-def body_spread(belief: Belief, params: Parameters) -> Covariance2:
-    """Return the covariance of points on a body that is a little larger than believed."""
+def extent_covariance(belief: Belief, params: Parameters) -> Covariance2:
+    """Return the covariance of the points on a body, allowing for its uncertain size and yaw."""
     along = params.spread / 2 * square(belief.length + root(belief.variance(LENGTH)))
     across = params.spread / 2 * square(belief.width + root(belief.variance(WIDTH)))
     turned = (along - across) * exp(-2 * belief.variance(YAW))
@@ -52,13 +53,13 @@ def body_spread(belief: Belief, params: Parameters) -> Covariance2:
 
 
 def initial_gaussian(moments: list[float], params: Parameters) -> InitialGaussian:
-    """Return a vague guess at the body under a group of points, from their row of `Moments`."""
+    """Return the initial state of an object, from the row of `Moments` of its points."""
     count, x, y = moments[0], moments[1], moments[2]
     noise = Covariance2(moments[6], moments[7], moments[8])
     body = Covariance2(moments[3], moments[4], moments[5]).times(1 / max(count - 1, 1.0))
     body = body.plus(noise.times(-1.0))
     length, width = params.length.usual, params.width.usual
-    if count >= FOR_EXTENT:
+    if count >= POINTS_FOR_EXTENT:
         middle, apart = (body.xx + body.yy) / 2, norm((body.xx - body.yy) / 2, body.xy)
         # Few points tell little of a body's thinness, or of how small it is.
         blur = ((noise.xx + noise.yy) / 2 + max(middle + apart, 0.0) / 4) / root(count)
@@ -68,13 +69,22 @@ def initial_gaussian(moments: list[float], params: Parameters) -> InitialGaussia
     width = clip(width, params.width.least, params.width.greatest)
     yaw = PI / 2 - math.atan2(2 * body.xy, body.yy - body.xx) / 2
 
-    count = min(count, _TELLING)
+    count = min(count, _MOST_POINTS)
     speed, turn_rate = _FIRST_SPEED * params.max_speed, _FIRST_TURN * params.max_turn_rate
-    doubt = root(_FIRST_SIZES / (count + 1))
-    guess = InitialGaussian(
+    relative_noise = root(_FIRST_SIZES / (count + 1))
+    initial = InitialGaussian(
         [x, y, 0.0, 0.0, yaw - PI if yaw > PI / 2 else yaw, length, width, 0.0],
-        [0.0, 0.0, speed, speed, _FIRST_YAW, length * doubt, width * doubt, turn_rate],
+        [
+            0.0,
+            0.0,
+            speed,
+            speed,
+            _FIRST_YAW,
+            length * relative_noise,
+            width * relative_noise,
+            turn_rate,
+        ],
     )
-    place = body_spread(guess.belief(), params).plus(noise).times(1 / count)
-    guess.set_covariance(X, place.xx, place.xy, place.yy)
-    return guess
+    place = extent_covariance(initial.belief(), params).plus(noise).times(1 / count)
+    initial.set_covariance(X, place.xx, place.xy, place.yy)
+    return initial

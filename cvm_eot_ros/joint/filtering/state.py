@@ -1,13 +1,13 @@
-"""The layout of what the joint filter believes about an object: a Gaussian for each mode of motion.
+"""The state of an object, and the layout of the IMM filter's belief about it.
 
-Several beliefs are one array (tracks, MODES + 1, 73). Each row holds a mode's weight, mean and
-covariance; the last row is the modes' combination. `mixture.Belief` holds the same for one object.
+The state is x, y, vx, vy, yaw, length, width and turn rate. Several beliefs are one array of shape
+(tracks, MODES + 1, 73). Each row holds the weight, mean and covariance of one motion mode, and the
+last row holds their moment-matched combination. `imm.Belief` holds the same for one object.
 """
 
 from typing import Final
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cvm_eot_ros.geometry import Array, Indices
 
@@ -23,17 +23,8 @@ POSITION, VELOCITY, SIZES = slice(X, Y + 1), slice(VX, VY + 1), slice(LENGTH, WI
 STATE: Final = 8
 MODES: Final = 9
 SIGNIFICANT: Final = 4.0
-"""A squared speed of this many times the velocity's summed variance is no noise."""
+"""A speed is significant if its square is this many times the variance of the velocity."""
 _MEAN, _COVARIANCE = slice(1, 1 + STATE), slice(1 + STATE, None)
-
-
-def make_beliefs(mean: Array, covariance: Array, weights: ArrayLike) -> Array:
-    """Return beliefs whose modes, of weights (..., MODES), all start from (n, 8) and (n, 8, 8)."""
-    beliefs = np.ones((len(mean), MODES + 1, 1 + STATE + STATE**2))
-    beliefs[:, :MODES, 0] = weights
-    beliefs[..., _MEAN] = mean[:, None]
-    beliefs[..., _COVARIANCE] = covariance.reshape(-1, 1, STATE**2)
-    return beliefs
 
 
 def weights_of(beliefs: Array) -> Array:
@@ -63,7 +54,7 @@ def shift(beliefs: Array, tracks: Indices, offsets: Array) -> None:
 
 
 def swap_axes(beliefs: Array, tracks: Indices) -> None:
-    """Call the width of `tracks` their length: the same bodies, a quarter turn on."""
+    """Describe the same boxes of `tracks` with length and width swapped, and the yaw turned."""
     order = np.array([X, Y, VX, VY, YAW, WIDTH, LENGTH, TURN_RATE])
     columns = np.concatenate([[0], 1 + order, 1 + STATE + (STATE * order[:, None] + order).ravel()])
     beliefs[tracks] = beliefs[tracks][..., columns]

@@ -25,7 +25,7 @@ from cvm_eot_ros.joint.fusion.rounding import (
 from cvm_eot_ros.joint.summaries.summary import FARTHEST
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
-from cvm_eot_ros.joint.tracks.existence import is_plausible
+from cvm_eot_ros.joint.tracks.classification import is_plausible
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
 
 _ROWS, _COLUMNS = np.tril_indices(STATE)

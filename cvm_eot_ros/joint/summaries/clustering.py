@@ -1,4 +1,4 @@
-"""Grouping points that lie near each other."""
+"""Euclidean clustering (single linkage), and the moments and outline of each cluster."""
 
 from typing import NamedTuple
 
@@ -9,21 +9,18 @@ from cvm_eot_ros.joint.summaries.summary import Clusters, Moments
 from cvm_eot_ros.kernels import _kernels
 
 OFF_GRID = 0.3819660112501051
-"""The share of a cell by which grids are moved off their anchor, so that coordinates rounded to
-centimetres never lie on a border, where the last bit would choose their cell."""
-_HAIR = 1 + 1e-6  # Rounded coordinates exactly a gap apart link wherever the scene lies.
+"""Grids are shifted by this irrational share of a cell. Coordinates that were rounded to
+centimetres then never lie on a border, where the last bit would choose their cell."""
+_ROUNDING = 1 + 1e-6  # Rounded points that are exactly a gap apart must link wherever they lie.
 
 
 class ClusterTotals(NamedTuple):
     """Some figures over all the clusters of a scan."""
 
-    widest: float
-    """The largest offset in an outline."""
-    most: float
-    """The most points in one cluster."""
-    freedom: float
+    widest: float  # m: the largest offset in an outline
+    most: float  # The largest cluster has this many points.
+    freedom: float  # These two are the sums that a `NoiseCheck` takes.
     spread: float
-    """As for a `NoiseCheck`."""
 
 
 def bin_points(points: Array, anchor: Array, size: float) -> tuple[Indices, Indices]:
@@ -32,41 +29,38 @@ def bin_points(points: Array, anchor: Array, size: float) -> tuple[Indices, Indi
     return _kernels.bin_points(points, x, y, size)
 
 
-def link(points: Array, gaps: Array) -> tuple[Indices, int]:
-    """Return the cluster of each point (n, 2) and their number. Two link within both their gaps.
-
-    Gaps are (n,), or (n, 2) with a narrower second that holds across the ray from (0, 0).
-    """
-    return _kernels.link(points, (gaps if gaps.ndim == 2 else gaps[:, None].repeat(2, 1)) * _HAIR)
-
-
 def link_within(points: Array, gap: float) -> tuple[Indices, int]:
-    """Return the same for one gap, and points (n, 2) or (n, 3) whose heights do not count."""
-    return _kernels.link_within(points, gap * _HAIR)
+    """Return each point's cluster, and their number. Points link within `gap` in x and y."""
+    return _kernels.link_within(points, gap * _ROUNDING)
+
+
+def link(points: Array, gaps: Array) -> tuple[Indices, int]:
+    """Cluster points (n, 2) that each have their own gap. Two link if they are within both gaps.
+
+    Gaps are (n,), or else (n, 2): one along the ray from (0, 0), and a narrower one across it.
+    """
+    gaps = gaps if gaps.ndim == 2 else gaps[:, None].repeat(2, 1)
+    return _kernels.link(points, gaps * _ROUNDING)
 
 
 def describe(
-    points: Array, labels: Indices, count: int, origin: Array, surface: bool
+    points: Array, labels: Indices, count: int, origin: Array, contours: bool = False
 ) -> tuple[Clusters, Indices]:
-    """Return the moments and outlines of `count` clusters. Points labelled -1 are left out.
+    """Return the moments and outlines of `count` clusters, leaving out the points labelled -1.
 
-    Also returns which of the points make up each outline, with -1 in its unused places.
+    An outline is a sample of the cluster or, with `contours`, its side that faces `origin`. The
+    second result says which points make up each outline, with -1 in the unused places.
     """
-    rows, chosen = _kernels.describe(points, labels, count, origin, surface)
+    rows, chosen = _kernels.describe(points, labels, count, origin, contours)
     return Clusters(rows), chosen
 
 
-def tally(clusters: Clusters) -> ClusterTotals:
-    """Return what the clusters come to."""
+def totals(clusters: Clusters) -> ClusterTotals:
+    """Return the figures of `ClusterTotals`, which one pass over the clusters gives."""
     return ClusterTotals(*_kernels.tally(clusters.rows))
 
 
 def pool(parts: Moments, groups: Indices, count: int, shares: Array | None = None) -> Moments:
-    """Return the moments of `count` groups, from their parts, or from shares of those."""
+    """Return the moments of `count` groups, from those of their parts, weighted by `shares`."""
     shares = np.ones(len(parts)) if shares is None else shares
     return Moments(_kernels.pool(parts.rows, shares, groups, count))
-
-
-def highest_near(points: Array, values: Array, reach: float) -> Array:
-    """Return, for each point (n, 2), the greatest value of those within `reach` of it."""
-    return _kernels.highest_near(points, values, reach)

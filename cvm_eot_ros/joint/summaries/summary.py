@@ -6,15 +6,15 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.classes import ANY_SIZE
+from cvm_eot_ros.joint.parameters import ANY_SIZE
 from cvm_eot_ros.joint.records import Field, Flag, Records
 from cvm_eot_ros.joint.summaries.coverage import Coverage
 from cvm_eot_ros.joint.summaries.sensor_profile import SensorProfile
 from cvm_eot_ros.kernels import _kernels
 
-OUTLINE_POINTS = 24
-FARTHEST = 1e9
-"""No coordinate on Earth is larger, in metres."""
+OUTLINE_POINTS = 24  # This many points show a box's faces, and let a scan fit two packets.
+# A neighbour's summary is refused beyond these bounds, which no real scan comes near.
+FARTHEST = 1e9  # m: larger than any coordinate on Earth
 LARGEST_OFFSET = 1e6  # m, from a cluster's mean
 _LONGEST_SWEEP = 60.0  # s
 _MOST_POINTS = 1e9
@@ -22,7 +22,7 @@ _HUGE = 1e20  # Its square is still finite.
 
 
 class Moments(Records):
-    """Groups of points. Symmetric matrices are xx, xy, yy. kernels.h mirrors the layout."""
+    """The moments of groups of points. A matrix is xx, xy, yy. The kernels mirror this layout."""
 
     count = Field()
     mean = Field(2)
@@ -33,55 +33,53 @@ class Moments(Records):
 
 
 class Clusters(Moments):
-    """The clusters of a scan. Those from `delays` to `ground` are zero for `volume` returns.
+    """The clusters of a scan. Unused fields are zero, and cost next to nothing to send.
 
-    kernels/summary.h mirrors the layout.
+    The kernels mirror this layout.
     """
 
     outline_size = Field()
     """How many points of the outline are in use."""
     outline = Field(2 * OUTLINE_POINTS)
-    """Offsets from the mean: a sample of a volume, or a contour whose first two are its ends."""
+    """Offsets from the mean: a sample of the points, or a contour whose first two are its ends."""
+
+    # A lidar's front end fills in the fields from here to `ground`.
     delays = Field(OUTLINE_POINTS)
-    """The seconds after the scan's time at which each of those was measured."""
+    """The seconds after the scan's time at which each point of the outline was measured."""
     ray_step = Field()
     """The angle between neighbouring rays."""
     occluded_ends = Field(2)
-    """1 if it may go on, hidden, beyond its clockwise or its other end; 0.5 beside a shadow."""
+    """For its clockwise and its other end: 1 if it is occluded, and 0.5 if it may be."""
     base_occluded = Flag()
-    """Whether its foot is hidden, so that its near faces may be those of an upper part alone."""
+    """Whether its base is occluded, so that the contour may be that of an upper part alone."""
     attached = Field()
-    """The share that is wall or tall scenery, of all that it touches."""
+    """From 0 for a cluster that stands alone to 1 for one that continues a wall or a tree."""
     newly_occupied = Field()
-    """The share of it that lies where the sensor lately saw free space."""
+    """The share of it that lies where the sensor recently saw free space."""
     long_occupied = Field()
     """The share of it that lies where there have been returns for some time."""
     static = Flag()
-    """Whether it has not changed for a while, and so is sent only in its turn."""
+    """Whether it has not changed for a while, so that it is only sent at each refresh."""
     height_bounds = Field(2)
-    """The least and the greatest height that it may have. Zero where the ground is not known."""
+    """The least and the greatest height that it may have, or zeros if the ground is not known."""
     flat_top = Field()
-    """The share of its length for which it is about as high as its top."""
+    """The share of its length over which it is about as high as its top."""
     person_like = Flag()
     """Whether it is as narrow and as tall as a person, and reaches down to a person's legs."""
     legs = Field()
-    """In a flat scan: 1 if it is as small as a leg, and 2 if it is a pair of such."""
+    """In a 2-D scan, 1 if it is as small as a leg, and 2 if it is a pair of legs."""
     ground = Field()
     """The world height of the ground under it."""
 
     range_rates = Field(OUTLINE_POINTS)
-    """Of the outline's points, over the ground, if the summary's traits say that there are any."""
+    """The Doppler of the outline's points, relative to the ground, if the profile says so."""
+    # A radar's front end fills in the rest.
     clutter = Field()
-    """This and the rest are of `volume` returns alone: the false points per m² and scan there."""
+    """The clutter density there, in false points per m² and scan."""
     ghost = Field()
-    """The chance that it is a ghost of a nearer object."""
+    """The probability that it is a multipath ghost of a nearer object."""
     persistent = Flag()
-    """Whether it goes on from scan to scan as no clutter would."""
-
-    @property
-    def moments(self) -> Moments:
-        """Their first fields alone."""
-        return Moments(self.rows[:, : Moments.WIDTH])
+    """Whether it recurs from scan to scan, which clutter does not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +90,10 @@ class ScanSummary:
     sensor: str
     origin: Array
     """Where the sensor was, (2,)."""
-    surface: bool
-    """Whether the points lie on the faces turned to the sensor, and not all over the body."""
+    model: str
+    """The name of the measurement model by which the tracker is to read the clusters."""
+    has_contours: bool
+    """Whether the outlines are contours, as seen from `origin`, and not samples of the points."""
     clusters: Clusters
     coverage: Coverage = field(default_factory=Coverage)
     profile: SensorProfile = field(default_factory=lambda: SensorProfile.zeros(1))
@@ -119,7 +119,7 @@ _RULES: dict[str, dict[str, tuple[float, float]]] = {
     "noise is not positive definite": {"noise": (-_HUGE, _HUGE)},
     "scatter is not positive semi-definite": {"scatter": (-_HUGE, _HUGE)},
 }
-"""What is said of a cluster whose fields are out of these bounds, or at odds with each other."""
+"""The error for a cluster whose fields are outside these bounds, or contradict each other."""
 
 
 def _limits() -> tuple[Array, dict[int, str]]:

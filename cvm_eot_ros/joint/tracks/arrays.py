@@ -14,7 +14,7 @@ from cvm_eot_ros.joint.tracks.target import Target
 
 
 class TrackFields(Records):
-    """The fields of `Target`s, and then their `class_evidence`. These travel between nodes."""
+    """The attributes of `Target`s, as they travel between nodes. Their `class_evidence` follows."""
 
     id = Field()
     first_seen = Field()
@@ -48,23 +48,21 @@ _values_of = attrgetter(*FIELDS)
 
 
 def fields_of(targets: Sequence[Target], width: int = TrackFields.WIDTH) -> TrackFields:
-    """Return the targets' fields, and as much of their appearance as makes up `width`."""
-    rows = [
-        (*_values_of(target), *target.class_evidence[: width - TrackFields.WIDTH])
-        for target in targets
-    ]
+    """Return the targets' fields, and as much of their class evidence as makes up `width`."""
+    evidence = width - TrackFields.WIDTH
+    rows = [(*_values_of(target), *target.class_evidence[:evidence]) for target in targets]
     return TrackFields(np.array(rows, dtype=np.float64).reshape(len(rows), width))
 
 
 def beliefs_of(targets: Sequence[Target]) -> Array:
-    """Return the targets' beliefs, as `filtering.belief` lays them out."""
+    """Return the targets' beliefs, as filtering/state.py lays them out."""
     data = bytearray().join(target.belief.data for target in targets)
     return np.frombuffer(data).reshape(len(targets), MODES + 1, 1 + STATE + STATE**2)
 
 
 @dataclass(frozen=True, eq=False)
 class TrackArrays:
-    """Some tracks."""
+    """The beliefs and the other attributes of some tracks."""
 
     time: float
     """The time for which the beliefs hold."""
@@ -86,14 +84,13 @@ class TrackArrays:
             column = column.astype(int) if name in _WHOLE_NUMBERS else column
             for target, value in zip(targets, column.tolist(), strict=True):
                 setattr(target, name, value)
-        for target, row in zip(
-            targets, self.fields.rows[:, TrackFields.WIDTH :].tolist(), strict=True
-        ):
+        evidence = self.fields.rows[:, TrackFields.WIDTH :].tolist()
+        for target, row in zip(targets, evidence, strict=True):
             target.class_evidence = tuple(row)
         return targets
 
 
 def arrays_of(time: float, targets: Sequence[Target]) -> TrackArrays:
-    """Undo `Stack.targets`."""
+    """Undo `TrackArrays.targets`."""
     width = TrackFields.WIDTH + (len(targets[0].class_evidence) if targets else 0)
     return TrackArrays(time, beliefs_of(targets), fields_of(targets, width))

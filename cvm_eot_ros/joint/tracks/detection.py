@@ -1,33 +1,38 @@
-"""What one scan showed of the tracks: all that the cues have to go by."""
+"""What a measurement model tells the tracker about one scan."""
 
 from cvm_eot_ros.joint.filtering.imm import Belief
-from cvm_eot_ros.joint.parameters import Parameters
+from cvm_eot_ros.joint.parameters import ANY_SIZE, Parameters
 from cvm_eot_ros.joint.tracks.scan_context import ScanContext
 from cvm_eot_ros.joint.tracks.target import Target
 
 
 class Detection:
-    """What a scan showed of one object."""
+    """What a scan showed of one object. A model sets the further attributes that it can measure.
 
-    def __init__(self) -> None:
-        self.count = 0.0
-        """The number of points on it."""
-        self.log_likelihood_ratio = 0.0
-        """The log of how much likelier those are from the track than from clutter."""
-        self.velocity_support = 0.0
-        """How far the scan bears out its velocity, from 0 to 1."""
+    `count` is the number of points on the object. `log_likelihood_ratio` says how much likelier
+    those are to come from the track than from clutter, which is the evidence for its existence.
+    """
+
+    def __init__(self, count: float = 0.0, log_likelihood_ratio: float = 0.0) -> None:
+        self.count = count
+        self.log_likelihood_ratio = log_likelihood_ratio
+        self.velocity_support = 1.0  # The scan bears out the track's velocity this far, up to 1.
+        self.doppler = 0.0  # Its range rate is this many standard deviations from the ground's.
+        # This scan alone bounds its size so, in metres. Both heights are zero if they are unknown.
         self.least_length = 0.0
         self.least_width = 0.0
-        self.greatest_length = 0.0
-        self.greatest_width = 0.0
-        """The bounds that this scan alone sets on its size."""
-        self.doppler = 0.0
-        """How far its range rate is from the ground's, in standard deviations; zero without any."""
-
-        # The rest is zero for `volume` returns.
         self.least_height = 0.0
+        self.greatest_length = ANY_SIZE
+        self.greatest_width = ANY_SIZE
         self.greatest_height = 0.0
-        """Zero where the ground is not known."""
+
+        self.has_box = False  # The edges of its box were measured, as the next four describe.
+        self.edge_support = 0.0  # The edges bear out the predicted box this far, from 0 to 1.
+        self.end_mismatch = False  # An edge lies far from where it was predicted.
+        self.face_mismatch = False  # That edge is a whole face, and not just the end of one.
+        self.irregularity = 0.0  # This goes from 0 for straight faces to 1 for a round outline.
+
+        # These come from the object's clusters, and `Clusters` explains them.
         self.static = False
         self.legs = 0
         self.flat_top = 0.0
@@ -36,45 +41,38 @@ class Detection:
         self.newly_occupied = 0.0
         self.long_occupied = 0.0
         self.attached = 0.0
-        """As for a cluster."""
-        self.edge_support = 0.0
-        """From 0 to 1: how well the edges that were seen prove the predicted box."""
-        self.end_mismatch = False
-        self.face_mismatch = False
-        """Whether an end, or a whole face, lies far from where it was predicted."""
-        self.irregularity = 0.0
-        """From 0 for an outline with the straight faces of a box to 1 for one with none."""
 
 
 class Birth:
-    """An object that no track explains."""
+    """An object that no track explains, with its initial state.
+
+    The new track's id is made from `number`, which must differ between the births of a scan and be
+    the same on every node. The index of the object's first cluster or point serves.
+    """
 
     def __init__(self, number: int, belief: Belief, detection: Detection) -> None:
         self.number = number
-        """The place in the summary where it begins, which no node's tracks can change."""
         self.belief = belief
         self.detection = detection
 
 
 class ScanUpdate:
-    """The outcome of one scan's association and update."""
+    """The outcome of a scan: a detection or None for each of the tracks, and the births."""
 
     def __init__(self, tracks: int) -> None:
         self.detections: list[Detection | None] = [None] * tracks
-        """Of each track that it showed."""
         self.births: list[Birth] = []
 
 
 class TrackInScan:
-    """One track, after its update by one scan."""
+    """A track whose state a scan has updated, with its detection, which is empty after a miss."""
 
     def __init__(
         self, target: Target, detection: Detection, scan: ScanContext, params: Parameters
     ) -> None:
         self.target = target
         self.belief = target.belief
-        self.object_class = params.classes[target.class_index]
+        self.object_class = params.classes[target.class_index]  # The class before this scan.
         self.detection = detection
-        """Empty if the scan missed the track."""
         self.scan = scan
         self.params = params

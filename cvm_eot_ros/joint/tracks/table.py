@@ -19,13 +19,13 @@ LARGEST_ID = 2**31 - 1
 
 @dataclass(frozen=True, eq=False)
 class TrackTable:
-    """Tentative and confirmed tracks, oldest first. Once handed out, they never change."""
+    """Tentative and confirmed tracks, oldest first. A table that is handed out never changes."""
 
     time: float
     """The time for which the beliefs hold."""
     targets: list[Target]
     refused: int = 0
-    """How many tracks were not begun because the table was full."""
+    """How many tracks were not initiated because the table was full."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -48,6 +48,6 @@ class TrackTable:
         return beliefs_of(self.targets)
 
 
-def table_of(stack: TrackArrays, refused: int = 0) -> TrackTable:
+def table_of(arrays: TrackArrays, refused: int = 0) -> TrackTable:
     """Return the table of these tracks."""
-    return TrackTable(stack.time, stack.targets(), refused)
+    return TrackTable(arrays.time, arrays.targets(), refused)

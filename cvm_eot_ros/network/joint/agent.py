@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.joint.summaries.summariser import Summariser
+from cvm_eot_ros.joint.models import summariser_for
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.publishing import exceeds_max_speed
@@ -128,16 +128,14 @@ class JointAgent(BaseAgent):
         dropped = summariser.dropped
         summary = self._aligning.corrected(scan, summariser.summarise(scan))
         self._take_summary(self._relay.publish(summary))
-        ledger.output.warnings += summariser.warnings
-        summariser.warnings.clear()
+        ledger.output.warnings += summariser.warn.take()
         if dropped := summariser.dropped - dropped:
             text = f"A scan of {self._node} has more clusters than joint.max_clusters."
             ledger.note("dropped_clusters", "", text, dropped)
 
     def _forget_scenery(self) -> None:
         """Begin the front end anew: a knock has moved the walls and free space that it knew."""
-        network = self._network
-        self._summariser = Summariser(self._node, network.sensors[self._node], network.joint)
+        self._summariser = summariser_for(self._network, self._node)
 
     def _close(self, time: float) -> None:
         table = self._timeline.fused(time)

@@ -1,9 +1,10 @@
 """The `values` of SUMMARIES messages: a block for each scan, and the checks on it.
 
 A block is its head, as numbers, and then bytes, eight to a value: the map of its coverage, if it
-has one, its sensor's traits, and its packed clusters.
+has one, its sensor's profile, and its packed clusters.
 """
 
+import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,11 +12,13 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.joint.models import measurement_model
 from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS, Coverage, RefreshSector
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, step_of, unpack_clusters
 from cvm_eot_ros.joint.summaries.sensor_profile import pack_profile, unpack_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
 from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
+from cvm_eot_ros.settings.sensor import MODEL_NAMES
 
 NO_PREVIOUS = -MAX_TIME
 """What stands for the stamp before a node's first scan."""
@@ -23,6 +26,8 @@ TWO_PACKETS = 330
 """The most values with which a message fits two packets of Ethernet or Wi-Fi."""
 _MAP_BYTES = SECTORS * RINGS // 8
 _UNCOVERED = Coverage()
+_MODEL_IDS = {name: float(zlib.crc32(name.encode())) for name in MODEL_NAMES}
+_MODELS = {number: name for name, number in _MODEL_IDS.items()}
 
 
 class Head(NamedTuple):
@@ -36,14 +41,15 @@ class Head(NamedTuple):
     """The stamp of the same sensor's scan before, by which a loss shows."""
     x: float
     y: float
-    surface: float
+    model: float
+    """The CRC-32 of the name of its measurement model."""
     clusters: float
     step: float
     """To which the points are rounded."""
 
 
 class _Covered(NamedTuple):
-    """The numbers that follow the head of a block of `surface` clusters."""
+    """The numbers that follow the head of a block whose clusters have contours."""
 
     reach: float
     ray_area: float
@@ -71,14 +77,15 @@ def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
     data = b""
     if len(clusters):
         data = pack_profile(summary.profile)
-        data += pack_clusters(clusters, summary.origin, step, summary.surface)
-        if summary.surface:
+        data += pack_clusters(clusters, summary.origin, step, summary.has_contours)
+        if summary.has_contours:
             covered = coverage.reach, coverage.ray_area, coverage.flat, *coverage.refresh
             clear = np.packbits(coverage.clear).tobytes()
             data = np.array(covered, dtype="<f8").tobytes() + clear + data
     body = np.frombuffer(data + bytes(-len(data) % 8), "<f8")
     (x, y), size = summary.origin, _HEAD + len(body)
-    head = Head(size, sensor, summary.time, previous, x, y, summary.surface, len(clusters), step)
+    model = _MODEL_IDS[summary.model]
+    head = Head(size, sensor, summary.time, previous, x, y, model, len(clusters), step)
     return Block(head, np.concatenate([head, body]))
 
 
@@ -95,8 +102,10 @@ def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
         if not NO_PREVIOUS <= head.previous < head.time:
             raise InputError("a summary's stamps are out of order")
         placed = abs(head.x) <= MAX_COORDINATE and abs(head.y) <= MAX_COORDINATE
-        if not placed or head.surface not in (0, 1) or not 0 < head.step <= MAX_COORDINATE:
-            raise InputError("a summary's sensor has no valid position, kind or step")
+        if head.model not in _MODELS:
+            raise InputError("a summary is of a measurement model that is not installed here")
+        if not placed or not 0 < head.step <= MAX_COORDINATE:
+            raise InputError("a summary's sensor has no valid position or step")
         yield Block(head, values[: int(head.size)])
         values = values[int(head.size) :]
 
@@ -104,15 +113,16 @@ def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
 def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
     """Undo `pack`, and check the clusters unless they are this node's own."""
     head, count, body = block.head, int(block.head.clusters), block.values[_HEAD:]
-    origin, surface = np.array([head.x, head.y]), bool(head.surface)
+    origin, model = np.array([head.x, head.y]), _MODELS[head.model]
+    contours = measurement_model(model).summariser.has_contours
     if not count:
-        return ScanSummary(head.time, sensor, origin, surface, Clusters.zeros(0))
-    coverage, data = _coverage(body) if surface else (_UNCOVERED, body.tobytes())
-    traits, data = unpack_profile(data)
-    clusters = unpack_clusters(data, count, origin, head.step, surface)
+        return ScanSummary(head.time, sensor, origin, model, contours, Clusters.zeros(0))
+    coverage, data = _coverage(body) if contours else (_UNCOVERED, body.tobytes())
+    profile, data = unpack_profile(data)
+    clusters = unpack_clusters(data, count, origin, head.step, contours)
     if check:
         check_clusters(clusters)
-    return ScanSummary(head.time, sensor, origin, surface, clusters, coverage, traits)
+    return ScanSummary(head.time, sensor, origin, model, contours, clusters, coverage, profile)
 
 
 def _coverage(body: Array) -> tuple[Coverage, bytes]:

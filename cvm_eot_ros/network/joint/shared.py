@@ -51,7 +51,7 @@ class SharedTracker(JointTracker):
         content = frozenset(
             (
                 each.sensor,
-                each.surface,
+                each.model,
                 each.origin.tobytes(),
                 each.clusters.rows.tobytes(),
                 each.coverage.refresh,

@@ -1,4 +1,4 @@
-"""Giving each track one cluster at most, for the greatest gain in all."""
+"""The linear assignment problem for a sparse list of pairs, solved by SciPy."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment

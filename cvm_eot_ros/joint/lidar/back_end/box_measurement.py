@@ -1,46 +1,44 @@
-"""Reading an outline as a box: its yaw, its edges, and the sizes that those allow."""
+"""Measuring an outline as a box: its yaw, its edges, and the bounds on its size."""
 
 from typing import Final
 
-from cvm_eot_ros.joint.classes import ANY_SIZE
 from cvm_eot_ros.joint.lidar.back_end.edges import Axis, Edges
 from cvm_eot_ros.joint.lidar.back_end.l_shape import fit_yaw
 from cvm_eot_ros.joint.lidar.back_end.outline import Outline
+from cvm_eot_ros.joint.parameters import ANY_SIZE
 from cvm_eot_ros.joint.scalars import PI, root, square, wrap
 from cvm_eot_ros.joint.tracks.detection import Detection
 
-ANY_YAW: Final = 1e6
-"""In rad²: the variance of the yaw of a new object."""
-
-_CROOKED: Final = 0.3  # rad: an outline whose yaw is less certain has no straight edges
-_CROOKED_YAW: Final = 4.0  # rad: how far off the best box may point, for a body always crooked
-_YAW_GATE: Final = 9.0  # squared standard deviations: a yaw further off is that much noisier
-_WIDEST_TURN: Final = 0.5  # rad: the most that the edges allow for an uncertain yaw
-_VEILED_YAW: Final = 0.25  # rad: the rim of a shadow looks like a face
-_ASKEW: Final = 0.1  # rad: the largest error of a yaw that is taken off the spans
-_RECONSIDERING: Final = 0.2  # of the error of a yaw that a good outline refutes: its new doubt
+ANY_YAW: Final = 1e6  # rad²: the variance of the yaw of a new object
+_IRREGULAR: Final = 0.3  # rad: an outline whose yaw is less certain has no straight edges
+_IRREGULAR_YAW: Final = 4.0  # rad: the yaw noise of an object that is always irregular
+_OCCLUDED_YAW: Final = 0.25  # rad: the yaw noise where the rim of a shadow may pass for a face
+_YAW_GATE: Final = 9.0  # A yaw is an outlier beyond this squared Mahalanobis distance.
+_OUTLIER_NOISE: Final = 0.2  # This share of an outlier's residual is added as process noise.
+_WIDEST_TURN: Final = 0.5  # rad: the most yaw uncertainty that is passed on to the edges
+_LARGEST_SKEW: Final = 0.1  # rad: the most yaw error for which the spans are corrected
 
 
 class BoxMeasurement:
-    """An outline, read given the yaw `expected` with a `prior` variance, and its crookedness."""
+    """An outline's box, given the track's `expected` yaw, its `prior` variance and irregularity."""
 
     def __init__(
         self, outline: Outline, expected: float, prior: float, irregularity: float
     ) -> None:
         yaw, variance, roughness = fit_yaw(outline, expected, prior)
         self.outline = outline
-        self._irregularity = variance / (variance + square(_CROOKED))
+        self._irregularity = variance / (variance + square(_IRREGULAR))
         # A cyclist looks like a box now and then, at a wrong angle.
-        variance += square(_CROOKED_YAW * square(irregularity))
+        variance += square(_IRREGULAR_YAW * square(irregularity))
         if outline.base_occluded:
-            variance += square(_VEILED_YAW)
-        straightness, error = 1 / (1 + variance / square(_CROOKED)), yaw - expected
+            variance += square(_OCCLUDED_YAW)
+        straightness, error = 1 / (1 + variance / square(_IRREGULAR)), yaw - expected
         refuted = square(error) > _YAW_GATE * (variance + prior)
-        self.doubt = _RECONSIDERING * error if refuted else 0.0
-        """To be added to the belief: a yaw that good outlines keep refuting comes to be doubted."""
+        self.added_yaw_noise = _OUTLIER_NOISE * error if refuted else 0.0
+        """Process noise for the track, so that a wrong yaw yields if outlines keep refuting it."""
         self.yaw = yaw
         self.variance = max(variance, square(error) / _YAW_GATE - prior)
-        """Of the yaw that was measured."""
+        """The variance of the measured yaw. That of an outlier is inflated."""
         gain = prior / (prior + self.variance)
         deviation = min(root(gain * self.variance), _WIDEST_TURN)
         self.edges = Edges(outline, expected + gain * error, deviation, roughness, straightness)
@@ -50,16 +48,14 @@ class BoxMeasurement:
         self.yaw += PI / 2
         self.edges.turn()
 
-    def describe(self, detection: Detection) -> None:
-        """Fill in the bounds on its size, and its crookedness."""
+    def fill_in(self, detection: Detection) -> None:
+        """Set the detection's bounds on the size, and its irregularity."""
         length, width = self.edges.length, self.edges.width
-        askew = min(abs(wrap(self.yaw - self.edges.yaw)) + root(self.variance), _ASKEW)
-        detection.least_length = max(length.span - width.span * askew / 2, 0.0)
-        detection.least_width = max(width.span - length.span * askew / 2, 0.0)
-        detection.greatest_length, detection.greatest_width = (
-            self._greatest(length),
-            self._greatest(width),
-        )
+        skew = min(abs(wrap(self.yaw - self.edges.yaw)) + root(self.variance), _LARGEST_SKEW)
+        detection.least_length = max(length.span - width.span * skew / 2, 0.0)
+        detection.least_width = max(width.span - length.span * skew / 2, 0.0)
+        detection.greatest_length = self._greatest(length)
+        detection.greatest_width = self._greatest(width)
         detection.irregularity = self._irregularity
 
     def _greatest(self, axis: Axis) -> float:

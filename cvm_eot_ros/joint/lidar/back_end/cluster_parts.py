@@ -1,24 +1,23 @@
-"""Collecting, for each object, the parts of a lidar's clusters that it holds."""
+"""Joining the points that association gave to one track into one outline and one detection."""
 
 from typing import Final
 
-from cvm_eot_ros.joint.lidar.back_end.clusters import NOBODY, Cluster, Point
+from cvm_eot_ros.joint.lidar.back_end.clusters import NO_TRACK, Cluster, OutlinePoint
 from cvm_eot_ros.joint.lidar.back_end.outline import Outline, Ray, coordinates
 from cvm_eot_ros.joint.scalars import one_if
 from cvm_eot_ros.joint.tracks.detection import Detection
 from cvm_eot_ros.joint.tracks.scan_context import ScanContext
 from cvm_eot_ros.kernels import _kernels
 
-_LONE_RAY_STEP: Final = 0.01  # rad: assumed where a cluster is one ray wide
-_SLIGHT: Final = 0.03  # of an object's points: a smaller piece may be a stray, and gives no height
-_MOSTLY: Final = 0.5  # of an object's points
-_NO_STEP: Final = 1e-5  # rad
+_LONE_RAY_STEP: Final = 0.01  # rad: the ray step that is assumed for a cluster one ray wide
+_NO_STEP: Final = 1e-5  # rad: a smaller step means that none was measured
+_STRAY: Final = 0.03  # A part with a smaller share of the points is too small for a height.
 
 
 class ClusterPart:
-    """The points of one cluster that an object holds."""
+    """The points of one cluster that belong to one object."""
 
-    def __init__(self, cluster: Cluster, points: list[Point]) -> None:
+    def __init__(self, cluster: Cluster, points: list[OutlinePoint]) -> None:
         self.cluster = cluster
         self.points = points
 
@@ -29,28 +28,28 @@ class ClusterPart:
 
 
 def parts_of(clusters: list[Cluster], tracks: int) -> tuple[list[list[ClusterPart]], list[Cluster]]:
-    """Return what each track holds, and the clusters of which none holds anything."""
-    held: list[list[ClusterPart]] = [[] for _ in range(tracks)]
+    """Return each track's parts, and the clusters of which no track has any point."""
+    owned: list[list[ClusterPart]] = [[] for _ in range(tracks)]
     free: list[Cluster] = []
     for cluster in clusters:
         taken = False
         for point in cluster.points:
-            if point.owner != NOBODY:
-                parts, taken = held[point.owner], True
+            if point.owner != NO_TRACK:
+                parts, taken = owned[point.owner], True
                 if not parts or parts[-1].cluster is not cluster:
                     parts.append(ClusterPart(cluster, []))
                 parts[-1].points.append(point)
         if not taken:
             free.append(cluster)
-    return held, free
+    return owned, free
 
 
 def detection_of(parts: list[ClusterPart]) -> Detection:
-    """Return what the clusters themselves tell of an object."""
+    """Return a detection with the attributes that come straight from an object's clusters."""
     detection, largest, legs = Detection(), parts[0].cluster, 0.0
     for part in parts:
         detection.count += part.share * part.cluster.count
-    detection.static = True
+    detection.has_box = detection.static = True
     highest, top = largest, 0.0
     for part in parts:
         cluster = part.cluster
@@ -63,12 +62,10 @@ def detection_of(parts: list[ClusterPart]) -> Detection:
         legs += part.share * cluster.legs
         if cluster.count > largest.count:
             largest = cluster
-        if cluster.count > _SLIGHT * detection.count and cluster.least_height > top:
+        if cluster.count > _STRAY * detection.count and cluster.least_height > top:
             highest, top = cluster, cluster.least_height
-    detection.least_height, detection.greatest_height = (
-        highest.least_height,
-        highest.greatest_height,
-    )
+    detection.least_height = highest.least_height
+    detection.greatest_height = highest.greatest_height
     detection.flat_top, detection.person_like = largest.flat_top, largest.person_like
     if largest.legs > 0:
         detection.legs = min(round(legs), 2)
@@ -77,7 +74,7 @@ def detection_of(parts: list[ClusterPart]) -> Detection:
 
 def outline_of(parts: list[ClusterPart], vx: float, vy: float, scan: ScanContext) -> Outline:
     """Return an object's outline, with each point moved to where it was at the scan's time."""
-    points: list[Point] = []
+    points: list[OutlinePoint] = []
     rays: list[Ray] = []
     count, base_occluded, x, y, step = 0.0, 0.0, 0.0, 0.0, 0.0
     for part in parts:
@@ -90,7 +87,7 @@ def outline_of(parts: list[ClusterPart], vx: float, vy: float, scan: ScanContext
         points.extend(part.points)
         count += part.share * cluster.count
         base_occluded += part.share * cluster.count * one_if(cluster.base_occluded)
-        own = cluster.step if cluster.step > _NO_STEP else _LONE_RAY_STEP
+        own = cluster.ray_step if cluster.ray_step > _NO_STEP else _LONE_RAY_STEP
         step = min(step, own) if step else own
 
     # What lies behind an object's contour, such as its roof, says nothing of its faces.
@@ -98,7 +95,7 @@ def outline_of(parts: list[ClusterPart], vx: float, vy: float, scan: ScanContext
     outline = Outline([rays[k] for k in chosen], parts[0].cluster.noise, step)
     outline.first_occluded = points[chosen[0]].first_occluded
     outline.last_occluded = points[chosen[min(1, len(chosen) - 1)]].last_occluded
-    outline.shaded = any(part.cluster.shaded for part in parts)
-    outline.base_occluded = base_occluded > _MOSTLY * count
+    outline.may_be_occluded = any(part.cluster.may_be_occluded for part in parts)
+    outline.base_occluded = base_occluded > count / 2
     outline.x, outline.y = x / count, y / count
     return outline

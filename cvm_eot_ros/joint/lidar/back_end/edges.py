@@ -11,10 +11,10 @@ from typing import Final
 from cvm_eot_ros.joint.lidar.back_end.outline import Outline
 from cvm_eot_ros.joint.scalars import PI, norm, root, square
 
-_FACE_POINTS: Final = 4  # the fewest that make a face
-_SQUARE_ON: Final = 0.5  # the sine of the angle within which a narrow end is seen from the front
-_VEILED: Final = 0.1  # of a span: how much more of a body may be hidden with its foot
-_GRAZING: Final = 0.15  # the sine of the flattest angle at which a face still returns its rays
+_FACE_POINTS: Final = 4  # A face needs at least this many points.
+_SQUARE_ON: Final = 0.5  # A narrow end is seen head-on if the sine of its angle is below this.
+_OCCLUDED_BASE: Final = 0.1  # An occluded base adds this share of the span to the noise of an edge.
+_GRAZING: Final = 0.15  # A face returns no rays at angles whose sine is below this.
 
 
 class Edge:
@@ -47,25 +47,25 @@ class Edge:
         count, breadth, depth = self._read_close(outline, tolerance)
         broad = self.facing and breadth > tolerance
 
-        # The tip that bounds an edge is the one whose free side lies towards the edge's normal.
+        # Of the outline's two ends, the one that points along the edge's normal bounds the edge.
         first, last = outline.first, outline.last
         by_last = (first.y + last.y) * self.x < (first.x + last.x) * self.y
-        tip = last if by_last else first
-        open_ended = not (outline.last_occluded if by_last else outline.first_occluded)
-        distance, aside = norm(tip.x, tip.y) + 1e-9, tip.y * self.x - tip.x * self.y
+        end = last if by_last else first
+        in_sight = not (outline.last_occluded if by_last else outline.first_occluded)
+        distance, aside = norm(end.x, end.y) + 1e-9, end.y * self.x - end.x * self.y
         sine = max((-aside if by_last else aside) / distance, 1e-3)
         spacing = outline.step * distance / sine
         # With no points along the side that leads to it, an edge was not seen, whatever the angle.
-        tipped = open_ended and sine > _GRAZING and span > max(spacing, 2 * tolerance * (1 - sine))
+        end_seen = in_sight and sine > _GRAZING and span > max(spacing, 2 * tolerance * (1 - sine))
 
         self.face = broad and count >= _FACE_POINTS and not outline.base_occluded
         self.noise = root(square(noise) + square(roughness) / 2)
-        if broad or (self.facing and open_ended and sine < _SQUARE_ON):
+        if broad or (self.facing and in_sight and sine < _SQUARE_ON):
             self.measured, self.position = True, self.reach - min(depth, 2 * noise)
-        elif tipped:
+        elif end_seen:
             self.measured, self.position = True, self.reach + spacing / 2
             blur = square(noise) + square(roughness) + square(yaw_noise * span / 4)
-            inset = self.reach - (tip.x * self.x + tip.y * self.y)
+            inset = self.reach - (end.x * self.x + end.y * self.y)
             self.noise = root(square(spacing) / 12 + blur / square(sine) + square(inset) / 4)
         else:
             self.position = self.reach - noise
@@ -121,7 +121,7 @@ class Edges:
             for edge in axis.ahead, axis.behind:
                 edge.read(outline, axis.span, yaw_noise, roughness)
                 if outline.base_occluded:
-                    edge.noise = norm(edge.noise, _VEILED * self.longest)
+                    edge.noise = norm(edge.noise, _OCCLUDED_BASE * self.longest)
 
     def turn(self) -> None:
         """Call the left side the front."""

@@ -1,4 +1,8 @@
-"""The yaw of the box on whose near faces a lidar's outline lies."""
+"""L-shape fitting: the yaw of the box on whose near faces an outline lies.
+
+A search over trial yaws finds the box that the points are closest to, given the track's predicted
+yaw as a prior. Two perpendicular lines are then fitted to the faces by weighted least squares.
+"""
 
 import math
 import struct
@@ -13,19 +17,20 @@ _TURNS: Final = struct.pack(
     f"{2 * len(_TRIALS)}d", *map(math.cos, _TRIALS), *map(math.sin, _TRIALS)
 )
 _LEAST_YAW_NOISE: Final = 0.015  # rad: no vehicle is a perfect box
-_ROUND_YAW_NOISE: Final = 1500.0  # rad, per squared depth in its box over the diagonal
+_ROUND_YAW_NOISE: Final = 1500.0  # rad, times the square of the points' depth over the diagonal
 _UNKNOWN_YAW: Final = 1e3  # rad²
-_OFF_FACE: Final = 10.0  # tolerances: a point further off counts no more against a face
-_NO_FACE: Final = 1e3  # tolerances: the depth of a point behind a face that is not there
-_ON_FACE: Final = 3.0  # tolerances, at which a point has half its weight in a face's line
-_TELLING: Final = 12.0  # points: more do not make a trial's misfit surer
-_TRIAL_BLUR: Final = 0.005  # rad²: the spacing of the trials, in the expected yaw's variance
-_MOST_SURPRISE: Final = 5.0  # log-odds: an expected yaw can be quite wrong
-_REFINING: Final = 0.1  # rad: the most by which a line may turn the best trial
-_FEW_POINTS: Final = 8.0  # with this many on the faces, a yaw's variance is doubled
+# These three are distances from a face, in units of the outline's tolerance.
+_ON_FACE: Final = 3.0  # Here a point has half its weight in the line of the face.
+_OFF_FACE: Final = 10.0  # Beyond this, an outlier's cost grows no further.
+_NO_FACE: Final = 1e3  # This stands for the distance from a face that is not in sight.
+_MOST_POINTS: Final = 12.0  # More points than this do not make a trial's misfit more telling.
+_TRIAL_VARIANCE: Final = 0.005  # rad²: added to the prior for the spacing of the trials
+_MOST_PRIOR_COST: Final = 5.0  # The prior's cost is capped, since a predicted yaw can be wrong.
+_MOST_REFINEMENT: Final = 0.1  # rad: the most by which the lines may turn the best trial
+_FEW_POINTS: Final = 8.0  # With only this many points on the faces, the yaw's variance is doubled.
 
 
-class _Axis:
+class _FaceLine:
     """One axis of a trial's box, and the line through the points on the near face across it."""
 
     def __init__(self, outline: Outline, x: float, y: float) -> None:
@@ -62,7 +67,7 @@ def fit_yaw(outline: Outline, expected: float, variance: float) -> tuple[float, 
     trial = expected + _best_trial(outline, expected, variance)
     # Refine it with a line through each face, the two at right angles.
     c, s, tolerance = math.cos(trial), math.sin(trial), outline.tolerance
-    end, side, inside = _Axis(outline, c, s), _Axis(outline, -s, c), 0.0
+    end, side, inside = _FaceLine(outline, c, s), _FaceLine(outline, -s, c), 0.0
     for ray in outline.rays:
         u, v = ray.x * c + ray.y * s, ray.y * c - ray.x * s
         from_end = min(abs(u - end.face) / tolerance, _NO_FACE)
@@ -85,7 +90,7 @@ def fit_yaw(outline: Outline, expected: float, variance: float) -> tuple[float, 
     roundness = max(inside / count - outline.scatter, 0.0)
     diagonal = norm(end.high - end.low, side.high - side.low) + 1e-9
     fitted += square(_ROUND_YAW_NOISE * square(roundness / diagonal))
-    yaw = trial + clip(turn, -_REFINING, _REFINING)
+    yaw = trial + clip(turn, -_MOST_REFINEMENT, _MOST_REFINEMENT)
     return yaw, min(fitted, _UNKNOWN_YAW) + square(_LEAST_YAW_NOISE), roughness
 
 
@@ -93,10 +98,10 @@ def _best_trial(outline: Outline, expected: float, variance: float) -> float:
     # For each trial, the sum over the points of log(1 + (depth behind a face / tolerance)²).
     rays, tolerance = coordinates(outline.rays), outline.tolerance
     misfits = _kernels.face_misfits(rays, expected, tolerance, _OFF_FACE, _TURNS)
-    weight, best, least = min(1.0, _TELLING / len(outline.rays)), 0.0, math.inf
+    weight, best, least = min(1.0, _MOST_POINTS / len(outline.rays)), 0.0, math.inf
     for number, trial in enumerate(_TRIALS):
-        surprise = min(square(trial) / (2 * variance + _TRIAL_BLUR), _MOST_SURPRISE)
-        cost = misfits[number] * weight + surprise
+        prior_cost = min(square(trial) / (2 * variance + _TRIAL_VARIANCE), _MOST_PRIOR_COST)
+        cost = misfits[number] * weight + prior_cost
         if cost < least:
             best, least = trial, cost
     return best

@@ -1,15 +1,15 @@
-"""What one lidar saw of one object."""
+"""The contour of one object, as one lidar saw it."""
 
 from typing import Final
 
 from cvm_eot_ros.joint.scalars import norm
 
-_NOISES: Final = 1.5  # standard deviations within which a point lies on a plane
-_BOW: Final = 0.01  # of its length: how far a face departs from a plane
+_NOISES: Final = 1.5  # A point lies on a plane within this many standard deviations.
+_BOW: Final = 0.01  # A real face departs from a plane by this share of its length.
 
 
 class Ray:
-    """A point as it was at the scan's time, taken from the sensor."""
+    """The offset from the sensor of a point, moved to where it was at the scan's time."""
 
     def __init__(self, x: float, y: float, delay: float) -> None:
         self.x = x
@@ -27,7 +27,7 @@ def coordinates(rays: list[Ray]) -> list[float]:
 
 
 class Outline:
-    """An object's contour, whose first two rays are its tips: clockwise, then the other."""
+    """An object's contour, whose first two rays are its ends: the clockwise one, then the other."""
 
     def __init__(self, rays: list[Ray], noise: float, step: float) -> None:
         self.rays = rays
@@ -40,14 +40,14 @@ class Outline:
         self.tolerance = self.scatter + _BOW * self.breadth
         """How far a point may lie from a true plane, and from a real face."""
         self.step = step
-        """The angle from a tip to the next ray."""
+        """The angle from an end to the next ray."""
         self.first_occluded = True
         self.last_occluded = True
-        """Whether the object may go on, hidden, beyond each tip."""
-        self.shaded = False
-        """Whether a tip may be the edge of a shadow."""
+        """Whether the object may go on, hidden, beyond each end."""
+        self.may_be_occluded = False
+        """Whether it is unclear if an end is occluded."""
         self.base_occluded = False
-        """Whether the foot of the object is hidden."""
+        """Whether the base of the object is occluded."""
         self.x = 0.0
         self.y = 0.0
         """The mean of all the object's returns."""

@@ -1,7 +1,8 @@
-"""Choosing what is worth sending: what has changed, and of all that stands a share in turn.
+"""Change detection, by which a fixed lidar sends little more than what moves.
 
-Most of what a fixed lidar sees is the same in every scan. A pointer goes round the sensor once in
-`REFRESH` coast times, and a settled cluster is sent when it passes.
+A grid holds the recent occupancy of each cell. A cluster has changed if enough of it lies in cells
+that are seldom occupied, and is then sent in every scan. Any other cluster is static, and is sent
+only when the refresh sector, which turns round the sensor, passes over it.
 """
 
 import math
@@ -12,86 +13,77 @@ import numpy as np
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.lidar.front_end import groups
 from cvm_eot_ros.joint.lidar.front_end.segmentation import Segments
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import OFF_GRID
-from cvm_eot_ros.joint.summaries.coverage import REFRESH, RefreshSector
+from cvm_eot_ros.joint.summaries.coverage import RefreshSector
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.settings.joint import Joint
 
-_SIDE = 512  # cells; a place beyond these shares its cell with one far off on the other side
-_CELL = 0.5  # cluster gaps
-_JITTER = 0.2  # cells by which noise moves a point
-_MEMORY = 3.0  # coasts over which a cell's occupancy is averaged
-_USUAL = 0.12  # the occupancy from which a return is no news
-_NEWS_SHARE, _NEWS_CELLS = 0.15, 8  # of a cluster: with either, it has changed
-_SETTLING = 2.0  # coasts for which what has changed is still sent, so that its track comes to rest
-_RESTART = 60  # memories: a weight of e to this power still fits single precision
-_STAYED = 0.05  # cluster gaps by which a fixed sensor's pose may wobble
+_SIDE = 512  # The grid has so many cells each way, and wraps round beyond them.
+_JITTER = 0.2  # Noise moves a point by this share of a cell, so it also marks the cells so near.
+_USUAL = 0.12  # A return is nothing new in a cell that is occupied for this share of the time.
+_CHANGED_SHARE, _CHANGED_VOXELS = 0.15, 8  # A cluster has changed if either so much of it is new.
+_RESTART = 60  # Weights grow as exp(t / memory), and single precision holds e to this power.
 
 
 class ChangedVoxels(NamedTuple):
     """What to send of a scan."""
 
     due: Mask
-    """The cells of the clusters that cannot wait for their turn."""
+    """The voxels of the clusters that cannot wait for the refresh sector."""
     changing: Mask
-    """Those of them that have not settled."""
-    turn: RefreshSector
+    """Those of them whose clusters are not yet static."""
+    refresh: RefreshSector
 
 
 class ChangeDetector:
     """One sensor's memory of how often each place has had a return."""
 
-    def __init__(self, joint: Joint) -> None:
-        self._joint = joint
+    def __init__(self, params: Parameters) -> None:
+        self._times, self._distances = params.times, params.distances
         self._origin, self._time = (math.inf, math.inf), -math.inf
-        self._start, size = 0.0, _CELL * joint.cluster_gap
+        self._start, size = 0.0, params.distances.occupancy_cell
         self._grid = np.array([-OFF_GRID * size, -OFF_GRID * size, size])
         self._cells = np.zeros((0, 3), dtype=np.float32)
-        """Each one's weight, its last return, and when it last was part of a change.
+        """Each cell's weight, its last return, and when it last was part of a change.
 
-        In place of old returns fading, each new one weighs more than the last.
+        Fading every cell in every scan would be slow, so each new return weighs more instead.
         """
 
     def update(self, time: float, origin: Array, segments: Segments) -> ChangedVoxels:
-        """Take the cells of the next scan. From a sensor that moves, every view is new."""
-        joint, (rays, _, labels, sizes) = self._joint, segments
+        """Take the clusters of the next scan. For a sensor that moves, they have all changed."""
+        times, (rays, _, labels, sizes) = self._times, segments
         interval, self._time = time - self._time, time
         x, y = origin[:2].tolist()
-        if max(abs(x - self._origin[0]), abs(y - self._origin[1])) > _STAYED * joint.cluster_gap:
+        if max(abs(x - self._origin[0]), abs(y - self._origin[1])) > self._distances.pose_jitter:
             self._origin, self._start, self._cells = (x, y), time, self._cells[:0]
-            return ChangedVoxels(
-                everything := np.ones(len(rays), dtype=bool), everything, RefreshSector()
-            )
+            everything = np.ones(len(rays), dtype=bool)
+            return ChangedVoxels(everything, everything, RefreshSector())
         if not len(self._cells):
             self._cells = np.zeros((_SIDE**2, 3), dtype=np.float32)
-        now, memory = self._clock(time), _MEMORY * joint.coast
+        now, memory = self._clock(time), times.occupancy_memory
         whole = math.exp(now / memory)  # the weight of a cell that has always been occupied
         weights, last_change = _kernels.recall(self._cells, self._grid, rays)
         fresh = groups.how_many(labels, weights < _USUAL * whole, len(sizes))
-        changed = (fresh > _NEWS_SHARE * sizes + (sizes > 1)) | (fresh >= _NEWS_CELLS)
+        changed = (fresh > _CHANGED_SHARE * sizes + (sizes > 1)) | (fresh >= _CHANGED_VOXELS)
 
         def changed_within(age: float) -> Mask:
             lately = groups.how_many(labels, last_change > now - age, len(sizes))
             return groups.members(labels, changed | (2 * lately > sizes))
 
-        # For its last few scans before it goes quiet, a cluster is sent as settled.
-        hold = _SETTLING * joint.coast
+        # For its last few scans before it is held back, a cluster is sent marked as static.
+        hold = times.settling
         sent, active = changed_within(hold), changed_within(hold - max(hold / 4, 2 * interval))
 
-        marks, gain = (
-            groups.members(labels, changed),
-            -whole * math.expm1(-max(interval, 0) / memory),
-        )
+        marks = groups.members(labels, changed)
+        gain = -whole * math.expm1(-max(interval, 0) / memory)
         _kernels.occupy(self._cells, self._grid, rays, marks, _JITTER, now, gain)
-        angle = 2 * np.pi / (REFRESH * joint.coast)
-        turn = RefreshSector(
-            (time - interval) * angle % (2 * np.pi), min(interval * angle, 2 * np.pi)
-        )
-        return ChangedVoxels(sent, active, turn)
+        rate = 2 * np.pi / times.refresh
+        start, angle = (time - interval) * rate % (2 * np.pi), min(interval * rate, 2 * np.pi)
+        return ChangedVoxels(sent, active, RefreshSector(start, angle))
 
     def _clock(self, time: float) -> float:
         """Return a time that stays small enough for the cells' single precision."""
-        elapsed, memory = time - self._start, _MEMORY * self._joint.coast
+        elapsed, memory = time - self._start, self._times.occupancy_memory
         if abs(elapsed) > _RESTART * memory:
             self._cells[:, 0] *= math.exp(-max(elapsed, 0) / memory)
             self._cells[:, 1:] -= elapsed

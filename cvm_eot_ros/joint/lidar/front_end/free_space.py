@@ -1,4 +1,8 @@
-"""Telling what has arrived from what was there before, by what earlier scans saw of its place."""
+"""Motion detection by free space: an object has moved if earlier rays passed through its place.
+
+A few range images of the last seconds vote on each place. This works from a moving sensor too, and
+is several times as quick as an occupancy map such as DUFOMap, with more of the moving points found.
+"""
 
 from collections import deque
 from functools import cache
@@ -7,47 +11,46 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.lidar.front_end.range_image import RangeImage, Visibility
-from cvm_eot_ros.settings.joint import Joint
+from cvm_eot_ros.joint.parameters import Parameters
 
-_VIEWS = 5  # one for each `joint.coast`
-_NO_RETURN = 0.4  # of a proof: a ray that never came back may have met something dark
-_MARGIN, _SLACK, _ASIDE = 0.7, 0.3, 0.3  # cluster gaps: they cover noise and a drifting pose
-_AGED = 0.9  # coasts: a younger view still shows a slow walker where it is now
+_NO_RETURN = 0.4  # A lost ray in a 2-D scan is a weak vote for free, as it may have met dark paint.
 
 
 @cache
-def _worth(flat: bool, aged: bool) -> Array:
-    """Return how far each sight proves a place free, and how far occupied."""
-    worth = np.zeros((len(Visibility), 2))
-    worth[Visibility.FREE, 0], worth[Visibility.NO_RETURN, 0] = 1, _NO_RETURN * flat
-    worth[Visibility.OCCUPIED, 1] = aged
-    return worth
+def _vote_weights(flat: bool, old_enough: bool) -> Array:
+    """Return, for each visibility, its vote for free and its vote for occupied."""
+    weights = np.zeros((len(Visibility), 2))
+    weights[Visibility.FREE, 0], weights[Visibility.NO_RETURN, 0] = 1, _NO_RETURN * flat
+    weights[Visibility.OCCUPIED, 1] = old_enough
+    return weights
 
 
 class FreeSpace:
-    """One sensor's views of the last few seconds."""
+    """One sensor's range images of the last few seconds."""
 
-    def __init__(self, joint: Joint) -> None:
-        gap, self._coast = joint.cluster_gap, joint.coast
-        self._leeway = _ASIDE * gap, _MARGIN * gap, _SLACK * gap
-        self._views: deque[tuple[float, RangeImage]] = deque(maxlen=_VIEWS)
+    def __init__(self, params: Parameters) -> None:
+        times, distances = params.times, params.distances
+        self._interval = times.free_space_interval
+        self._margins = distances.free_offset, distances.free_margin, distances.free_offset
+        count = int(times.free_space_memory / self._interval)
+        self._images: deque[tuple[float, RangeImage]] = deque(maxlen=count)
 
-    def remember(self, time: float, view: RangeImage) -> None:
-        """Keep a view, if the last is old enough."""
+    def remember(self, time: float, image: RangeImage) -> None:
+        """Keep an image, if the last is old enough."""
         if self.recent(time) is None:
-            self._views.append((time, view))
+            self._images.append((time, image))
 
     def recent(self, time: float) -> RangeImage | None:
-        """Return the last view, unless it is time for the next."""
-        fresh = self._views and time - self._views[-1][0] <= _AGED * self._coast
-        return self._views[-1][1] if fresh else None
+        """Return the last image, unless it is time for the next."""
+        fresh = self._images and time - self._images[-1][0] <= self._interval
+        return self._images[-1][1] if fresh else None
 
-    def judge(self, time: float, places: Array) -> tuple[Mask, Mask]:
-        """Return which places (n, 3) were seen to be free, and which to be occupied."""
-        votes, left = np.zeros((len(places), 2)), len(self._views)
-        for then, view in self._views:
-            worth = _worth(view.flat, time - then > _AGED * self._coast)
-            view.vote(votes, places, worth, left, self._leeway)  # A larger lead cannot be lost.
+    def occupancy(self, time: float, places: Array) -> tuple[Mask, Mask]:
+        """Return which of some occupied places (n, 3) are newly so, and which have long been."""
+        votes, left = np.zeros((len(places), 2)), len(self._images)
+        for then, image in self._images:
+            weights = _vote_weights(image.flat, time - then > self._interval)
+            image.vote(votes, places, weights, left, self._margins)  # A larger lead is decisive.
             left -= 1
         free, occupied = votes[:, 0], votes[:, 1]
         newly_occupied = free >= np.maximum(occupied, 1)

@@ -1,4 +1,9 @@
-"""Finding the ground in a cloud, where it has any."""
+"""Ground segmentation, for clouds that show the ground.
+
+RANSAC fits a plane to the lowest points of the bare cells of a grid. An elevation map then follows
+kerbs and slopes, as the highest surface under the points whose slope stays near the plane's. This
+is several times as quick as Patchwork++, and removes fewer points of objects.
+"""
 
 from typing import Any
 
@@ -7,40 +12,36 @@ from numpy.typing import NDArray
 
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.joint.lidar.front_end import groups
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import OFF_GRID
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.settings.joint import Joint
 
-_HALF_GRID = 64  # cells on each side of the sensor; anything farther falls into the rim
+_HALF_GRID = 64  # The grid has so many cells on each side. Further points fall into its rim.
 _SIDE = 2 * _HALF_GRID
-_CELL = 2.0  # cluster gaps
-_CLEARANCE = 0.1  # of `joint.height`: what is lower may be a kerb or grass
-_STEEPEST = 0.35  # of the ground against the world's x-y plane
-_BEND = 0.1  # the most that its slope differs from place to place
-_SAG = 0.01  # of the range: how far level ground may seem to leave its plane
-_LEAST_POINTS = 50  # of a cloud that can show the ground
-_LEAST_CELLS = 12  # of bare ground
-_LEAST_SHARE = 0.3  # of the occupied cells that must be bare ground
-_OVERHEAD = 0.8  # of `joint.height`: a roof or a tree above this leaves a cell bare
-_TRIALS, _VOTERS = 96, 500  # planes that are tried, and cells that judge each
-_SIDE_BY_SIDE = 3  # of the nine cells round a cell must lie on the plane
-_SECTOR = np.radians(0.25)
-_OFF_PLANE, _BEHIND = 0.01, 0.25  # of a 2-D scanner's points: off its plane, and behind others
-_STILL_FITS = 0.9  # of the share of points that lay on the ground when it was found
-_STAYED = 1.5  # cells that a sensor may move, and see much the same ground
-_LIFETIME = 10.0  # coasts
+_STEEPEST = 0.35  # No road has a greater slope against the world's x-y plane.
+_BEND = 0.1  # The ground's slope differs from its plane's by at most this.
+_SAG = 0.01  # Level ground may seem to leave its plane by this share of the range.
+_LEAST_POINTS = 50  # A smaller cloud cannot show the ground.
+_LEAST_CELLS, _LEAST_SHARE = 12, 0.3  # So many of the occupied cells must be bare ground.
+_OVERHEAD = 0.8  # A roof or a tree above this share of `joint.height` leaves a cell bare.
+_TRIALS, _VOTERS = 96, 500  # RANSAC tries so many planes, and scores each on so many cells.
+_SIDE_BY_SIDE = 3  # A ground cell has so many cells on the plane in its block of nine.
+_SECTOR = np.radians(0.25)  # A 2-D scanner has about one ray in such an angle.
+_OFF_PLANE, _BEHIND = 0.01, 0.25  # At most these shares of its points are off its plane, or hidden.
+_STILL_FITS = 0.9  # The ground is kept while it has this share of the points that it first had.
+_STAYED = 1.5  # It is kept while the sensor moves by less than this many cells.
 _FAR = 1e9  # m: above or below any point
 _DISTANCES = np.hypot(*np.ogrid[-_HALF_GRID:_HALF_GRID, -_HALF_GRID:_HALF_GRID])  # cells
 
 
 class GroundSegmenter:
-    """The ground round one sensor. It is found again when it is old, far away or fits no more."""
+    """The ground round one sensor. It is fitted again when it is old, left behind or a poor fit."""
 
-    def __init__(self, joint: Joint) -> None:
-        self.clearance = _CLEARANCE * joint.height
+    def __init__(self, params: Parameters) -> None:
+        self.clearance = params.distances.ground_clearance
         """What is no higher than this counts as ground."""
-        self._size, self._ceiling = _CELL * joint.cluster_gap, joint.height
-        self._lifetime = _LIFETIME * joint.coast
+        self._size, self._ceiling = params.distances.ground_cell, params.distances.ceiling
+        self._lifetime = params.times.ground_lifetime
         self._centre, self._time, self._share = np.zeros(2), -np.inf, 0.0
         self._levels: Array | None = None
         """The height of each cell, less the plane's rise from the grid's corner."""
@@ -87,10 +88,10 @@ class GroundSegmenter:
         self._plane[3:], base = plane[1:], float(plane[0] - (plane[1] + plane[2]) / 2)
         height = _kernels.on_plane(points, self._plane, _SIDE)[1] - base
         on_one_plane = np.count_nonzero(np.abs(height) > clearance) < _OFF_PLANE * len(z)
-        if on_one_plane and _is_one_sweep(points, self._centre, size):
+        if on_one_plane and _is_planar_scan(points, self._centre, size):
             return None
         low = groups.lowest(cell, height, _SIDE**2)
-        return base + _relief(low.reshape(_SIDE, _SIDE), size, clearance)
+        return base + _elevation_map(low.reshape(_SIDE, _SIDE), size, clearance)
 
 
 def _ground_plane(
@@ -143,7 +144,7 @@ def _around(combine: np.ufunc, grid: NDArray[Any], middle: bool = True) -> NDArr
     return combined
 
 
-def _is_one_sweep(points: Array, origin: Array, size: float) -> bool:
+def _is_planar_scan(points: Array, origin: Array, size: float) -> bool:
     """Tell whether most bearings have one range: the plane is then a tilted 2-D scanner's own."""
     x, y = (points[:, :2] - origin[:2]).T
     sectors = ((np.arctan2(y, x) + np.pi) / _SECTOR).astype(np.intp)
@@ -152,7 +153,7 @@ def _is_one_sweep(points: Array, origin: Array, size: float) -> bool:
     return bool(np.mean(ranges > nearest[sectors] + size) < _BEHIND)
 
 
-def _relief(low: Array, size: float, clearance: float) -> Array:
+def _elevation_map(low: Array, size: float, clearance: float) -> Array:
     """Return the ground's height over its plane, from the lowest point of each cell.
 
     It is the highest surface under those points that bends no more than ground does.

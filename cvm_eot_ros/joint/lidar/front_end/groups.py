@@ -1,22 +1,22 @@
-"""Sums and extremes over groups of things. A thing's label is its group, or -1 if it has none."""
+"""Group-by reductions, done in the kernels. An item's label is its group, or -1 if it has none."""
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, Mask
 from cvm_eot_ros.kernels import _kernels
 
-_DIRECTIONS = 16  # in which a group is measured
+_DIRECTIONS = 16  # A group is measured along this many directions.
 _AXES = np.array([f(np.arange(_DIRECTIONS) * np.pi / _DIRECTIONS) for f in (np.cos, np.sin)])
-_ASKEW = 0.1  # of its length: how much wider a body looks along the nearest of those directions
+_ASKEW = 0.1  # Along the nearest of them, a body looks wider by up to this share of its length.
 
 
 def sizes(labels: Indices, count: int) -> Array:
-    """Return how many things are in each of `count` groups."""
+    """Return how many items are in each of `count` groups."""
     return _kernels.group_sizes(labels, count)
 
 
 def how_many(labels: Indices, chosen: Mask, count: int) -> Array:
-    """Return how many of the chosen things are in each group."""
+    """Return how many of the chosen items are in each group."""
     return _kernels.group_counts(labels, chosen, count)
 
 
@@ -87,12 +87,12 @@ def nearest(
 
 
 def members(labels: Indices, chosen: Mask) -> Mask:
-    """Return which things are in the chosen groups."""
+    """Return which items are in the chosen groups."""
     return _kernels.group_members(labels, chosen)
 
 
 def regrouped(labels: Indices, parents: Indices) -> Indices:
-    """Return the things' labels, once each group has taken that of its parent."""
+    """Return the items' labels, once each group has taken that of its parent."""
     return _kernels.regroup(labels, parents)
 
 

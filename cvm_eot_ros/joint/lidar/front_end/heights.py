@@ -1,24 +1,22 @@
-"""What the heights of its cells say about each cluster."""
+"""The height of each cluster, and the shape of its top."""
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Mask
-from cvm_eot_ros.joint.classes import ANY_SIZE, Classes
+from cvm_eot_ros.joint.lidar.back_end.clusters import LEAST_HEIGHT, LEAST_POINTS
 from cvm_eot_ros.joint.lidar.front_end import groups
 from cvm_eot_ros.joint.lidar.front_end.segmentation import Segments
+from cvm_eot_ros.joint.parameters import ANY_SIZE, Parameters
 from cvm_eot_ros.joint.summaries.summary import Clusters
-from cvm_eot_ros.settings.joint import Joint
 
-_SPIKES = 0.08  # the share of a cluster's cells that may be an aerial, or a post that it touches
-_LEVEL = 0.87  # of a cluster's top: what is higher than this is part of its crest
-_TOO_LOW = 0.7  # of the least height of any class: a lower thing is followed once it arrives
-_LEAST_POINTS = 3  # of an object
-_SLACK = 0.1  # of a height
-_LEGS = 0.55  # of a person's height
+_SPIKES = 0.08  # This share of a cluster's voxels may be an aerial, or a post that it touches.
+_LEVEL = 0.87  # A voxel above this share of a cluster's height is part of its top.
+_MARGIN = 0.1  # A person's measured height may be wrong by this share.
+_LEGS = 0.55  # A person's points reach below this share of the height, which a sign's do not.
 
 
 def measure_heights(
-    clusters: Clusters, segments: Segments, bottoms: Array, tops: Array, classes: Classes
+    clusters: Clusters, segments: Segments, bottoms: Array, tops: Array, params: Parameters
 ) -> None:
     """Fill in the fields about height, from the bottoms and the tops (n, 2)."""
     rays, _, labels, sizes = segments
@@ -26,30 +24,23 @@ def measure_heights(
     low = groups.nearly_highest(labels, tops[:, 0], count, _SPIKES)
     on_top = np.where(tops[:, 0] >= (_LEVEL * low)[labels], labels, -1)
     upper = groups.lowest(on_top, tops[:, 1], count)
-    clusters.height_bounds[:, 0], clusters.height_bounds[:, 1] = (
-        low,
-        np.minimum(np.maximum(upper, low), ANY_SIZE),
-    )
+    clusters.height_bounds[:, 0] = low
+    clusters.height_bounds[:, 1] = np.minimum(np.maximum(upper, low), ANY_SIZE)
 
     length, lengthwise = groups.longest(*groups.bounds(labels, rays, count))
     clusters.flat_top = groups.spans_along(on_top, rays, lengthwise) / np.maximum(length, 1e-9)
-    if classes.pedestrian is not None:
-        least, greatest = classes.least[classes.pedestrian], classes.greatest[classes.pedestrian]
-        tall = (
-            (low > least[2] * (1 - _SLACK))
-            & (low < greatest[2] * (1 + _SLACK))
-            & (upper > classes.usual[classes.pedestrian, 2] * (1 - _SLACK))
-        )
-        clusters.person_like = tall & (length < greatest[0]) & (bottoms < _LEGS * low)
+    if (person := params.pedestrian) is not None:
+        height, below, above = person.height, 1 - _MARGIN, 1 + _MARGIN
+        tall = (low > height.least * below) & (low < height.greatest * above)
+        tall &= upper > height.usual * below
+        clusters.person_like = tall & (length < person.length.greatest) & (bottoms < _LEGS * low)
 
 
-def may_be_objects(clusters: Clusters, joint: Joint, classes: Classes) -> Mask:
-    """Return which clusters may by themselves be an object that is of interest."""
+def may_be_objects(clusters: Clusters, params: Parameters) -> Mask:
+    """Return which clusters may initiate a track, as `Cluster.may_be_object` will decide."""
     apart = clusters.attached < 1 / 2
-    if classes.declared and not joint.scenery:
-        top, least = clusters.height_bounds, min(classes.least[:, 2].tolist())
-        apart &= (top[:, 0] == 0) | (top[:, 1] > _TOO_LOW * least)
-    worthwhile: Mask = (clusters.count >= _LEAST_POINTS) & (
-        apart | (clusters.newly_occupied > 1 / 2)
-    )
-    return worthwhile
+    if params.declared and not params.publish_scenery:
+        low, high = clusters.height_bounds.T
+        apart &= (low == 0) | (high > LEAST_HEIGHT * params.least_height)
+    possible: Mask = (clusters.count >= LEAST_POINTS) & (apart | (clusters.newly_occupied > 1 / 2))
+    return possible

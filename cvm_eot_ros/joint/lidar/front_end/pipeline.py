@@ -1,13 +1,12 @@
-"""The front end for `surface` returns: from a lidar's scan to clusters that may be objects."""
+"""From a lidar's scan to the clusters that may be objects. Start at the method `clusters`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array, Indices, Mask
-from cvm_eot_ros.joint.classes import Classes
 from cvm_eot_ros.joint.lidar.front_end import groups
 from cvm_eot_ros.joint.lidar.front_end.background import BackgroundModel
 from cvm_eot_ros.joint.lidar.front_end.change_detection import ChangeDetector
@@ -20,7 +19,7 @@ from cvm_eot_ros.joint.lidar.front_end.range_image import RangeImage
 from cvm_eot_ros.joint.lidar.front_end.segmentation import (
     Segments,
     only,
-    oversized_cells,
+    oversized_voxels,
     segment,
     with_any,
     without,
@@ -28,226 +27,223 @@ from cvm_eot_ros.joint.lidar.front_end.segmentation import (
 from cvm_eot_ros.joint.lidar.front_end.self_filter import SelfFilter
 from cvm_eot_ros.joint.lidar.front_end.vehicle_parts import join_vehicle_parts
 from cvm_eot_ros.joint.lidar.front_end.voxels import Voxels, voxelise
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import describe
 from cvm_eot_ros.joint.summaries.coverage import Coverage, RefreshSector, probes
 from cvm_eot_ros.joint.summaries.summary import FARTHEST, Clusters
-from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
-_CELL = 0.25  # cluster gaps: points this close are clustered as one
-_TOO_TALL = 1.08  # times the tallest class
-_HANGING = 0.55  # of `joint.height`: what begins above this, and rises past it, is a tree's crown
-_KNEE, _WAIST = 0.2, 0.4  # of `joint.height`: where a body's foot, and its bulk, are looked for
-_TIP_HEIGHT = 0.5  # of a cluster's top: a bonnet may go on below the end of a roof
-_UNCHANGED = 0.7  # of an outline
-_COVERAGE_AGE = 0.5  # coasts for which a map of what is in sight is used
+_TOO_TALL = 1.08  # What is this many times as tall as the tallest class is scenery.
+_END_HEIGHT = 0.5  # Ends are probed at this share of the height, as a bonnet goes on below a roof.
+_UNCHANGED = 0.7  # A cluster with this share in long occupied space has not really changed.
 
 
-class _Returns(NamedTuple):
-    """The points of a scan that may be on objects."""
+class _Foreground(NamedTuple):
+    """The points (n, 3) of a scan that are neither ground nor above the traffic."""
 
     points: Array
-    """(n, 3)"""
     heights: Array | None
     delays: Array | None
 
 
 @dataclass
-class _Chosen:
-    """The cells that some of those points fall into, and what has been found out about each."""
+class _Selection:
+    """The voxels that may have to be sent, and what has been found out about each."""
 
-    of_point: Indices
-    """-1 for the other points."""
-    cells: Voxels
-    due: Mask
+    of_point: Indices  # Each foreground point has its voxel here, or -1.
+    voxels: Voxels
+    due: Mask  # These two are as in `ChangedVoxels`.
     changing: Mask
-    """As in `ChangedVoxels`."""
-    tops: Array
-    """(n, 2): the least and the greatest height of what stands there, or zeros."""
+    height_bounds: Array  # These three are as in `Clusters`.
     attached: Array
     legs: Array
-    """As for its cluster."""
 
 
-class LidarFrontEnd:
-    """One lidar's memory of its ground, its background, free space and its own platform."""
+class LidarPipeline:
+    """The processing of one lidar's scans, with its memory of the scene."""
 
-    def __init__(self, sensor: Sensor, joint: Joint) -> None:
-        self._sensor, self._joint, self._classes = sensor, joint, Classes(joint)
-        self._ground, self._own_body = GroundSegmenter(joint), SelfFilter(joint)
-        self._free_space, self._changes = FreeSpace(joint), ChangeDetector(joint)
-        self._background = BackgroundModel(joint, self._free_space)
+    def __init__(self, sensor: Sensor, params: Parameters) -> None:
+        self._sensor, self._params, self._distances = sensor, params, params.distances
+        self._ground, self._self_filter = GroundSegmenter(params), SelfFilter(params)
+        self._free_space, self._changes = FreeSpace(params), ChangeDetector(params)
+        self._background = BackgroundModel(params, self._free_space)
         self._coverage, self._covered_at = Coverage(), -np.inf
-        classed = self._classes.declared and not joint.scenery
-        self._ceiling = _TOO_TALL * self._classes.tallest if classed else np.inf
-        """What is taller is left out."""
+        tallest = max([params.distances.ceiling] + [c.height.greatest for c in params.declared])
+        classified = params.declared and not params.publish_scenery
+        self._greatest_height = _TOO_TALL * tallest if classified else np.inf
 
     def clusters(self, scan: Scan, origin: Array, yaw: float) -> tuple[Clusters, Coverage]:
         """Return the clusters of the next scan, which has points, and where it could see."""
-        returns, view = self._lift(scan, origin, yaw)
-        clusters, turn = Clusters.zeros(0), RefreshSector()
-        if len(returns.points):
-            segments, chosen, turn = self._choose(scan.time, returns, view, yaw)
-            segments = self._refine(scan.time, segments, chosen, view)
+        time, clusters, refresh = scan.time, Clusters.zeros(0), RefreshSector()
+        foreground, image = self._remove_ground(scan, origin, yaw)
+        if len(foreground.points):
+            segments, selection, refresh = self._cluster_changes(time, foreground, image, yaw)
+            segments = self._remove_background(time, segments, selection, image)
+            segments = self._split_and_join(time, segments, selection, image)
             if len(segments.sizes):
-                clusters = self._describe(scan.time, returns, chosen, segments, view, turn)
-        self._free_space.remember(scan.time, view)
-        return clusters, self._cover(scan.time, view, turn)
+                clusters = self._describe(time, foreground, selection, segments, image, refresh)
+        self._free_space.remember(time, image)
+        return clusters, replace(self._current_coverage(time, image), refresh=refresh)
 
-    def _lift(self, scan: Scan, origin: Array, yaw: float) -> tuple[_Returns, RangeImage]:
-        """Take the ground away, and what is above the traffic."""
-        points, heights, ground = scan.points, None, self._ground
+    def _remove_ground(
+        self, scan: Scan, origin: Array, yaw: float
+    ) -> tuple[_Foreground, RangeImage]:
+        """Return the points at the height of the traffic, and the range image of all points."""
+        points, heights, clearance = scan.points, None, self._ground.clearance
         if points.shape[1] == 3:
-            heights = ground.heights(scan.time, points, origin)
+            heights = self._ground.heights(scan.time, points, origin)
         else:
             points = np.column_stack([points, np.zeros(len(points))])
-        returns = _Returns(points, heights, scan.times)
+        foreground = _Foreground(points, heights, scan.times)
         if heights is not None:
-            (low,) = ((heights > ground.clearance) & (heights < self._joint.height)).nonzero()
+            (low,) = ((heights > clearance) & (heights < self._distances.ceiling)).nonzero()
             delays = None if scan.times is None else scan.times.take(low)
-            returns = _Returns(points.take(low, axis=0), heights.take(low), delays)
-        if heights is None or len(origin) < 3:  # The rays' slopes are unknown or of no use.
-            points, heights, origin = returns.points, None, np.append(origin[:2], 0)
+            foreground = _Foreground(points.take(low, axis=0), heights.take(low), delays)
+        if heights is None or len(origin) < 3:  # The rays' slopes are unknown, so it counts as 2-D.
+            points, heights, origin = foreground.points, None, np.append(origin[:2], 0)
         earlier = self._free_space.recent(scan.time)
-        return returns, RangeImage(
-            points, heights, origin, yaw, self._sensor, ground.clearance, earlier
-        )
+        image = RangeImage(points, heights, origin, yaw, self._sensor, clearance, earlier)
+        return foreground, image
 
-    def _choose(
-        self, time: float, returns: _Returns, view: RangeImage, yaw: float
-    ) -> tuple[Segments, _Chosen, RefreshSector]:
-        """Cluster the scan, and keep the clusters that have changed or whose turn is near."""
-        points, heights, joint = returns.points, None if view.flat else returns.heights, self._joint
-        cells, cell_of = voxelise(points, heights, view.origin, _CELL * joint.cluster_gap)
-        cloud = not view.flat or points[:, 2].min() < points[:, 2].max()
-        segments = segment(cells, cloud, view.step, joint)
-        if np.count_nonzero(own := self._own_body.update(cells, view.origin, yaw)):
+    def _cluster_changes(
+        self, time: float, foreground: _Foreground, image: RangeImage, yaw: float
+    ) -> tuple[Segments, _Selection, RefreshSector]:
+        """Cluster the voxels, and keep the clusters that changed or are near the refresh sector."""
+        points, heights = foreground.points, None if image.flat else foreground.heights
+        voxels, voxel_of = voxelise(points, heights, image.origin, self._distances.voxel)
+        cloud = not image.flat or points[:, 2].min() < points[:, 2].max()
+        segments = segment(voxels, cloud, image.step, self._params)
+        if np.count_nonzero(own := self._self_filter.update(voxels, image.origin, yaw)):
             segments, _ = without(segments, own)
-        due, changing, turn = self._changes.update(time, view.origin, segments)
-        near_turn = turn.holds(cells.rays, -joint.usual_size[1])
-        (kept,) = with_any(segments, due | near_turn).nonzero()
+        due, changing, refresh = self._changes.update(time, image.origin, segments)
+        near_refresh = refresh.holds(voxels.rays, -self._params.width.usual)
+        (kept,) = with_any(segments, due | near_refresh).nonzero()
 
         numbers = np.full(len(due), -1)
         numbers[kept] = np.arange(count := len(kept))
-        unknown = np.zeros((count, 2)), np.zeros(count), np.zeros(count)
-        chosen = _Chosen(numbers[cell_of], cells.take(kept), due[kept], changing[kept], *unknown)
-        return only(segments, kept), chosen, turn
+        known = numbers[voxel_of], voxels.take(kept), due[kept], changing[kept]
+        selection = _Selection(*known, np.zeros((count, 2)), np.zeros(count), np.zeros(count))
+        return only(segments, kept), selection, refresh
 
-    def _refine(
-        self, time: float, segments: Segments, chosen: _Chosen, view: RangeImage
+    def _remove_background(
+        self, time: float, segments: Segments, selection: _Selection, image: RangeImage
     ) -> Segments:
-        """Leave out the background, and make one cluster of each person and each car."""
-        joint, classes, cells = self._joint, self._classes, chosen.cells
-        places = cells.places
-        if not view.flat:
-            chosen.tops = view.climb(places, cells.peaks, joint.cluster_gap, self._ceiling)
-            if self._ceiling < np.inf:
-                segments, chosen.attached = without(segments, self._towering(chosen, view))
-        oversized, (used,) = oversized_cells(segments, joint), (segments.labels >= 0).nonzero()
-        walls = np.zeros(len(places), dtype=bool)
+        """Take out walls and tall scenery, and mark what touched them as attached."""
+        places, limit = selection.voxels.places, self._greatest_height
+        if not image.flat:
+            peaks = selection.voxels.peaks
+            selection.height_bounds = image.height_bounds(places, peaks, self._distances, limit)
+            if limit < np.inf:
+                segments, selection.attached = without(segments, self._too_tall(selection, image))
+        oversized = oversized_voxels(segments, self._params)
+        (used,), walls = (segments.labels >= 0).nonzero(), np.zeros(len(places), dtype=bool)
         walls[used] = self._background.update(
-            time, view.origin, places.take(used, axis=0), oversized[used]
+            time, image.origin, places.take(used, axis=0), oversized[used]
         )
         segments, touching = without(segments, walls)
-        chosen.attached[oversized | (touching > 0)] = 1
-        if view.flat and len(walls) and np.ptp(places[:, 2]) < _KNEE * joint.height:
-            _, long_occupied = self._free_space.judge(time, places)
-            segments, chosen.legs = pair_legs(segments, long_occupied, classes)
-        elif not view.flat:
-            segments = split_pedestrians(segments, chosen.tops, view.step, classes)
-            segments = join_vehicle_parts(segments, cells.bottoms, chosen.tops[:, 0], classes)
+        selection.attached[oversized | (touching > 0)] = 1
         return segments
 
-    def _towering(self, chosen: _Chosen, view: RangeImage) -> Mask:
-        """Return the cells where something is too tall for any class, or hangs overhead."""
-        joint, cells, tops = self._joint, chosen.cells, chosen.tops[:, 0]
-        towering = tops > self._ceiling
-        (raised,) = (self._hanging(cells.bottoms, tops) & ~towering).nonzero()
+    def _too_tall(self, selection: _Selection, image: RangeImage) -> Mask:
+        """Return the voxels that are taller than any class, or have free space beneath them."""
+        voxels, tops = selection.voxels, selection.height_bounds[:, 0]
+        too_tall = tops > self._greatest_height
+        (raised,) = (self._overhangs(voxels.bottoms, tops) & ~too_tall).nonzero()
         if len(raised):
-            beneath = cells.places.take(raised, axis=0)
-            beneath[:, 2] += _WAIST * joint.height - cells.peaks[raised]
-            towering[raised] = in_sight(view, beneath, joint.cluster_gap)
-        return towering
+            beneath = voxels.places.take(raised, axis=0)
+            beneath[:, 2] += self._distances.waist - voxels.peaks[raised]
+            too_tall[raised] = in_sight(image, beneath, self._distances.gap)
+        return too_tall
 
-    def _hanging(self, bottoms: Array, tops: Array) -> Mask:
-        return (bottoms > _HANGING * self._joint.height) & (tops > self._joint.height)
+    def _overhangs(self, bottoms: Array, tops: Array) -> Mask:
+        return (bottoms > self._distances.overhang) & (tops > self._distances.ceiling)
+
+    def _split_and_join(
+        self, time: float, segments: Segments, selection: _Selection, image: RangeImage
+    ) -> Segments:
+        """Make one cluster of each person and of each vehicle."""
+        params, voxels, bounds = self._params, selection.voxels, selection.height_bounds
+        if not image.flat:
+            segments = split_pedestrians(segments, bounds, image.step, params.pedestrian)
+            return join_vehicle_parts(segments, voxels.bottoms, bounds[:, 0], params.vehicle)
+        if len(voxels.places) and np.ptp(voxels.places[:, 2]) < self._distances.knee:
+            _, long_occupied = self._free_space.occupancy(time, voxels.places)
+            segments, selection.legs = pair_legs(segments, long_occupied, params.pedestrian)
+        return segments
 
     def _describe(
         self,
         time: float,
-        returns: _Returns,
-        chosen: _Chosen,
+        foreground: _Foreground,
+        selection: _Selection,
         segments: Segments,
-        view: RangeImage,
-        turn: RefreshSector,
+        image: RangeImage,
+        refresh: RefreshSector,
     ) -> Clusters:
-        """Return the records of the clusters that are to be sent."""
-        labels, count, joint = segments.labels, len(segments.sizes), self._joint
-        of_point = groups.regrouped(chosen.of_point, labels)
-        clusters, outlines = describe(returns.points, of_point, count, view.origin, surface=True)
-        clusters.attached = groups.highest(labels, chosen.attached, count)
-        clusters.static = static = groups.how_many(labels, chosen.changing, count) == 0
-        if view.flat:
-            clusters.legs = groups.highest(labels, chosen.legs, count)
+        """Return the records of those clusters that are to be sent."""
+        labels, count, params = segments.labels, len(segments.sizes), self._params
+        of_point = groups.regrouped(selection.of_point, labels)
+        clusters, outlines = describe(foreground.points, of_point, count, image.origin, True)
+        clusters.attached = groups.highest(labels, selection.attached, count)
+        clusters.static = static = groups.how_many(labels, selection.changing, count) == 0
+        if image.flat:
+            clusters.legs = groups.highest(labels, selection.legs, count)
         else:
-            bottoms = groups.lowest(labels, chosen.cells.bottoms, count)
-            measure_heights(clusters, segments, bottoms, chosen.tops, self._classes)
-            clusters.attached[self._hanging(bottoms, clusters.height_bounds[:, 0])] = 1
-        due = groups.how_many(labels, chosen.due, count) > 0
-        due |= turn.holds(clusters.mean - view.origin[:2])
-        wanted = ~static | (due & may_be_objects(clusters, joint, self._classes))
-        # A lone point in a cloud is dust, or too little of anything to place it.
-        (sent,) = (wanted if view.flat else wanted & (clusters.count > 1)).nonzero()
+            bottoms = groups.lowest(labels, selection.voxels.bottoms, count)
+            measure_heights(clusters, segments, bottoms, selection.height_bounds, params)
+            clusters.attached[self._overhangs(bottoms, clusters.height_bounds[:, 0])] = 1
+        due = groups.how_many(labels, selection.due, count) > 0
+        due |= refresh.holds(clusters.mean - image.origin[:2])
+        wanted = ~static | (due & may_be_objects(clusters, params))
+        # A lone point in a 3-D cloud is dust, or too little of an object to place it.
+        (sent,) = (wanted if image.flat else wanted & (clusters.count > 1)).nonzero()
         clusters = clusters.take(sent)
         if len(clusters):
-            self._look_round(time, clusters, returns, outlines.take(sent, axis=0), view)
-        # Leaves and glints come and go in one place, and can neither begin a track nor help one.
-        idle = (clusters.long_occupied > _UNCHANGED) & (clusters.height_bounds[:, 0] > 0)
-        if not np.count_nonzero(idle):
+            self._add_visibility(time, clusters, foreground, outlines.take(sent, axis=0), image)
+        # Leaves and glints flicker in one place. They can neither initiate a track nor update one.
+        flickering = (clusters.long_occupied > _UNCHANGED) & (clusters.height_bounds[:, 0] > 0)
+        if not np.count_nonzero(flickering):
             return clusters
-        return clusters[~idle | may_be_objects(clusters, joint, self._classes)]
+        return clusters[~flickering | may_be_objects(clusters, params)]
 
-    def _look_round(
+    def _add_visibility(
         self,
         time: float,
         clusters: Clusters,
-        returns: _Returns,
+        foreground: _Foreground,
         outlines: Indices,
-        view: RangeImage,
+        image: RangeImage,
     ) -> None:
-        """Fill in what the rays round the clusters tell, now and earlier."""
-        joint, gap = self._joint, self._joint.cluster_gap
-        if returns.delays is not None:
+        """Fill in the clusters' times, their occlusion, and whether their space was free before."""
+        gap, knee, count = self._distances.gap, self._distances.knee, len(clusters)
+        if foreground.delays is not None:
             timed = (outlines >= 0) & ~clusters.static[:, None]
-            clusters.delays = returns.delays[outlines] * timed
-        tips, feet, judged, owner = probe_points(returns.points, outlines, view.origin, gap)
-        if not view.flat:  # A ray that went just over grass or a kerb says nothing of it.
-            clearance, z = self._ground.clearance, judged[:, 2]
-            z[z < self._ground.level(judged) + 2 * clearance] -= clearance / 2
-        newly_occupied, long_occupied = self._free_space.judge(time, judged)
-        counts = groups.sizes(owner, len(clusters))
-        clusters.newly_occupied = groups.how_many(owner, newly_occupied, len(clusters)) / counts
-        clusters.long_occupied = groups.how_many(owner, long_occupied, len(clusters)) / counts
+            clusters.delays = foreground.delays[outlines] * timed
+        ends, bases, samples, owners = probe_points(foreground.points, outlines, image.origin, gap)
+        if not image.flat:  # A ray that passed just over grass or a kerb does not prove it free.
+            clearance, z = self._ground.clearance, samples[:, 2]
+            z[z < self._ground.level(samples) + 2 * clearance] -= clearance / 2
+        newly_occupied, long_occupied = self._free_space.occupancy(time, samples)
+        sampled = groups.sizes(owners, count)
+        clusters.newly_occupied = groups.how_many(owners, newly_occupied, count) / sampled
+        clusters.long_occupied = groups.how_many(owners, long_occupied, count) / sampled
 
-        if not view.flat:
+        if not image.flat:
             clusters.ground = ground = self._ground.level(clusters.mean)
-            knee = _KNEE * joint.height
-            waist = ground + np.maximum(_TIP_HEIGHT * clusters.height_bounds[:, 0], knee)
-            tips[..., 2], feet[:, 2] = np.minimum(tips[..., 2], waist[:, None]), ground + knee
-            clusters.base_occluded = ~in_sight(view, feet, gap / 2)
-        clusters.occluded_ends = occluded_ends_of(view, tips, self._sensor, gap)
+            middle = ground + np.maximum(_END_HEIGHT * clusters.height_bounds[:, 0], knee)
+            ends[..., 2], bases[:, 2] = np.minimum(ends[..., 2], middle[:, None]), ground + knee
+            clusters.base_occluded = ~in_sight(image, bases, gap / 2)
+        clusters.occluded_ends = occluded_ends_of(image, ends, self._sensor, gap)
 
-    def _cover(self, time: float, view: RangeImage, turn: RefreshSector) -> Coverage:
-        usable = 1 / FARTHEST < view.reach < FARTHEST  # No message can carry any other reach.
-        if usable and not 0 <= time - self._covered_at < _COVERAGE_AGE * self._joint.coast:
-            places = probes(view.origin, view.reach)
-            if not view.flat:
-                places[:, 2] = self._ground.level(places) + _WAIST * self._joint.height
-            ray_area = view.step * (1 if view.flat else view.beam_step)
-            clear = in_sight(view, places, self._joint.cluster_gap)
-            self._coverage, self._covered_at = (
-                Coverage(view.reach, ray_area, view.flat, clear),
-                time,
-            )
-        last = self._coverage
-        return Coverage(last.reach, last.ray_area, last.flat, last.clear, turn)
+    def _current_coverage(self, time: float, image: RangeImage) -> Coverage:
+        """Return the map of what is in sight, which is made anew when it is old."""
+        usable = 1 / FARTHEST < image.reach < FARTHEST  # No message can carry any other reach.
+        if usable and not 0 <= time - self._covered_at < self._params.times.coverage_lifetime:
+            places = probes(image.origin, image.reach)
+            if not image.flat:
+                places[:, 2] = self._ground.level(places) + self._distances.waist
+            ray_area = image.step * (1 if image.flat else image.beam_step)
+            clear = in_sight(image, places, self._distances.gap)
+            self._coverage = Coverage(image.reach, ray_area, image.flat, clear)
+            self._covered_at = time
+        return self._coverage

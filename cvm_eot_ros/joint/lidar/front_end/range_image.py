@@ -1,4 +1,7 @@
-"""What one scan of a lidar saw in each direction: a range image, for any pattern of rays."""
+"""A range image, which tells whether a place was free, occupied or occluded in one scan.
+
+It is built from the points alone, so it serves any pattern of rays.
+"""
 
 import math
 from enum import IntEnum
@@ -7,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.classes import ANY_SIZE
+from cvm_eot_ros.joint.parameters import ANY_SIZE
+from cvm_eot_ros.joint.scales import Distances
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
 
 Visibilities = NDArray[np.int8]
 
-_USUAL_STEP = 0.013  # rad between rays, where the points are too few to tell: a coarse lidar's
-_BOTH_SIDES = 1.1  # steps: a window of this half-width holds a ray on either side
-_RISE = 0.2  # cluster gaps: the levels in which a top is sought
+_USUAL_STEP = 0.013  # rad: a coarse lidar's ray step, assumed if the points are too few to tell
+_BOTH_SIDES = 1.1  # A window of this many ray steps each way holds a ray on either side.
 
 
 class Visibility(IntEnum):
-    """What the rays round a place did. kernels/view.h mirrors the values."""
+    """What the rays round a place did. The kernels mirror these values."""
 
     UNSEEN = 0
     """They met something nearer, or none goes that way."""
@@ -45,7 +48,7 @@ class RangeImage:
     ) -> None:
         """`origin` is (3,), and points no higher than `clearance` are on the ground.
 
-        An `earlier` view of the same sensor spares measuring the spacing of the rays again.
+        An `earlier` image of the same sensor spares measuring the spacing of the rays again.
         """
         self.flat = heights is None
         self.origin = origin
@@ -64,10 +67,10 @@ class RangeImage:
         self.step, self.beam_step = (step or _USUAL_STEP for step in self._spacing)
         """The usual angle between neighbouring rays: sideways, and upwards."""
 
-    def look(
+    def visibility(
         self, places: Array, margin: float, slack: float, steps: float = 1, turn: float = 0
     ) -> Visibilities:
-        """Return the sight of places (n, 3), by the rays within `steps` of each.
+        """Return the visibility of places (n, 3), by the rays within `steps` of each.
 
         A return within `margin` of a place's range occupies it. To prove it free, a ray must pass
         no more than `slack` above it. With `turn`, the places are pairs, which are first turned
@@ -80,21 +83,24 @@ class RangeImage:
         self,
         votes: Array,
         places: Array,
-        worth: Array,
+        weights: Array,
         lead: float,
-        leeway: tuple[float, float, float],
+        margins: tuple[float, float, float],
     ) -> None:
-        """Add the `worth` (sights, 2) of each place's sight to its votes (n, 2).
+        """Add to each place's votes (n, 2) the row of `weights` for its visibility.
 
-        Places are skipped where one vote is ahead by more than `lead`. The leeway is how far to
-        the side rays count at least, and then the margin and the slack, as for `scanned`.
+        Places are skipped where one vote is ahead by more than `lead`. The margins are how far
+        to the side rays count at least, and then the margin and the slack, as for `visibility`.
         """
-        self._rays.vote(votes, places, worth, lead, _BOTH_SIDES * self.step, *leeway)
+        self._rays.vote(votes, places, weights, lead, _BOTH_SIDES * self.step, *margins)
 
-    def climb(self, places: Array, heights: Array, gap: float, ceiling: float = math.inf) -> Array:
+    def height_bounds(
+        self, places: Array, heights: Array, distances: Distances, ceiling: float = math.inf
+    ) -> Array:
         """Return the bounds (n, 2) on the height of what stands at places of these heights.
 
-        Of what rises past the ceiling, they tell only that.
+        The rays are followed upwards until they pass over it, or until they reach the ceiling.
         """
-        window, levels = (self.step / 2, gap / 4), (gap / 2, _RISE * gap, self.beam_step)
+        window = self.step / 2, distances.gap / 4
+        levels = distances.gap / 2, distances.height_step, self.beam_step
         return self._rays.climb(places, heights, *window, *levels, ANY_SIZE / 2, ceiling)

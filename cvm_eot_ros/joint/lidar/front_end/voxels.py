@@ -1,4 +1,4 @@
-"""The small cells that a lidar's points fall into, each of which is clustered as one."""
+"""The voxel grid that thins a cloud for clustering. Each voxel is a column of full height."""
 
 from typing import NamedTuple
 
@@ -12,18 +12,18 @@ _NO_HEIGHTS = np.empty(0)
 
 
 class Voxels(NamedTuple):
-    """The occupied cells of a grid."""
+    """The occupied voxels."""
 
     rays: Array
-    """(n, 2): from the sensor to the first point in each."""
+    """(n, 2): the offset from the sensor of the first point in each."""
     ranges: Array
     points: Array
-    """How many are in each."""
+    """The number of points in each."""
     places: Array
-    """(n, 3): its highest point or, without heights, its first."""
+    """(n, 3): the highest point of each or, without heights, the first."""
     peaks: Array
     bottoms: Array
-    """The heights of its highest and its lowest point, or zeros."""
+    """The heights over the ground of the highest and the lowest point, or zeros."""
 
     def take(self, which: Indices) -> "Voxels":
         """Return some of them."""
@@ -33,8 +33,8 @@ class Voxels(NamedTuple):
 def voxelise(
     points: Array, heights: Array | None, origin: Array, size: float
 ) -> tuple[Voxels, Indices]:
-    """Return the cells of points (n, 3), and each point's cell."""
+    """Return the voxels of points (n, 3), and each point's voxel."""
     x, y = origin[0] - OFF_GRID * size, origin[1] - OFF_GRID * size
     known = _NO_HEIGHTS if heights is None else heights
-    cell_of, *fields = _kernels.gather_cells(points, known, origin, x, y, size)
-    return Voxels(*fields), cell_of
+    voxel_of, *fields = _kernels.gather_cells(points, known, origin, x, y, size)
+    return Voxels(*fields), voxel_of

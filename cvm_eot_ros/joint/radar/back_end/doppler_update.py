@@ -1,8 +1,8 @@
-"""Updating tracks with Doppler.
+"""The Kalman update with Doppler.
 
-An echo's range rate is the body's velocity at that place, along the ray. So its spread across a
-body measures the velocity across the ray and the turn rate. Echoes that fit no rigid body, as from
-wheels, are weighed down. kernels/doppler.cpp does the work.
+A return's range rate is the body's velocity at that place, along the ray. So its variation across a
+body also measures the velocity across the ray, and the turn rate. Returns that fit no rigid body,
+such as those of wheels, are weighted down. The kernels do the arithmetic.
 """
 
 import math
@@ -14,10 +14,10 @@ from cvm_eot_ros.joint.filtering.imm import Belief, step_along
 from cvm_eot_ros.joint.filtering.modes import TABLE
 from cvm_eot_ros.joint.filtering.state import YAW
 from cvm_eot_ros.joint.parameters import Parameters
-from cvm_eot_ros.joint.radar.back_end.association import surge_of
+from cvm_eot_ros.joint.radar.back_end.association import manoeuvre_variance
 from cvm_eot_ros.joint.radar.back_end.returns import (
     RadarReturns,
-    pack_assignments,
+    pack_pairs,
     radar_of,
     returns_of,
 )
@@ -29,52 +29,52 @@ from cvm_eot_ros.joint.tracks.target import Target
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.pairs import near_pairs
 
-_FOR_AXIS = 10  # points
+_POINTS_FOR_AXIS = 10  # With this many points, their scatter shows the axis of a new object.
 
 
 def update_with_doppler(
     belief: Belief,
-    claims: bytes,
+    pairs: bytes,
     returns: Array,
-    surge: float,
+    variance: float,
     scan: ScanContext,
     params: Parameters,
 ) -> tuple[Belief, float]:
-    """Return the new belief, and how far it is from standing, in standard deviations."""
+    """Return the updated belief, and the size of the Doppler in standard deviations."""
     parts, motion = _kernels.update_doppler(
-        belief.data, TABLE, claims, returns, radar_of(scan, params), params.spread, surge
+        belief.data, TABLE, pairs, returns, radar_of(scan, params), params.spread, variance
     )
     return Belief(parts), motion
 
 
 def face_forward(belief: Belief, count: float) -> Belief:
-    """Return a new belief that Doppler shows moving, turned to point along its course.
+    """Turn a new object that Doppler shows to be moving, so that it points along its course.
 
-    One whose points are enough to show its axis keeps that, and is only turned end for end.
+    If its points show its axis, it keeps that, and is at most turned end for end.
     """
     slip = wrap(math.atan2(belief.vy, belief.vx) - belief.yaw)
-    turn = slip if count < _FOR_AXIS else math.pi * round(slip / math.pi)
+    turn = slip if count < _POINTS_FOR_AXIS else math.pi * round(slip / math.pi)
     return belief.adjusted(step_along(YAW, turn), [])
 
 
-def observe_surface_doppler(
+def update_boxes_with_doppler(
     targets: list[Target],
-    observation: ScanUpdate,
+    result: ScanUpdate,
     clusters: Clusters,
     scan: ScanContext,
     params: Parameters,
 ) -> None:
-    """Update the boxes that an FMCW lidar showed or began with the range rates on them."""
+    """Update the boxes that an FMCW lidar detected or initiated, by the range rates in them."""
     boxes: list[tuple[Target | Birth, Detection, float]] = [
-        (target, detection, surge_of(target, scan, params))
-        for target, detection in zip(targets, observation.detections, strict=True)
+        (target, detection, manoeuvre_variance(target, scan, params))
+        for target, detection in zip(targets, result.detections, strict=True)
         if detection is not None
     ]
-    boxes += [(birth, birth.detection, 0.0) for birth in observation.births]
+    boxes += [(birth, birth.detection, 0.0) for birth in result.births]
     if not boxes:
         return
     returns, beliefs = returns_of(clusters), [owner.belief for owner, _, _ in boxes]
-    places, margin = RadarReturns(returns).mean, params.gap / 2
+    places, margin = RadarReturns(returns).mean, params.distances.gap / 2
     centres = np.array([(belief.x, belief.y) for belief in beliefs])
     sizes = np.array([(belief.length, belief.width) for belief in beliefs])
     box, point = near_pairs(centres, np.hypot(*sizes.T) / 2 + margin, places)
@@ -83,8 +83,8 @@ def observe_surface_doppler(
     inside = (np.abs(offsets) < sizes[box] / 2 + margin).all(axis=1)
     box, point = box[inside], point[inside]
     shares = 1 / np.bincount(point, minlength=1)[point]
-    for number, (owner, detection, surge) in enumerate(boxes):
-        own = pack_assignments(point[box == number].tolist(), shares[box == number].tolist())
+    for number, (owner, detection, variance) in enumerate(boxes):
+        own = pack_pairs(point[box == number].tolist(), shares[box == number].tolist())
         owner.belief, detection.doppler = update_with_doppler(
-            owner.belief, own, returns, surge, scan, params
+            owner.belief, own, returns, variance, scan, params
         )

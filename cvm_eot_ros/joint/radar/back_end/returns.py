@@ -1,4 +1,4 @@
-"""The records that association takes and gives. kernels/radar.h mirrors their layouts."""
+"""The records that radar association takes and gives. The kernels mirror their layouts."""
 
 import struct
 from typing import Final
@@ -12,12 +12,12 @@ from cvm_eot_ros.joint.summaries.summary import Clusters, Moments
 from cvm_eot_ros.joint.tracks.scan_context import ScanContext
 from cvm_eot_ros.kernels import _kernels
 
-CLAIM: Final = np.dtype([("track", np.intp), ("echo", np.intp), ("share", np.float64)], align=True)
-"""A pair of a track and an echo, with the chance that the echo is the track's if that exists."""
+PAIR: Final = np.dtype([("track", np.intp), ("point", np.intp), ("share", np.float64)], align=True)
+"""A track and a return, with their association probability, given that the track exists."""
 
-_LEAST_CLUTTER: Final = 1e-15  # per m²: a point on the whole Earth
-_OF_ECHOES: Final = "outline_size", "outline", "range_rates", "clutter", "ghost", "persistent"
-_COLUMNS: Final = struct.pack("6d", *(column(Clusters, name) for name in _OF_ECHOES))
+_LEAST_CLUTTER: Final = 1e-15  # per m², which is one point on the whole Earth
+_FIELDS: Final = "outline_size", "outline", "range_rates", "clutter", "ghost", "persistent"
+_COLUMNS: Final = struct.pack("6d", *(column(Clusters, name) for name in _FIELDS))
 
 
 class RadarReturns(Moments):
@@ -26,25 +26,25 @@ class RadarReturns(Moments):
     clutter = Field()
     ghost = Field()
     persistent = Flag()
-    """As for a cluster."""
+    """`Clusters` explains these three."""
     range_rate = Field()
     cluster = Field()
 
 
 class SoftAssignments(Moments):
-    """Each track's share of the echoes, given that it exists and was detected."""
+    """The weighted moments of each track's returns, given that it exists and was detected."""
 
     detected = Field()
-    """The chance of that detection."""
+    """The probability of that detection."""
     evidence = Field()
     """The log of how much likelier the scan is with the track than without."""
-    doubt = Field(3)
-    """The covariance of `mean` over the ways in which the echoes may be shared out."""
-    middle = Field()
-    claims = Field()
-    """How many of its echoes lie about the middle of its length, and how many it has in all."""
+    association_covariance = Field(3)
+    """The covariance of `mean` over the ways in which the returns may be shared out."""
+    in_middle = Field()
+    returns = Field()
+    """How many of its returns lie about the middle of its length, and how many it has in all."""
     total = Field()
-    """How many points those stand for. `count` has only the ones whose places are known."""
+    """How many points those stand for. `count` has only the ones whose places were sent."""
 
 
 def returns_of(clusters: Clusters) -> Array:
@@ -57,6 +57,6 @@ def radar_of(scan: ScanContext, params: Parameters) -> list[float]:
     return [scan.x, scan.y, scan.doppler_noise**2, scan.doppler_span, params.max_speed]
 
 
-def pack_assignments(returns: list[int], shares: list[float]) -> bytes:
-    """Return one track's `CLAIM`s."""
-    return np.array([(0, *pair) for pair in zip(returns, shares, strict=True)], CLAIM).tobytes()
+def pack_pairs(returns: list[int], shares: list[float]) -> bytes:
+    """Return one track's `PAIR`s."""
+    return np.array([(0, *pair) for pair in zip(returns, shares, strict=True)], PAIR).tobytes()

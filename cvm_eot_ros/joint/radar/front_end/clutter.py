@@ -1,43 +1,43 @@
-"""What a `volume` sensor learns from its own scans: its clutter, its ghosts and its reach.
+"""A radar's clutter map and detection probability, learnt from its own scans.
 
-The sensor joins its clusters from scan to scan into *trails*, at constant velocity. A trail that
-clutter could not have laid is *proved*, whether it moves or stands, so a boat that waits is never
-taken for clutter. The clusters of the other trails are *strays*. Their density in the world frame,
-over the latest scans, is the clutter map. How often proved trails are hit, by range, is the chance
-of detection. Strays that gather behind proved trails show that the sensor makes ghosts.
-kernels/clutter.cpp does the work.
+The sensor joins its clusters from scan to scan into constant-velocity tracklets. A tracklet that
+clutter is unlikely to have made is *persistent*, whether it moves or stands, so a boat that waits
+is never taken for clutter. The density of all other clusters over the latest scans, in the world
+frame, is the clutter map. How often persistent tracklets are hit, by range, is the detection
+probability. Clutter that gathers behind them shows that the sensor makes multipath ghosts. The work
+is done in the kernels.
 """
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.filtering.scatter import FOR_EXTENT
+from cvm_eot_ros.joint.filtering.scatter import POINTS_FOR_EXTENT
 from cvm_eot_ros.joint.records import Field, Flag, Records
-from cvm_eot_ros.joint.summaries.sensor_profile import CROWD
+from cvm_eot_ros.joint.summaries.sensor_profile import MANY_POINTS
 from cvm_eot_ros.joint.summaries.summary import Clusters
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
-_WEAKER = 0.5  # what bodies with a few points each count for, against one with a crowd
-_MEMORY = 200  # scans: a passing wake must not change what kind of sensor it is
+_FEW_POINTS_WEIGHT = 0.5  # Objects of a few points are weaker evidence of resolution than of many.
+_MEMORY = 200  # Resolution is averaged over so many scans, so that a passing wake cannot change it.
 
 
 class ClutterEstimates(Records):
-    """What the map says of each cluster. kernels/radar.h mirrors the layout."""
+    """What the map says of each cluster. The kernels mirror this layout."""
 
     clutter = Field()
     ghost = Field()
     persistent = Flag()
-    """As for a cluster."""
+    """`Clusters` explains these three."""
     range_rate = Field()
-    """That of its trail, from positions alone."""
+    """The range rate of its tracklet, from positions alone."""
     range_rate_variance = Field()
-    """Infinite unless the trail is proved."""
+    """This is infinite unless the tracklet is persistent."""
 
 
 class ClutterMap:
-    """One sensor's memory."""
+    """One sensor's tracklets, and what it has learnt from them."""
 
     def __init__(self, sensor: Sensor, joint: Joint) -> None:
         sizes = joint.usual_size[0], joint.length[1]
@@ -45,22 +45,26 @@ class ClutterMap:
         self._map = _kernels.ClutterMap(np.array([scales], dtype=np.float64))
         self._scans = 0
         self.resolving = 0.0
-        """From 0 to 1: how far its latest scans have shown bodies by several points each."""
+        """As `SensorProfile` explains it."""
 
     def add(
         self, time: float, origin: Array, clusters: Clusters, most: float
     ) -> tuple[ClutterEstimates, Array]:
         """Take a scan, whose largest cluster has `most` points.
 
-        Return the verdicts on its clusters, and each ring's chance of detection.
+        Returns the estimates for its clusters, and the detection probability by range.
         """
-        rows, chances = self._map.add(time, origin, clusters.rows)
+        rows, probabilities = self._map.add(time, origin, clusters.rows)
         estimates = ClutterEstimates(rows)
-        if most >= CROWD:
+        if most >= MANY_POINTS:
             self._note(1.0)
         elif len(persistent := clusters.count[estimates.persistent]):
-            self._note(_WEAKER * np.count_nonzero(persistent > FOR_EXTENT) / len(persistent))
-        return estimates, chances
+            self._note(
+                _FEW_POINTS_WEIGHT
+                * np.count_nonzero(persistent > POINTS_FOR_EXTENT)
+                / len(persistent)
+            )
+        return estimates, probabilities
 
     def _note(self, resolving: float) -> None:
         self._scans = min(self._scans + 1, _MEMORY)

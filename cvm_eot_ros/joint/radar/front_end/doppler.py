@@ -1,36 +1,29 @@
-"""From the Doppler that a sensor reports to range rates over the ground, and a check on them."""
+"""Doppler: ego-motion compensation, aliasing, double bounces, and a check on its sign."""
 
 from collections import deque
-from typing import Literal
 
 import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.radar.front_end.clutter import ClutterEstimates
+from cvm_eot_ros.joint.summaries.summariser import DopplerFit
 from cvm_eot_ros.pairs import near_pairs
-from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
-Fit = Literal["unknown", "right", "reversed", "wrong"]
-
-MOVING = 4.0
-"""A range rate this many standard deviations from zero is not that of the ground."""
-
-_STEEPEST = 0.3  # the least cosine of a ray's elevation by which its range rate is divided
-_BASELINE = 0.6  # coasts over which poses give a velocity: two in a row jitter too much
-_LONGEST_GAP = 4  # coasts between two poses
-_POSE_ERROR = 0.5  # of that velocity
-_NARROWING = 6  # steps in which the standing world is sought, ever nearer to no range rate
-_STANDING, _LEAST_STANDING = 0.25, 6  # the share of the points that must stand, and their number
-_APART = 4.0  # standard deviations between the range rates of two bodies
-_ACROSS_A_BODY = 0.15  # of its range rate: how much that differs between neighbouring points
-_BOUNCE = 0.95  # the chance that what looks like a second bounce is one
-_TELLING = 2.0  # standard deviations of a trail's range rate
-_VOTES = 30  # from which the check decides
-_MEMORY = 200  # votes
-_MISFITS = 0.85  # of the votes: ghosts and crossed trails fit neither sign, but not so many
-_MAJORITY = 0.7  # of the votes for either sign
+_STEEPEST = 0.3  # A range rate is divided by the cosine of its elevation, but by no less than this.
+_POSE_ERROR = 0.5  # The ego velocity from poses may be wrong by this share.
+_ITERATIONS = 6  # The robust fit narrows its kernel in this many steps.
+_STATIC_SHARE, _STATIC_POINTS = 0.25, 6  # The fit is used only if so many points stand.
+_APART = 4.0  # Range rates this many standard deviations apart belong to different objects.
+_ACROSS_A_BODY = 0.15  # Neighbouring points of one body differ in range rate by up to this share.
+_BOUNCE = 0.95  # This is the probability that what looks like a double bounce is one.
+# Each persistent cluster votes on whether the Doppler's sign is right, reversed or neither.
+_VOTE_GATE = 2.0  # A range rate agrees with its tracklet's within this many standard deviations.
+_LEAST_VOTES, _MOST_VOTES = 30, 200  # The check decides from 30 votes, and weighs the last 200.
+_MISFITS = 0.85  # Ghosts and crossed tracklets fit neither sign, but never make up this share.
+_MAJORITY = 0.7  # One sign wins with this share of the votes for either.
 
 
 def unalias(rates: Array, span: float) -> Array:
@@ -51,24 +44,26 @@ def split_by_rate(labels: Indices, rates: Array, noise: float, span: float) -> t
 
 
 class Doppler:
-    """One sensor's Doppler."""
+    """Turns one sensor's Doppler into range rates relative to the ground."""
 
-    def __init__(self, sensor: Sensor, joint: Joint) -> None:
-        self._sensor, self._coast = sensor, joint.coast
+    def __init__(self, sensor: Sensor, params: Parameters) -> None:
+        self._sensor, self._times = sensor, params.times
         self.sign = 1.0 if sensor.doppler_sign == "receding" else -1.0
         self.span = 2 * (sensor.doppler_limit or 0.0)
         self._poses: deque[tuple[float, Array]] = deque()
         self._velocity = np.zeros(2)
-        self._filled = False
+        self._has_doppler = False
         self._votes = np.zeros(3)
-        self.fit: Fit = "unknown"
+        self.fit: DopplerFit = "unknown"
         """How the range rates compare with the way in which the positions change."""
 
     def range_rates(self, scan: Scan, origin: Array) -> Array | None:
-        """Return each point's level speed away from `origin`. None while that cannot be known."""
+        """Return each point's horizontal speed away from `origin`, or None if that is unknown."""
         # A driver that has no Doppler may still have the field, full of zeros.
-        self._filled = self._filled or (scan.doppler is not None and bool(scan.doppler.any()))
-        if scan.doppler is None or not self._filled:
+        self._has_doppler = self._has_doppler or (
+            scan.doppler is not None and bool(scan.doppler.any())
+        )
+        if scan.doppler is None or not self._has_doppler:
             return None
         offsets = scan.points[:, :2] - origin[:2]
         ranges = np.hypot(*offsets.T) + 1e-9
@@ -78,10 +73,10 @@ class Doppler:
         if self._sensor.doppler_compensated or self._sensor.position is not None:
             return rates
         poses = self._poses
-        if poses and not 0 < scan.time - poses[-1][0] <= _LONGEST_GAP * self._coast:
+        if poses and not 0 < scan.time - poses[-1][0] <= self._times.longest_pose_gap:
             poses.clear()
         poses.append((scan.time, origin[:2]))
-        while len(poses) > 2 and scan.time - poses[1][0] >= _BASELINE * self._coast:
+        while len(poses) > 2 and scan.time - poses[1][0] >= self._times.ego_velocity_window:
             poses.popleft()
         before, place = poses[0]
         if len(poses) < 2:
@@ -94,43 +89,45 @@ class Doppler:
         return rates
 
     def _refined(self, guess: Array, rays: Array, rates: Array) -> Array:
-        """Return the platform's velocity by the points that stand, or `guess` if too few do."""
+        """Return the ego velocity by a robust fit to the static points, or else `guess`."""
         velocity, noise = guess, self._sensor.doppler_noise
-        doubt = _POSE_ERROR * float(np.hypot(*guess)) + noise
-        for width in np.geomspace(doubt, _APART * noise / 2, _NARROWING):
+        prior = _POSE_ERROR * float(np.hypot(*guess)) + noise
+        for width in np.geomspace(prior, _APART * noise / 2, _ITERATIONS):
             misfit = unalias(rates + rays @ velocity, self.span)
             weights = np.exp(-((misfit / width) ** 2) / 2)
             weighted = rays.T * (weights / width**2)
             velocity = velocity - np.linalg.solve(
-                weighted @ rays + np.eye(2) / doubt**2,
-                weighted @ misfit + (velocity - guess) / doubt**2,
+                weighted @ rays + np.eye(2) / prior**2,
+                weighted @ misfit + (velocity - guess) / prior**2,
             )
-        return velocity if weights.sum() > max(_LEAST_STANDING, _STANDING * len(rates)) else guess
+        return (
+            velocity if weights.sum() > max(_STATIC_POINTS, _STATIC_SHARE * len(rates)) else guess
+        )
 
     def check(self, rates: Array, offsets: Array, estimates: ClutterEstimates) -> None:
-        """Compare the range rates of clusters at offsets (n, 2) with those of their trails."""
+        """Compare the range rates of clusters at offsets (n, 2) with those of their tracklets."""
         own = offsets @ self._velocity / (np.hypot(*offsets.T) + 1e-9)
-        margin = _TELLING * np.sqrt(estimates.range_rate_variance + self._sensor.doppler_noise**2)
+        margin = _VOTE_GATE * np.sqrt(estimates.range_rate_variance + self._sensor.doppler_noise**2)
         expected = estimates.range_rate
         right, opposite = (
             np.abs(unalias(some - expected, self.span)) < margin
             for some in (rates, 2 * own - rates)
         )
-        # A trail may slide along a wall whose Doppler is rightly that of the ground.
+        # A tracklet may slide along a wall whose Doppler is rightly that of the ground.
         moving = np.abs(unalias(rates, self.span)) > margin
-        telling = estimates.persistent & np.where(right | opposite, right != opposite, moving)
-        self._votes += np.bincount(np.where(right, 0, 2 - opposite)[telling], minlength=3)
+        voting = estimates.persistent & np.where(right | opposite, right != opposite, moving)
+        self._votes += np.bincount(np.where(right, 0, 2 - opposite)[voting], minlength=3)
         total = self._votes.sum()
-        if total >= _VOTES:
+        if total >= _LEAST_VOTES:
             agreeing, opposed, neither = self._votes
             if neither > _MISFITS * total:
                 self.fit = "wrong"
             elif max(agreeing, opposed) > _MAJORITY * (agreeing + opposed):
                 self.fit = "right" if agreeing > opposed else "reversed"
-            self._votes *= min(_MEMORY / total, 1)
+            self._votes *= min(_MOST_VOTES / total, 1)
 
-    def bounces(self, rates: Array, offsets: Array, reach: float) -> Array:
-        """Return the chance that each cluster came by a second bounce off a nearer one.
+    def double_bounces(self, rates: Array, offsets: Array, reach: float) -> Array:
+        """Return the probability that each cluster is a double bounce off a nearer one.
 
         That doubles both the range and the Doppler. `reach` is how far a body's points lie apart.
         """
@@ -141,9 +138,9 @@ class Doppler:
         i = moving[i]
         misfit = np.abs(unalias(relative[j] - 2 * relative[i], self.span))
         doubled = (misfit < 2 * noise + _ACROSS_A_BODY * np.abs(relative[j])) & (i != j)
-        chances = np.zeros(len(rates))
-        chances[j[doubled]] = _BOUNCE
-        return chances
+        probabilities = np.zeros(len(rates))
+        probabilities[j[doubled]] = _BOUNCE
+        return probabilities
 
     def complaint(self, name: str) -> str | None:
         """Return why the range rates are not to be used, if they are not."""
