@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Optional
 
@@ -13,10 +12,10 @@ from rich.text import Text
 
 from cvm_eot_ros.cli.closing import gate_text
 from cvm_eot_ros.data import FORMAT
-from cvm_eot_ros.errors import InputWarning
+from cvm_eot_ros.errors import warn
 from cvm_eot_ros.simulation.trajectory import MAX_GAP
 
-# The key of each metric, its label, and the factor to the label's unit.
+# By each metric's key: its label, and the factor that converts it to the label's unit.
 _METRICS = {
     "gwd": ("GWD (m)", 1),
     "ospa": ("OSPA (m)", 1),
@@ -35,7 +34,7 @@ _METRICS = {
     "false_tracks": ("False tracks per node", 1),
     "id_switches": ("Id switches per node", 1),
 }
-_COLUMNS = {
+_COLUMNS = {  # of the tables that have a row for each object or node
     "found": "Found\n(%)",
     "longest_track": "One track\n(%)",
     "position_error": "Off by\n(m)",
@@ -83,11 +82,10 @@ def score(
     reports = csv_files.read_estimates(estimates)
     objects = csv_files.read_truth(truth, Clock(np.unique([report.time for report in reports])))
     if start and objects and start < objects[0].time:
-        text = (
+        warn(
             f"--start {start:g} leaves nothing out: it is a time of the recording, which begins at "
             f"{objects[0].time} s. To skip {start:g} s, give --start {objects[0].time + start}"
         )
-        warnings.warn(text, InputWarning, stacklevel=2)
     result = scoring.score(
         with_empty_reports(reports, objects),
         objects,

@@ -1,1 +1,1 @@
-"""Metrics, the paper's study, and pictures."""
+"""Judging a run: its metrics, its pictures, the diagnosis of a poor one, and the paper's study."""

@@ -1,6 +1,6 @@
 """Distances between estimates and truth, on arrays with leading batch axes.
 
-A box is (..., 5): x, y, yaw, full length, full width. NaN in gives NaN out.
+A box is (..., 5): x, y, yaw, full length and full width. An input that is NaN gives NaN.
 """
 
 import numpy as np
@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 
 from cvm_eot_ros.geometry import Array, box_corners, rotation, wrap
 
-BOX = [0, 1, 4, 5, 6]
-"""Where a track's state holds its box."""
+BOX = [0, 1, 4, 5, 6]  # the entries of a track's state that make its box
 
 
 def position_error(a: Array, b: Array) -> Array:
@@ -59,8 +58,8 @@ def box_iou(a: Array, b: Array) -> Array:
     starts = box_corners(centre, a[..., 2] - b[..., 2], np.abs(a[..., 3:]))
     edges = np.roll(starts, -1, axis=-2) - starts
     half = np.abs(b[..., None, 3:]) / 2
-    # In b's frame, cut a's edges where they cross the lines of b's sides and press the pieces into
-    # b. That outline encloses exactly the overlap, and touching edges are no special case.
+    # In b's frame, cut a's edges where they cross the lines of b's sides, and clip the points to b.
+    # That outline encloses exactly the overlap, whose area the shoelace formula gives.
     with np.errstate(divide="ignore", invalid="ignore"):
         cuts = np.concatenate([(-half - starts) / edges, (half - starts) / edges], axis=-1)
         cuts = np.concatenate([np.zeros_like(cuts[..., :1]), np.nan_to_num(cuts)], axis=-1)
@@ -81,9 +80,9 @@ def gospa(a: Array, b: Array, cutoff: float) -> float:
 
 
 def acee(estimates: Array, *, last_is_yaw: bool = False) -> Array:
-    """Return the mean distance over all pairs of the nodes' estimates (..., nodes, d).
+    """Return the averaged consensus estimate error of the nodes' estimates (..., nodes, d).
 
-    Nodes whose estimate is NaN are left out, and fewer than two give NaN.
+    It is the mean distance over all pairs of nodes whose estimates are not NaN.
     """
     total, pairs = np.zeros(estimates.shape[:-2]), np.zeros(estimates.shape[:-2])
     for node in range(1, estimates.shape[-2]):
@@ -104,14 +103,14 @@ def state_acee(states: Array) -> tuple[Array, Array]:
 
 
 def nees(errors: Array, covariances: Array) -> Array:
-    """Return the normalised squared error per degree of freedom, of (..., d) and (..., d, d).
+    """Return the normalised estimation error squared, per degree of freedom, of errors (..., d).
 
     A component counts only if its error is known and its variance is above zero.
     """
     known = np.isfinite(errors) & (np.diagonal(covariances, axis1=-2, axis2=-1) > 0)
     both = known[..., :, None] & known[..., None, :]
     identity = np.eye(errors.shape[-1])
-    # The small loading keeps a fully correlated pair from making the matrix singular.
+    # A slightly larger diagonal keeps a fully correlated pair from making the matrix singular.
     matrices = np.where(both, np.nan_to_num(covariances), identity) * (1 + 1e-12 * identity)
     errors = np.where(known, errors, 0.0)
     squared = np.sum(errors * np.linalg.solve(matrices, errors[..., None])[..., 0], axis=-1)
@@ -120,9 +119,16 @@ def nees(errors: Array, covariances: Array) -> Array:
 
 
 def box_nees(boxes: Array, covariances: Array, truth: Array) -> Array:
-    """Return the NEES of boxes, against whichever way of writing the true box fits better."""
+    """Return the NEES of boxes, against the true box with its axes in the order that fits."""
     turned = truth[..., [0, 1, 2, 4, 3]] + [0, 0, np.pi / 2, 0, 0]
     errors = boxes - np.stack(np.broadcast_arrays(truth, turned, boxes)[:2])
     errors[..., 2] = wrap(errors[..., 2], np.pi)
     best: Array = nees(errors, covariances).min(axis=0)
     return best
+
+
+def state_errors(states: Array, covariances: Array, truth: Array) -> dict[str, Array]:
+    """Return the errors that `score` and the study share, of states (..., 7) against true boxes."""
+    boxes = states[..., BOX]
+    errors = {error.__name__: error(boxes, truth) for error in (gwd, ospa, yaw_error)}
+    return errors | {"nees": box_nees(boxes, covariances[..., BOX, :][..., BOX], truth)}

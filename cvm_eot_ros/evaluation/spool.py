@@ -11,7 +11,7 @@ class Spool:
     """Takes reports in any order, and gives them back in time order as often as asked."""
 
     def __init__(self) -> None:
-        self._file = sqlite3.connect("")  # SQLite deletes a nameless file, however we end.
+        self._file = sqlite3.connect("")  # SQLite deletes a nameless file, even after a crash.
         self._file.execute("CREATE TABLE reports (time REAL, report BLOB)")
         self._file.execute("CREATE INDEX by_time ON reports (time)")
 
@@ -24,5 +24,5 @@ class Spool:
         return (pickle.loads(report) for (report,) in rows)
 
     def close(self) -> None:
-        """Delete them all."""
+        """Delete the reports."""
         self._file.close()

@@ -103,7 +103,7 @@ def test_the_metrics_do_not_depend_on_batches_or_on_the_order_of_arrival(monkeyp
     whole, spool = scoring.score(drive(100), TRUTH), Spool()
     for report in reversed(list(drive(100))):
         spool.add(report)
-    monkeypatch.setattr(scoring, "_BATCH", 10)
+    monkeypatch.setattr("cvm_eot_ros.evaluation.matching._BATCH", 10)
     parts = scoring.score(spool, TRUTH)
     assert whole["id_switches"] == 2
     for key, value in whole.items():
@@ -111,7 +111,7 @@ def test_the_metrics_do_not_depend_on_batches_or_on_the_order_of_arrival(monkeyp
 
 
 def test_scoring_a_longer_run_takes_no_more_memory(monkeypatch):
-    monkeypatch.setattr(scoring, "_BATCH", 200)
+    monkeypatch.setattr("cvm_eot_ros.evaluation.matching._BATCH", 200)
     peaks = []
     for steps in (150, 750):
         spool = Spool()

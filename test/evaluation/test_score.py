@@ -98,10 +98,9 @@ def test_truth_with_position_only():
     assert result["gwd"] is result["iou"] is result["yaw_error"] is None
 
 
-def test_an_ignored_object_is_neither_missed_nor_makes_its_track_false():
-    truth = [car(0), car(0, 20, "hidden_1"), car(0, 40, "hidden_2")]
-    reports = [report(0, track(1, 0), track(2, 20))]
-    result = score(reports, truth, ignore=lambda item: item.name != "car")
+def test_an_occluded_object_is_neither_missed_nor_makes_its_track_false():
+    truth = [car(0), *(replace(car(0, x, f"occluded_{x}"), points=9) for x in (20, 40))]
+    result = score([report(0, track(1, 0), track(2, 20))], truth)
     assert (result["found"], result["false"], result["gospa"]) == (1, 0, 0)
 
 
