@@ -19,7 +19,7 @@ WRITERS = {
     "ROS 1": write_ros1,
 }
 READ = """
-from cvm_eot_ros.recordings.recording import open_recording
+from cvm_eot_ros import open_recording
 assert sum(1 for _ in open_recording(sys.argv[1], preset="road").scans()) == int(sys.argv[2])
 """
 TRACK = """

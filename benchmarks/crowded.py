@@ -25,14 +25,17 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
 
-from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros import Report, Track, Tracker
 from cvm_eot_ros.evaluation.score import score
-from cvm_eot_ros.joint.tracking.central import CentralTracker
 from cvm_eot_ros.paper import motion
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate
 
-PERIOD, RADIUS, SPEED, SIZE, NOISE, GATE = 0.2, 75, 10, (6, 3), 0.25, 5
+PERIOD = 0.2  # s between scans
+RADIUS, SPEED = 75, 10  # m and m/s: the circle on which the objects start, and their speed
+SIZE = (6, 3)  # m
+NOISE = 0.25  # m², of a point on each axis
+GATE = 5  # m, for scoring
 
 
 def crowd(seed):
@@ -64,7 +67,7 @@ def report(time, states):
 
 
 def joint(network, frames, _):
-    return CentralTracker(network).run(scan for frame in frames for scan in frame.scans)
+    return Tracker(network).run(scan for frame in frames for scan in frame.scans)
 
 
 def stone_soup(_, frames, acceleration):

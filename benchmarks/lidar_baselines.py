@@ -1,11 +1,20 @@
-"""Two baselines for lidar. Both are helped by the truth, which hands them each object's points."""
+"""`joint` on real lidar scans, beside the paper's model and a box fitted to each scan.
 
-from collections import defaultdict
+python benchmarks/lidar_baselines.py DATA
+
+Both baselines are helped by the truth, which hands them each object's points.
+"""
+
+import csv
+import sys
+from collections import Counter, defaultdict
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
-from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros import Report, Track, Tracker, open_recording
+from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.geometry import rotation
 from cvm_eot_ros.paper.batch import centralised_update
 from cvm_eot_ros.paper.wls import Points, WlsModel
@@ -13,7 +22,13 @@ from cvm_eot_ros.settings.declare import as_matrix, diagonal
 from cvm_eot_ros.settings.wls import Prior, ProcessNoise, Wls
 
 MOST_POINTS = 20  # for the paper's model, which takes them one by one
-ANGLES = np.radians(np.arange(90))
+ANGLES = np.radians(np.arange(90))  # that are tried for a box
+VISIBLE = 5  # points, with fewer of which a parked vehicle need not be found
+PARKED = {str(number) for number in (*range(3, 12), 13, 14)}  # KITTI's parked vehicles
+SEQUENCES = [  # Each has a preset, a gate in metres, and the names of its objects by group.
+    ("kitti_0000", "road", 2.5, {"van": {"0"}, "cyclist": {"1"}, "parked": PARKED}),
+    ("model_car", "indoor", 0.4, {"model car": {"red"}}),
+]
 
 
 def points_by_object(network, scans, truth):
@@ -39,7 +54,7 @@ def as_track(box, ids, centre, yaw, size):
 
 
 def fit_boxes(network, scans, truth):
-    """Fit each scan alone: of the enclosing boxes, the one with the points nearest its edges."""
+    """L-shape fitting: in each scan, the enclosing box whose edges lie nearest to the points."""
     reports, ids = [], {}
     for time, found in points_by_object(network, scans, truth):
         tracks = []
@@ -93,3 +108,30 @@ def settings_for(box, truth, network):
         acceleration=network.joint.max_acceleration / 2, cvm=diagonal(1e-6, 1e-6, 2e-3)
     )
     return Wls(prior=prior, process_noise=process, shape="rectangle")
+
+
+def main(data):
+    print("| Object | Tracker | Found | One track | IoU | Position, m | Yaw, degrees |")
+    for name, preset, gate, groups in SEQUENCES:
+        folder = Path(data, "sequences", name)
+        recording = open_recording(folder, preset=preset)
+        network, scans, truth = recording.network, list(recording.scans()), recording.truth
+        with (folder / "detections.csv").open() as file:
+            points = Counter((float(row["time"]), row["object"]) for row in csv.DictReader(file))
+        visible = [row for row in truth if points[row.time, row.name] >= VISIBLE]
+        reports = {
+            "`joint`": list(Tracker(network).run(scans)),
+            "paper's model": paper_model(network, scans, truth),
+            "box per scan": fit_boxes(network, scans, truth),
+        }
+        for group, members in groups.items():
+            rows = [row for row in (visible if group == "parked" else truth) if row.name in members]
+            for tracker, own in reports.items():
+                result = score(own, rows, distance=gate, max_gap=0.15)
+                cells = "{found:.1%} | {longest_track:.1%} | {iou:.2f} | {position_error:.3f}"
+                yaw = np.degrees(result["yaw_error"])
+                print(f"| {group} | {tracker} | {cells.format(**result)} | {yaw:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -9,24 +9,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvm_eot_ros import Tracker
 from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.tracking.central import CentralTracker
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
 
 GATE = 2.5  # m
-RIGHT = np.radians(10)
+RIGHT = np.radians(10)  # the largest error of a heading that counts as right
 HOLDS = 0.5  # s for which a heading must stay right
 
 
 def follow(network, frames, doppler):
     """Return the mean velocity and turn rate errors, the time to a right heading, and the score."""
-    tracker, reports, errors = CentralTracker(network), [], []
+    tracker, reports, errors = Tracker(network), [], []
     right = defaultdict(list)
     for frame in frames:
         scans = [scan if doppler else replace(scan, doppler=None) for scan in frame.scans]
-        (report,) = tracker.run(scans)
+        report, *_ = tracker.run(scans)
         reports.append(report)
         for true, rates, hits in zip(frame.truth, frame.rates, frame.hits, strict=True):
             apart = [np.hypot(*(track.position - (true.x, true.y))) for track in report.tracks]

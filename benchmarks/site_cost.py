@@ -2,22 +2,27 @@
 
 python benchmarks/site_cost.py FOLDER... [--against OTHER_CHECKOUT] [--seconds 5] [--repeats 3]
 
-scenes.py says what a folder holds. A node reads and summarises one sensor's clouds, and then
-applies every sensor's summaries and lists its tracks after each. DDS and the exchange between
-nodes are not counted. The other checkout must be built in place, for this Python.
+A folder holds bag/ and, unless the `road` preset will do, a network.yaml or an exact.yaml. A node
+reads and summarises one sensor's clouds, and then applies every sensor's summaries and lists its
+tracks after each. DDS and the exchange between nodes are not counted.
+
+Only a checkout itself knows its inner modules. So the other checkout, of release 1.1.0 or later,
+runs in its own .venv, and its own copy of this script times its node. For that reason the arguments
+and the output of --worker must stay as they are.
 """
 
 import argparse
 import json
 import resource
+import subprocess
+import sys
 import tempfile
 import time
-from importlib import import_module
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from scenes import first_seconds, network_file, python, track
+from rosbags.rosbag2 import Reader, StoragePlugin, Writer
 
 COLUMNS = {
     "Read, ms": ".1f",
@@ -29,6 +34,8 @@ COLUMNS = {
     "`estimates.csv`, MB": ".1f",
 }
 PERIOD = 0.1  # s of recording, for which a node's costs are given
+THIS_CHECKOUT = Path(__file__).resolve().parents[1]
+SCRIPT, PYTHON = "benchmarks/site_cost.py", ".venv/bin/python"  # within a checkout
 
 
 class Stopwatch:
@@ -48,14 +55,12 @@ class Stopwatch:
 
 
 def node_costs(bag, network):
-    """Return the first four COLUMNS, for whichever release this process imports."""
-    import cvm_eot_ros
+    """Return the first four COLUMNS."""
+    from cvm_eot_ros import open_recording
+    from cvm_eot_ros.joint.tracking.central import CentralTracker
 
-    # Asked of the disk: an editable install would lend release 1.0.0 the modules that it lacks.
-    grouped = Path(cvm_eot_ros.__file__).with_name("joint").is_dir()
-    central = import_module(f"cvm_eot_ros.{'joint.' * grouped}tracking.central")
-    recording = cvm_eot_ros.open_recording(bag, network, preset=None if network else "road")
-    tracker = central.CentralTracker(recording.network)
+    recording = open_recording(bag, network, preset=None if network else "road")
+    tracker = CentralTracker(recording.network)
     reading, summarising, stepping = Stopwatch(), Stopwatch(), Stopwatch()
     for summariser in tracker.summarisers.values():
         summariser.summarise = summarising(summariser.summarise)
@@ -77,23 +82,58 @@ def children_cpu():
     return usage.ru_utime + usage.ru_stime
 
 
+def first_seconds(bag, seconds, scratch):
+    """Return a copy of the bag's beginning, or the bag itself if `seconds` is None."""
+    if seconds is None:
+        return bag
+    short = scratch / "bag"
+    with Reader(bag) as source, Writer(short, version=8, storage_plugin=StoragePlugin.MCAP) as copy:
+        topics = {
+            old.id: copy.add_connection(
+                old.topic,
+                old.msgtype,
+                msgdef=old.msgdef.data,
+                rihs01=old.digest,
+                offered_qos_profiles=old.ext.offered_qos_profiles,
+            )
+            for old in source.connections
+        }
+        for old, time, data in source.messages(stop=source.start_time + round(seconds * 1e9)):
+            copy.write(topics[old.id], time, data)
+    return short
+
+
+def python(checkout, *arguments):
+    """Return what a checkout's Python prints when it runs there with these arguments."""
+    program = sys.executable if checkout == THIS_CHECKOUT else checkout / PYTHON
+    command = list(map(str, [program, *arguments]))
+    done = subprocess.run(command, cwd=checkout, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return done.stdout
+
+
 def measure(bag, network, checkout, out):
-    """Return the values of COLUMNS, each part from a process of its own."""
+    """Return the values of COLUMNS. The node and `track` each run in a process of their own."""
     settings = ("--network", network) if network else ()
-    node = json.loads(python(__file__, bag, "--worker", *settings, checkout=checkout))
+    node = json.loads(python(checkout, SCRIPT, bag, "--worker", *settings))
+    command = "-c", "from cvm_eot_ros.cli.main import main; main()"
     cpu, wall = children_cpu(), time.perf_counter()
-    estimates = track(bag, network, out, checkout=checkout)
-    return *node, children_cpu() - cpu, time.perf_counter() - wall, estimates.stat().st_size / 1e6
+    python(checkout, *command, "track", bag, *(settings or ("--preset", "road")), "--out", out)
+    size = (out / "estimates.csv").stat().st_size / 1e6
+    return *node, children_cpu() - cpu, time.perf_counter() - wall, size
 
 
 def compare(folder, options, scratch):
-    bag, network = first_seconds(folder / "bag", options.seconds, scratch), network_file(folder)
-    checkouts = [None, options.against] if options.against else [None]
+    bag = first_seconds(folder / "bag", options.seconds, scratch)
+    files = (folder / name for name in ("network.yaml", "exact.yaml"))
+    network = next(filter(Path.is_file, files), None)
+    checkouts = [THIS_CHECKOUT, *([options.against.resolve()] if options.against else [])]
     runs = [  # In turns, so that both meet the same load.
         [measure(bag, network, checkout, scratch / "out") for checkout in checkouts]
         for _ in range(options.repeats)
     ]
-    medians, scene = np.median(runs, axis=0), f"`{folder.resolve().name}`"
+    medians, scene = np.median(runs, axis=0), f"`{folder.name}`"
     for label, values in zip((scene, f"{scene}, other checkout"), medians, strict=False):
         print(f"| {label} |", " | ".join(map(format, values, COLUMNS.values())), "|", flush=True)
     if options.against:
@@ -104,7 +144,7 @@ def compare(folder, options, scratch):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
-    parser.add_argument("--against", type=Path, help="also measure this checkout, and divide")
+    parser.add_argument("--against", type=Path, help="also measure this installed checkout")
     parser.add_argument("--seconds", type=float, help="use only so much of each recording")
     parser.add_argument("--repeats", type=int, default=1, help="give the median of so many runs")
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
@@ -113,13 +153,15 @@ def main():
     if options.worker:
         print(json.dumps(node_costs(options.folders[0], options.network)))
         return
-    if options.against and not (options.against / "cvm_eot_ros/__init__.py").is_file():
-        parser.error(f"{options.against} is no checkout of this project")
+    needed = [options.against / name for name in (SCRIPT, PYTHON)] if options.against else []
+    for path in [*needed, *(folder / "bag" for folder in options.folders)]:
+        if not path.exists():
+            parser.error(f"there is no {path}")
     print(f"Milliseconds are of CPU, for each {1000 * PERIOD:g} ms of recording.\n")
     print("| Scene |", " | ".join(COLUMNS), "|\n" + "|---" * (len(COLUMNS) + 1) + "|")
     for folder in options.folders:
         with tempfile.TemporaryDirectory() as scratch:
-            compare(folder, options, Path(scratch))
+            compare(folder.resolve(), options, Path(scratch))
 
 
 if __name__ == "__main__":
