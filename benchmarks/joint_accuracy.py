@@ -15,9 +15,9 @@ from accuracy_paths import named_paths, random_path
 from pyrecest.filters import IteratedBatchMEMQKFTracker, MEMEKFStarOATracker, MEMEKFStarTracker
 
 from cvm_eot_ros.evaluation import metrics
-from cvm_eot_ros.evaluation.study.joint_trial import run_joint
 from cvm_eot_ros.evaluation.study.results import SETTLED, interval, known_mean
 from cvm_eot_ros.evaluation.study.runs import make_runs
+from cvm_eot_ros.evaluation.study.trials import run_joint
 from cvm_eot_ros.paper import motion
 from cvm_eot_ros.settings.declare import as_matrix
 

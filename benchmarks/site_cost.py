@@ -98,8 +98,8 @@ def first_seconds(bag, seconds, scratch):
             )
             for old in source.connections
         }
-        for old, time, data in source.messages(stop=source.start_time + round(seconds * 1e9)):
-            copy.write(topics[old.id], time, data)
+        for old, stamp, data in source.messages(stop=source.start_time + round(seconds * 1e9)):
+            copy.write(topics[old.id], stamp, data)
     return short
 
 

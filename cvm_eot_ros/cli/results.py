@@ -17,7 +17,7 @@ from cvm_eot_ros.cli.terminal import busy, progress_bar, shown_warnings
 from cvm_eot_ros.data import Report, Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.evaluation.diagnosis import likeliest_reason
-from cvm_eot_ros.evaluation.evidence import Evidence
+from cvm_eot_ros.evaluation.run_statistics import RunStatistics
 from cvm_eot_ros.evaluation.spool import Spool
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
@@ -72,7 +72,7 @@ class Results(ExitStack):
         self._health_pacer = Pacer(_HEALTH_RATE)
         self._bar = self._files.enter_context(progress_bar())
         self._task = self._bar.add_task("Scans", total=total)
-        self._evidence = Evidence(network)
+        self._evidence = RunStatistics(network)
         self._truth: list[TrueObject] = []
         self._reports = Spool()
         self._reports_by_node: Counter[str] = Counter()
@@ -153,7 +153,7 @@ class Results(ExitStack):
         self._files.close()  # The estimates are safe before anything else can go wrong.
         names = [PICTURE, *([ANIMATION] if self._animate and not interrupted else [])]
         pictures = {name: self.scribe.draw(self._out / name, self._truth) for name in names}
-        lives = self._evidence.lives.values()
+        lives = self._evidence.tracks.values()
         if not interrupted and (reason := likeliest_reason(self._evidence, more.get("input", {}))):
             warnings.warn(reason, InputWarning, stacklevel=2)
         summary = {

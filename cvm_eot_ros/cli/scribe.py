@@ -15,7 +15,7 @@ import numpy as np
 
 from cvm_eot_ros.cli.aside import TRAYS, Place
 from cvm_eot_ros.data import Report, Scan, Track, TrueObject
-from cvm_eot_ros.evaluation.pictures.sketch import Sketch
+from cvm_eot_ros.evaluation.pictures.sampler import RunSampler
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.recordings.atomic import atomic
@@ -58,7 +58,7 @@ class _Files(ExitStack):
         self.store = create_store(view, site_of(network, node))
         self.callback(self.store.commit)
         self._write = self.enter_context(write_estimates(estimates))
-        self._recorder, self._sketch = Recorder(self.store, total), Sketch(network, node)
+        self._recorder, self._sketch = Recorder(self.store, total), RunSampler(network, node)
 
     def add(self, entries: Iterable[_Entry]) -> int:
         """Keep some entries, and return how much the estimates have grown."""
@@ -96,7 +96,7 @@ class _Files(ExitStack):
 
         write = write_animation if path.suffix == ".gif" else write_overview
         with atomic(path) as stage:
-            write(self._sketch.story(truth), stage)
+            write(self._sketch.sampled_run(truth), stage)
 
 
 def load_pictures() -> None:

@@ -32,9 +32,9 @@ def study(
 ) -> None:
     """Repeat the paper's Monte Carlo study, and write its figures, numbers and claims."""
     from cvm_eot_ros.evaluation.study.cases import choose_cases
-    from cvm_eot_ros.evaluation.study.claims import findings
+    from cvm_eot_ros.evaluation.study.claims import check_claims
     from cvm_eot_ros.evaluation.study.experiment import run_study
-    from cvm_eot_ros.evaluation.study.report import PAGE, summary, write_report
+    from cvm_eot_ros.evaluation.study.report import PAGE, write_report
     from cvm_eot_ros.evaluation.study.results import SETTLED
 
     cases = choose_cases(part or ())
@@ -59,13 +59,13 @@ def study(
     )
     for case in cases:
         for index, system in enumerate(case.compared):
-            figures = summary(results, results.key(case, system))
+            figures = results.summary(case, system)
             errors = str(figures["gwd"]), str(figures["ospa"])
             table.add_row("" if index else case.name, system.name, *errors)
         table.add_section()
     console = Console(highlight=False, markup=False)
     console.print(table)
-    verdicts = Counter(finding.verdict for finding in findings(results))
+    verdicts = Counter(claim.verdict for claim in check_claims(results))
     console.print(
         f"Of the tests of the paper's claims, {verdicts['holds']} hold, {verdicts['fails']} fail "
         f"and {verdicts['undecided']} are undecided.\n"

@@ -1,4 +1,4 @@
-"""Gaussians in moment form and as information pairs."""
+"""Gaussians in moment form and in information form, and algebra on batches of small matrices."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,8 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 
-_LEAST_EIGENVALUE_RATIO = 1e-12
-_MANY = 64
-"""From this many small matrices on, whole-array arithmetic beats a library call for each."""
+_LEAST_EIGENVALUE_RATIO = 1e-12  # to the largest: well above rounding, so that inverting is safe
+_MANY = 64  # From this many small matrices on, arithmetic on whole arrays beats a call for each.
 
 
 class Gaussian(NamedTuple):
@@ -50,7 +49,7 @@ def invert_definite(matrix: Array) -> Array:
 
 
 def _invert_many(matrix: Array) -> Array | None:
-    """Eliminate along the whole batch at once. None if it is small, or a pivot is not positive."""
+    """Gauss-Jordan elimination on a batch. None if it is small, or if a pivot is not positive."""
     size = matrix.shape[-1]
     if matrix.size < _MANY * size * size:
         return None
@@ -74,10 +73,10 @@ def positive_definite(matrix: Array) -> Array:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrix)
         least = _LEAST_EIGENVALUE_RATIO * np.abs(values).max(axis=-1, keepdims=True) + 1e-100
-        # Magnitudes, not the floor: a variance that came out negative must not become certainty.
+        # A negative eigenvalue gets its magnitude. Setting it to `least` would claim certainty.
         raised = (vectors * np.maximum(np.abs(values), least)[..., None, :]) @ transpose(vectors)
-        sound = (values >= least).all(axis=-1)[..., None, None]
-        return np.where(sound, matrix, (raised + transpose(raised)) / 2)
+        definite = (values >= least).all(axis=-1)[..., None, None]
+        return np.where(definite, matrix, (raised + transpose(raised)) / 2)
     return matrix
 
 

@@ -1,8 +1,7 @@
-"""One scan of the one-object filters with every sensor at hand, for any number of runs at once."""
+"""The update of the paper's filters with every sensor's scan in one place, for many runs."""
 
 import numpy as np
 
-from cvm_eot_ros.estimation.gaussian import Gaussian
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.paper.schemes import Scheme
 from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
@@ -11,12 +10,7 @@ from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
 def centralised_update(model: WlsModel, estimate: Estimate, points: Points) -> Estimate:
     """Run Algorithm 1 on estimates (...) and the points (..., sensors) of one scan."""
     for index in range(int(points.counts.max(initial=0))):
-        for_each_sensor = Estimate(
-            *(
-                Gaussian(part.mean[..., None, :], part.covariance[..., None, :, :])
-                for part in estimate
-            )
-        )
+        for_each_sensor = estimate.map(lambda array, axes: np.expand_dims(array, -axes - 1))
         added = model.added_information(for_each_sensor, points, index).sum(axis=-2)
         estimate = model.estimate(model.information(estimate) + added)
     return estimate
@@ -30,18 +24,18 @@ def distributed_update(
     first: bool,
     rounds: Indices | None = None,
 ) -> Estimate:
-    """Run one scan on estimates and points (..., nodes), over sound links (nodes, nodes).
+    """Run one scan on estimates and points (..., nodes), over lossless links (nodes, nodes).
 
-    `rounds` (...) gives each run its own L, in place of the scheme's.
+    `rounds` (...) gives each run its own number of consensus rounds, L, in place of the scheme's.
     """
     batch = np.broadcast_shapes(estimate.extent.mean.shape[:-1], points.counts.shape)
-    estimate = Estimate(*(Gaussian(*map(np.copy, part)) for part in estimate.broadcast_to(batch)))
+    estimate = estimate.broadcast_to(batch).map(lambda array, _: np.copy(array))
     positions = np.broadcast_to(points.positions, batch + points.positions.shape[-2:])
     counts = np.broadcast_to(points.counts, batch)
     noise = np.broadcast_to(points.noise, (*batch, 2, 2))
     passes = np.vectorize(scheme.passes)(counts.max(axis=-1).astype(int))
 
-    # Over sound links, L rounds of (26) are one product with the L-th power of the weights.
+    # Over lossless links, L rounds of (26) are one product with the L-th power of the weights.
     weights = np.eye(len(adjacency)) + scheme.xi * (adjacency - np.diag(adjacency.sum(axis=1)))
     powers = np.broadcast_to(scheme.rounds if rounds is None else rounds, batch[:-1])
     mixing = np.empty((*batch, len(adjacency)))

@@ -12,7 +12,7 @@ from cvm_eot_ros.geometry import Array, rotation
 
 
 class ExtentModel(Protocol):
-    """Ties the orientation to the velocity (..., 2) and the extent's angle (...)."""
+    """Gives the orientation from the velocity (..., 2) and the extent's angle (...)."""
 
     @property
     def angle_sign(self) -> float:
@@ -43,19 +43,16 @@ class Mem:
     angle_sign: float = 1.0
 
     def reference(self, velocity: Array) -> tuple[Array, Array]:
-        """Return zeros: the velocity has no say."""
+        """Return zeros, since the orientation does not depend on the velocity."""
         return np.zeros(velocity.shape[:-1]), np.zeros(velocity.shape)
 
 
 class Linearisation(NamedTuple):
     """The matrix S of equation (3) and its Jacobians (48) to (51), as [row, column, variable]."""
 
-    shape: Array
-    """(..., 2, 2)"""
-    by_extent: Array
-    """(..., 2, 2, 3)"""
-    by_velocity: Array
-    """(..., 2, 2, 2)"""
+    shape: Array  # (..., 2, 2)
+    by_extent: Array  # (..., 2, 2, 3)
+    by_velocity: Array  # (..., 2, 2, 2)
 
 
 def linearise(model: ExtentModel, velocity: Array, extent: Array) -> Linearisation:
@@ -72,7 +69,7 @@ def linearise(model: ExtentModel, velocity: Array, extent: Array) -> Linearisati
 
 
 def quarter_turns(extent: Array, target: Array) -> int:
-    """Return the quarter turns that write one extent (3,) most like `target`.
+    """Return the quarter turns that bring an extent's angle nearest to that of `target`.
 
     A half turn leaves a body as it is, and so does a quarter turn with the semi-lengths swapped.
     """

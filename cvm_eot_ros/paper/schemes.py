@@ -1,7 +1,8 @@
 """How the nodes of a network combine their points: DWLSF, and its two baselines.
 
-A scan is a number of passes. In each, every node makes a `share`, the nodes `mix` their shares
-with their neighbours' for some rounds, and each node reads its next estimate off the result.
+A scan is processed in passes, usually one for each point. In a pass, every node makes a `share`,
+which is the array that it sends. The nodes `mix` their shares by average consensus for some rounds,
+and `finish` turns the result into each node's next estimate.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +14,7 @@ import numpy as np
 from cvm_eot_ros.estimation.gaussian import Gaussian, join, split
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.paper.extent import quarter_turns
-from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
+from cvm_eot_ros.paper.wls import EXTENT_NUMBERS, Estimate, Points, WlsModel
 from cvm_eot_ros.settings.wls import Wls
 
 
@@ -24,10 +25,11 @@ class Scheme(ABC):
         self.model = WlsModel(settings)
         self.nodes = nodes
         self.rounds = settings.rounds
+        # The weight of each neighbour. Consensus converges if it is below 1 / max_degree.
         self.xi = settings.xi or 0.65 / max(max_degree, 1)
 
     def passes(self, count: int) -> int:
-        """Return the passes of a scan in which the richest sensor has `count` points."""
+        """Return the passes of a scan in which no sensor has more than `count` points."""
         return count
 
     @abstractmethod
@@ -52,12 +54,12 @@ class Scheme(ABC):
             return share
         aligned = share.copy()
         order = [1, 0, 2] if turns % 2 else [0, 1, 2]
-        width = self.model.size * (self.model.size + 1) + 12
-        for end in range(width, len(share) + 1, width):
-            matrix, vector = split(share[end - 12 : end], 3)
+        width = self.model.information_size
+        for end in range(width, len(share) + 1, width):  # A share may hold several such arrays.
+            matrix, vector = split(share[end - EXTENT_NUMBERS : end], 3)
             matrix = matrix[np.ix_(order, order)]
             shift = self._angle_shift(matrix) * (turns * np.pi / 2)
-            aligned[end - 12 : end] = join(matrix, vector[order] + shift)
+            aligned[end - EXTENT_NUMBERS : end] = join(matrix, vector[order] + shift)
         return aligned
 
     def _angle_shift(self, matrix: Array) -> Array:
@@ -84,10 +86,10 @@ class Dwlsf(Scheme):
 
 
 class CautiousDwlsf(Dwlsf):
-    """Algorithm 2, with omega = 1 / b, where b is the averaged share of nodes that have a point.
+    """Algorithm 2, with omega = 1 / b, where b is the averaged fraction of nodes with a point.
 
     Omega weighs the points alone. On the prior it would discard most of what is known at every
-    point, so the two travel side by side.
+    point, so the prior and the point are sent separately.
     """
 
     def share(self, estimate: Estimate, points: Points, index: int, first: bool) -> Array:
@@ -130,7 +132,8 @@ class Diffusion(ConsensusOnInformation):
 
     def finish(self, share: Array) -> Estimate:
         """Return the combined means and covariances."""
-        kinematic, extent = split(share[..., :-12], self.model.size), split(share[..., -12:], 3)
+        kinematic = split(share[..., :-EXTENT_NUMBERS], self.model.size)
+        extent = split(share[..., -EXTENT_NUMBERS:], 3)
         return Estimate(Gaussian(*kinematic[::-1]), Gaussian(*extent[::-1]))
 
     def _angle_shift(self, matrix: Array) -> Array:

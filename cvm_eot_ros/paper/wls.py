@@ -1,25 +1,18 @@
-"""The steps of the weighted least squares filters. Numbers in brackets are the paper's equations.
+"""The weighted least squares (WLS) filters of Li, Liang and Xu (2022), as information filters.
 
-What a prior or a point says about the state is one flat array of *information*: the kinematic
-information matrix and vector, then the extent's. Fusing is adding such arrays.
+Numbers in brackets are the paper's equations. What a prior or a point says about the state is one
+flat array of *information*: the kinematic information matrix and vector, and then the extent's.
+To fuse them is to add such arrays.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.data import Track
-from cvm_eot_ros.estimation.gaussian import (
-    Gaussian,
-    apply,
-    from_information,
-    invert,
-    invert_definite,
-    join,
-    multiply,
-    to_information,
-    transpose,
-)
+from cvm_eot_ros.estimation import gaussian
+from cvm_eot_ros.estimation.gaussian import Gaussian, apply, invert, join, multiply, transpose
 from cvm_eot_ros.geometry import Array, Mask, wrap
 from cvm_eot_ros.paper import motion
 from cvm_eot_ros.paper.extent import Cvm, ExtentModel, Linearisation, Mem, linearise
@@ -28,6 +21,7 @@ from cvm_eot_ros.settings.wls import Wls
 
 # F of (13) picks the entries xx, yy and xy of a 2 x 2 matrix: their rows and columns.
 _ROW, _COLUMN = np.array([0, 1, 0]), np.array([0, 1, 1])
+EXTENT_NUMBERS = 12  # that end an array of information: a 3 x 3 matrix and a vector of 3
 
 
 class Estimate(NamedTuple):
@@ -36,44 +30,38 @@ class Estimate(NamedTuple):
     kinematic: Gaussian
     extent: Gaussian
 
+    def map(self, function: Callable[[Array, int], Array]) -> "Estimate":
+        """Apply a function to each mean and covariance, and the number of its non-leading axes."""
+        return Estimate(*(Gaussian(function(mean, 1), function(cov, 2)) for mean, cov in self))
+
     def at(self, index: int | Mask) -> "Estimate":
         """Return the estimates at an index or a mask of the leading axes."""
-        return Estimate(*(Gaussian(part.mean[index], part.covariance[index]) for part in self))
+        return self.map(lambda array, _: array[index])
 
     def broadcast_to(self, batch: tuple[int, ...]) -> "Estimate":
         """Return a read-only view with these leading axes."""
-        return Estimate(
-            *(
-                Gaussian(
-                    np.broadcast_to(mean, batch + mean.shape[-1:]),
-                    np.broadcast_to(covariance, batch + covariance.shape[-2:]),
-                )
-                for mean, covariance in self
-            )
-        )
+        return self.map(lambda array, axes: np.broadcast_to(array, batch + array.shape[-axes:]))
 
 
 class Points(NamedTuple):
     """One scan of one sensor or, with leading axes, of many, padded to the same length."""
 
-    positions: Array
-    """(..., n, 2)"""
-    counts: Array
-    """(...): how many of the positions are real."""
-    noise: Array
-    """(..., 2, 2)"""
+    positions: Array  # (..., n, 2)
+    counts: Array  # (...): how many of the positions are not padding
+    noise: Array  # (..., 2, 2)
 
 
 class WlsModel:
-    """One object's motion and measurement models, with the guards that the settings ask for."""
+    """One object's motion and measurement models, with the settings' gate and size limits."""
 
     def __init__(self, settings: Wls) -> None:
         self.settings = settings
-        self.size = 4 if settings.motion == "constant_velocity" else 6
-        """The length of the kinematic state."""
+        self.size = 4 if settings.motion == "constant_velocity" else 6  # of the kinematic state
+        self.information_size = self.size * (self.size + 1) + EXTENT_NUMBERS
         cvm, noise = settings.model == "cvm", settings.process_noise
         self._extent_model: ExtentModel = Cvm(settings.min_speed) if cvm else Mem()
-        self._spread = 1 / 4 if settings.shape == "ellipse" else 1 / 3  # Ch, a multiple of I
+        # The variance Ch, on each axis, of a point drawn evenly from the unit disc or square.
+        self._spread = 1 / 4 if settings.shape == "ellipse" else 1 / 3
         self._kinematic_noise = as_matrix(noise.kinematic, self.size)
         self._extent_noise = as_matrix(noise.cvm if cvm else noise.mem, 3)
         self._floor = settings.size_floor * np.array(settings.prior.semi_lengths)
@@ -93,10 +81,8 @@ class WlsModel:
         """Advance to the next scan: (24) and (25)."""
         kinematic, extent = estimate
         step = motion.transition(self.size, interval)
-        acceleration = self.settings.process_noise.acceleration
-        noise = self._kinematic_noise + acceleration**2 * motion.acceleration_noise(
-            self.size, interval
-        )
+        variance = self.settings.process_noise.acceleration**2
+        noise = self._kinematic_noise + variance * motion.acceleration_noise(self.size, interval)
         return Estimate(
             Gaussian(kinematic.mean @ step.T, step @ kinematic.covariance @ step.T + noise),
             Gaussian(extent.mean, extent.covariance + self._extent_noise),
@@ -104,20 +90,20 @@ class WlsModel:
 
     def information(self, estimate: Estimate) -> Array:
         """Return an estimate as information."""
-        return np.concatenate([to_information(part) for part in estimate], axis=-1)
+        return np.concatenate([gaussian.to_information(part) for part in estimate], axis=-1)
 
     def estimate(self, information: Array) -> Estimate:
         """Return information as an estimate, (21) and (23), with the sizes above their floor."""
-        extent = from_information(information[..., -12:], 3)
+        extent = gaussian.from_information(information[..., -EXTENT_NUMBERS:], 3)
         if self.settings.size_floor:
             extent.mean[..., :2] = np.maximum(np.abs(extent.mean[..., :2]), self._floor)
-        return Estimate(from_information(information[..., :-12], self.size), extent)
+        kinematic = gaussian.from_information(information[..., :-EXTENT_NUMBERS], self.size)
+        return Estimate(kinematic, extent)
 
     def at_floor(self, estimate: Estimate) -> bool:
-        """Tell whether a size rests on its floor."""
-        return bool(
-            self.settings.size_floor and (estimate.extent.mean[..., :2] <= self._floor).any()
-        )
+        """Tell whether a size has shrunk to the lower limit that `size_floor` sets."""
+        sizes = estimate.extent.mean[..., :2]
+        return bool(self.settings.size_floor and (sizes <= self._floor).any())
 
     def point_information(self, estimate: Estimate, point: Array, noise: Array) -> Array:
         """Return what a point (..., 2) with noise (..., 2, 2) adds: U and u of (34) and (37)."""
@@ -129,18 +115,18 @@ class WlsModel:
         matrix, vector = np.zeros((*batch, self.size, self.size)), np.zeros((*batch, self.size))
         matrix[..., :2, :2], vector[..., :2] = weight, apply(weight, point)
 
+        # The extent is measured by the pseudo-measurement: the squares and product of the offset.
         offset = point - kinematic.mean[..., :2]
         cy = kinematic.covariance[..., :2, :2] + point_covariance
         products = self._spread * multiply(linear.shape[..., None, :, :], linear.by_extent)
         m = products[..., _ROW, _COLUMN, :] + products[..., _COLUMN, _ROW, :]  # (15)
         i, j = _ROW[:, None], _COLUMN[:, None]
-        fourth = (
-            cy[..., i, _ROW] * cy[..., j, _COLUMN] + cy[..., i, _COLUMN] * cy[..., j, _ROW]
-        )  # (12)
+        fourth = cy[..., i, _ROW] * cy[..., j, _COLUMN]  # (12), with the next line
+        fourth = fourth + cy[..., i, _COLUMN] * cy[..., j, _ROW]
         pseudo_noise = fourth - multiply(multiply(m, extent.covariance), transpose(m))  # (17)
         pseudo = offset[..., _ROW] * offset[..., _COLUMN]  # (10)
         pseudo += apply(m, extent.mean) - cy[..., _ROW, _COLUMN]  # (16) and (19)
-        gain = multiply(transpose(m), invert_definite(pseudo_noise))
+        gain = multiply(transpose(m), gaussian.invert_definite(pseudo_noise))
         extent_matrix = np.broadcast_to(multiply(gain, m), (*batch, 3, 3))
         return np.concatenate([join(matrix, vector), join(extent_matrix, apply(gain, pseudo))], -1)
 
@@ -150,7 +136,7 @@ class WlsModel:
         if present.all():
             return self.point_information(estimate, points.positions[..., index, :], points.noise)
         batch = np.broadcast_shapes(present.shape, estimate.extent.mean.shape[:-1])
-        added = np.zeros((*batch, self.size * (self.size + 1) + 12))
+        added = np.zeros((*batch, self.information_size))
         if present.any():
             present = np.broadcast_to(present, batch)
             added[present] = self.point_information(
@@ -161,7 +147,7 @@ class WlsModel:
         return added
 
     def select(self, predicted: Estimate, positions: Array, noise: Array) -> Array:
-        """Return those of one scan's points (n, 2) that pass the gate and the cap, in order."""
+        """Return a scan's points (n, 2) within the gate, in order, thinned to `max_points`."""
         if self.settings.gate is not None:
             kinematic, extent = predicted
             linear = linearise(self._extent_model, kinematic.mean[2:4], extent.mean)
@@ -169,10 +155,8 @@ class WlsModel:
             offsets = positions - kinematic.mean[:2]
             distances = ((offsets @ invert(spread)) * offsets).sum(axis=1)
             positions = positions[distances <= self.settings.gate**2]
-        cap = self.settings.max_points
-        return (
-            positions[np.arange(cap) * len(positions) // cap] if len(positions) > cap else positions
-        )
+        count, cap = len(positions), self.settings.max_points
+        return positions[np.arange(cap) * count // cap] if count > cap else positions
 
     def state(self, estimate: Estimate) -> Gaussian:
         """Return x, y, vx, vy, yaw, length and width (..., 7), as a `Track` holds them."""

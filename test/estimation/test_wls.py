@@ -1,4 +1,4 @@
-"""The paper's filters: their derivatives, a peer's results, their limits and their guards."""
+"""The paper's filters: their derivatives, a peer's results, convergence and safeguards."""
 
 from dataclasses import replace
 
@@ -146,7 +146,7 @@ def test_equivalent_ellipses_fuse_to_that_ellipse(name, extents, yaw):
     assert abs(wrap(track.yaw - np.radians(yaw))) < 1e-9
 
 
-def test_identical_or_collinear_points_at_zero_speed_leave_covariances_sound():
+def test_identical_or_collinear_points_at_zero_speed_leave_covariances_positive_definite():
     model = WlsModel(replace(SETTINGS, prior=replace(SETTINGS.prior, velocity=(0, 0))))
     estimate = on_each_node(model.prior(), 2)
     for scan in range(10_000):
@@ -167,7 +167,7 @@ def test_gate_and_cap_keep_the_order():
     np.testing.assert_array_equal(kept, near[::2])
 
 
-def test_an_indefinite_matrix_is_mended_and_its_neighbour_left_alone():
+def test_an_indefinite_matrix_is_made_definite_and_its_neighbour_left_alone():
     mended = positive_definite(np.array([np.diag([2.0, -1]), [[2, 0.3], [0.3, 1]]]))
     np.testing.assert_allclose(mended, [np.diag([2, 1]), [[2, 0.3], [0.3, 1]]])
 

@@ -8,7 +8,7 @@ import pytest
 from cvm_eot_ros.cli.main import main
 from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.evaluation.diagnosis import likeliest_reason
-from cvm_eot_ros.evaluation.evidence import Evidence
+from cvm_eot_ros.evaluation.run_statistics import RunStatistics
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.load import build_network
 
@@ -27,19 +27,19 @@ def reason(
     preset="road",
     scans=60,
     period=0.1,
-    life=0,
+    duration=0,
     lost=(),
     speed=None,
 ):
-    """Judge a run with no track or, given how many scans each lives, with 30 at a time."""
-    evidence = Evidence(build_network({"preset": preset, "sensors": {"a": sensor}}))
+    """Judge a run with no track or, given their duration in scans, with 30 tracks at a time."""
+    run = RunStatistics(build_network({"preset": preset, "sensors": {"a": sensor}}))
     for n in range(scans):
         origin = None if speed is None else np.array([speed * n * period, 0, 0])
-        evidence.add_scan(Scan(n * period, "a", points(n) if callable(points) else points, origin))
-        ids = range(n // life * 30, n // life * 30 + 30) if life else ()
+        run.add_scan(Scan(n * period, "a", points(n) if callable(points) else points, origin))
+        ids = range(n // duration * 30, n // duration * 30 + 30) if duration else ()
         tracks = tuple(Track(id, np.ones(7), np.eye(7), 0.0) for id in ids)
-        evidence.add_report(Report(n * period, "a", tracks))
-    return likeliest_reason(evidence, dict(lost))
+        run.add_report(Report(n * period, "a", tracks))
+    return likeliest_reason(run, dict(lost))
 
 
 @pytest.mark.parametrize(
@@ -72,30 +72,30 @@ def test_no_track(run, cause):
         ({"points": TILTED}, "`pitch`"),
         ({"points": STREET * 10, "preset": "indoor"}, "--preset"),
         ({"points": lambda n: WALL[:, :2] + [0, n / 2]}, "If it is carried"),
-        ({"life": 4}, "last just 0.3 s"),
+        ({"duration": 4}, "last just 0.3 s"),
     ],
 )
 def test_a_flood(run, cause):
-    said = reason(**{"life": 60} | run)
+    said = reason(**{"duration": 60} | run)
     assert "flood" in said and cause in said
 
 
 @pytest.mark.parametrize(("moved", "points"), [(False, TILTED), (True, TILTED), (False, STREET)])
 def test_scenery_alone_is_explained_where_a_fault_shows(moved, points):
-    evidence = Evidence(build_network({"preset": "road", "sensors": {"a": PLACED}}))
-    evidence.add_scan(Scan(0, "a", points))
-    evidence.add_report(Report(0, "a", (Track(1, np.ones(7), np.eye(7), 0.0, moved=moved),)))
-    assert ("tilted" in (likeliest_reason(evidence, {}) or "")) == (not moved and points is TILTED)
+    run = RunStatistics(build_network({"preset": "road", "sensors": {"a": PLACED}}))
+    run.add_scan(Scan(0, "a", points))
+    run.add_report(Report(0, "a", (Track(1, np.ones(7), np.eye(7), 0.0, moved=moved),)))
+    assert ("tilted" in (likeliest_reason(run, {}) or "")) == (not moved and points is TILTED)
 
 
 def test_a_busy_street_is_no_flood():
-    assert reason(life=60) is None
-    assert reason(life=4, speed=20) is None
+    assert reason(duration=60) is None
+    assert reason(duration=4, speed=20) is None
 
 
 @pytest.mark.parametrize("scan", [10, 30, 50])
-def test_a_lidar_that_was_knocked_once_is_not_taken_for_a_carried_one(scan):
-    assert reason(life=60, points=lambda n: WALL[:, :2] + [0, 3 * (n > scan)]) is None
+def test_a_lidar_that_was_bumped_once_is_not_taken_for_a_carried_one(scan):
+    assert reason(duration=60, points=lambda n: WALL[:, :2] + [0, 3 * (n > scan)]) is None
 
 
 def test_the_command_prints_the_reason_and_keeps_it(tmp_path, capsys, no_picture):

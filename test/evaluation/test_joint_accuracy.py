@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cvm_eot_ros.evaluation.study.joint_trial import run_joint
 from cvm_eot_ros.evaluation.study.results import SETTLED
 from cvm_eot_ros.evaluation.study.runs import make_runs
+from cvm_eot_ros.evaluation.study.trials import run_joint
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.settings.scene import Leg
 

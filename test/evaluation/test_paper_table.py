@@ -52,7 +52,7 @@ def test_the_table_is_reproduced(name, system, rounds, gwd, yaw_degrees, last_se
 
 
 @pytest.mark.parametrize("system", [CWLSF_CVM, DWLSF_MEM], ids=lambda system: system.name)
-def test_the_default_guards_change_nothing_in_s3(system):
+def test_the_default_size_and_speed_limits_change_nothing_in_s3(system):
     (case,) = choose_cases(["s3_equal"])
     guarded = replace(load_network("s3").wls, model=system.model)
     bare = replace(guarded, size_floor=0.0, min_speed=1e-9)

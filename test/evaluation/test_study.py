@@ -11,7 +11,7 @@ from cvm_eot_ros.evaluation import metrics
 from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.evaluation.study import cases
 from cvm_eot_ros.evaluation.study.cases import choose_cases, printed_network, printed_settings
-from cvm_eot_ros.evaluation.study.claims import Finding
+from cvm_eot_ros.evaluation.study.claims import ClaimResult
 from cvm_eot_ros.evaluation.study.overweighting import point_weights
 from cvm_eot_ros.evaluation.study.results import Interval, interval
 from cvm_eot_ros.evaluation.study.runs import adjacency, node_priors, simulate_runs
@@ -74,7 +74,7 @@ def test_the_confidence_interval_is_students():
     [(-2, 1, "holds"), (2, 1, "fails"), (-0.5, 1, "undecided"), (-2, np.nan, "undecided")],
 )
 def test_a_claim_holds_only_if_its_whole_interval_does(mean, margin, verdict):
-    assert Finding("", "", EQUAL, Interval(mean, margin), -np.inf, 0).verdict == verdict
+    assert ClaimResult("", "", EQUAL, Interval(mean, margin), -np.inf, 0).verdict == verdict
 
 
 def test_an_unknown_part_or_unusable_folder_is_refused_at_once(tmp_path):

@@ -1,1 +1,1 @@
-"""tracks.png and tracks.gif."""
+"""The pictures of a run, tracks.png and tracks.gif, which Matplotlib draws."""

@@ -11,7 +11,7 @@ from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.settings.network import FilterName, Network
 from cvm_eot_ros.settings.wls import ModelName, ProcessNoise, Wls
 
-PAPER_ROUNDS = 10
+PAPER_ROUNDS = 10  # the consensus rounds, L, at which the paper compares the filters
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,11 @@ class System:
     filter: FilterName
     model: ModelName = "mem"
     omega: Literal["nodes", "observers"] = "nodes"
-    tight_prior: bool = False
-    """Start from the prior that the paper's table III gives to CWLSF alone."""
+    tight_prior: bool = False  # Start from the prior that the paper's table III gives only CWLSF.
 
     @property
     def has_rounds(self) -> bool:
-        """Whether L means anything to it."""
+        """Whether its result depends on the number of consensus rounds."""
         return self.filter in ("dwlsf", "ci")
 
 
@@ -42,8 +41,7 @@ TIGHT_CVM = System("CWLSF-CVM, tight prior", "cwlsf", "cvm", tight_prior=True)
 TIGHT_MEM = System("CWLSF-MEM, tight prior", "cwlsf", tight_prior=True)
 CAUTIOUS = System("DWLSF-CVM, omega 1/b", "dwlsf", "cvm", omega="observers")
 
-SWEPT = (DWLSF_CVM, DWLSF_MEM, CI)
-"""The systems that run at every L."""
+SWEPT = (DWLSF_CVM, DWLSF_MEM, CI)  # These run at every L.
 DISTRIBUTED = (*SWEPT, DIFFUSION)
 _ONE_SENSOR = (CWLSF_CVM, CWLSF_MEM)
 _SIX = _ONE_SENSOR + DISTRIBUTED
@@ -56,11 +54,9 @@ class Case:
     name: str
     title: str
     scenario: str
-    systems: tuple[System, ...]
-    """Besides `joint`, which has no use for that choice and runs once for each scenario."""
+    systems: tuple[System, ...]  # `joint` ignores noise and priors, and runs once for a scenario.
     tuned: bool = False
-    correlation: float | None = None
-    """Between the errors of the nodes' unequal priors. None for equal priors."""
+    correlation: float | None = None  # between the errors of the nodes' priors, if they are unequal
 
     @property
     def compared(self) -> tuple[System, ...]:
@@ -89,7 +85,7 @@ CASES = (
     Case("s3_tuned", "S3, tuned noise", "s3", _SIX, tuned=True),
 )
 
-# Tables I and II, reordered to (l1, l2, angle). The built-in s3 has its printed noise already.
+# Tables I and II, reordered to (l1, l2, angle). The built-in s3 already has its printed noise.
 _PRINTED_NOISE = {
     "s1": ProcessNoise(
         kinematic=diagonal(50, 50, 1, 1),
@@ -128,13 +124,8 @@ def printed_settings(case: Case, system: System) -> Wls:
     assert wls is not None
     prior = wls.prior
     if system.tight_prior:
-        prior = replace(
-            prior,
-            kinematic_covariance=diagonal(2, 2, 0.5, 0.5),
-            extent_covariance=diagonal(1e-3, 1e-4, 2e-3),
-        )
-    # Algorithm 2 knows two kinds of prior, and takes all that have not converged as uncorrelated.
-    priors: Literal["converged", "uncorrelated"] = (
-        "converged" if case.correlation is None else "uncorrelated"
-    )
-    return replace(wls, prior=prior, priors=priors, model=system.model, omega=system.omega)
+        kinematic, extent = diagonal(2, 2, 0.5, 0.5), diagonal(1e-3, 1e-4, 2e-3)
+        prior = replace(prior, kinematic_covariance=kinematic, extent_covariance=extent)
+    wls = replace(wls, prior=prior, model=system.model, omega=system.omega)
+    # Algorithm 2 has no case for correlated priors, so they are treated as uncorrelated.
+    return replace(wls, priors="converged" if case.correlation is None else "uncorrelated")

@@ -1,35 +1,25 @@
-"""The claims of the paper's section VI, each put as a quantity and the range that it asserts."""
+"""The claims of the paper's section VI, each as a quantity and the range claimed for it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cvm_eot_ros.evaluation.study.cases import (
-    CI,
-    CWLSF_CVM,
-    CWLSF_MEM,
-    DIFFUSION,
-    DWLSF_CVM,
-    DWLSF_MEM,
-    TIGHT_CVM,
-    Case,
-    System,
-)
-from cvm_eot_ros.evaluation.study.results import Interval, Results, interval
+from cvm_eot_ros.evaluation.study import cases
+from cvm_eot_ros.evaluation.study.cases import CI, DIFFUSION, DWLSF_CVM, DWLSF_MEM, Case, System
+from cvm_eot_ros.evaluation.study.results import Interval, StudyResults, interval
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.geometry import Array, wrap
 
 _BELOW_ZERO, _ABOVE_ZERO, _CLOSE = (-math.inf, 0.0), (0.0, math.inf), (0.98, 1.02)
 
+# The claim, the quantity, the quantity's value in each run, and the range in which the claim holds.
 _Claim = tuple[str, str, Array, tuple[float, float]]
-"""The claim, the quantity, its samples, and the range in which the claim holds."""
 
 
-@dataclass(frozen=True)
-class Finding:
+class ClaimResult(NamedTuple):
     """One claim, tested in one case. Differences are paired: both systems saw the same points."""
 
     claim: str
@@ -55,22 +45,23 @@ class Finding:
         return f"above {self.low:g}" if math.isinf(self.high) else f"{self.low:g} to {self.high:g}"
 
 
-def findings(results: Results) -> list[Finding]:
+def check_claims(results: StudyResults) -> list[ClaimResult]:
     """Return every claim that the cases of this study can test."""
     found = []
     for case in results.cases:
         groups = (_accuracy, _consensus, _sweep, _cost) if case.networked else (_models,)
         for group in groups:
             for claim, quantity, samples, bounds in group(results, case):
-                found.append(Finding(claim, quantity, case, interval(samples), *bounds))
+                found.append(ClaimResult(claim, quantity, case, interval(samples), *bounds))
     return found
 
 
-def _models(results: Results, case: Case) -> Iterator[_Claim]:
-    gap = results.series(case, CWLSF_CVM, "ospa") - results.series(case, CWLSF_MEM, "ospa")
+def _models(results: StudyResults, case: Case) -> Iterator[_Claim]:
+    ospa = partial(results.series, case, metric="ospa")
+    gap = ospa(cases.CWLSF_CVM) - ospa(cases.CWLSF_MEM)
     yield "CVM is more precise than MEM", "OSPA, CVM - MEM, m", gap.mean(axis=1), _BELOW_ZERO
     if case.scenario == "s1":
-        yaw = simulate_runs(case.scenario, range(1)).truth[:, 2]
+        yaw = simulate_runs(case.scenario).truth[:, 2]
         turning = np.abs(wrap(np.diff(yaw, prepend=yaw[0]))) > 1e-6
         yield (
             "CVM is more precise than MEM in the turns",
@@ -80,7 +71,7 @@ def _models(results: Results, case: Case) -> Iterator[_Claim]:
         )
 
 
-def _accuracy(results: Results, case: Case) -> Iterator[_Claim]:
+def _accuracy(results: StudyResults, case: Case) -> Iterator[_Claim]:
     gwd = partial(results.by_run, case, metric="gwd")
     yield (
         "DWLSF-CVM is the best distributed filter",
@@ -98,24 +89,24 @@ def _accuracy(results: Results, case: Case) -> Iterator[_Claim]:
         "The diffusion filter loses the object",
         "Its GWD in the last 10 scans, against the object's semi-length, m",
         results.series(case, DIFFUSION, "gwd")[:, -10:].mean(axis=1),
-        (float(simulate_runs(case.scenario, range(1)).truth[0, 3]) / 2, math.inf),
+        (float(simulate_runs(case.scenario).truth[0, 3]) / 2, math.inf),
     )
     yield (
         "DWLSF-CVM comes close to CWLSF-CVM",
         f"GWD at L = {results.rounds}, DWLSF-CVM / CWLSF-CVM",
-        gwd(DWLSF_CVM) / gwd(CWLSF_CVM),
+        gwd(DWLSF_CVM) / gwd(cases.CWLSF_CVM),
         _CLOSE,
     )
-    if TIGHT_CVM in case.systems:
+    if cases.TIGHT_CVM in case.systems:
         yield (
             "DWLSF-CVM comes close to CWLSF-CVM with the paper's tighter prior",
             f"GWD at L = {results.rounds}, DWLSF-CVM / that CWLSF-CVM",
-            gwd(DWLSF_CVM) / gwd(TIGHT_CVM),
+            gwd(DWLSF_CVM) / gwd(cases.TIGHT_CVM),
             _CLOSE,
         )
 
 
-def _consensus(results: Results, case: Case) -> Iterator[_Claim]:
+def _consensus(results: StudyResults, case: Case) -> Iterator[_Claim]:
     extent = partial(results.by_run, case, metric="acee_extent")
     kinematics = partial(results.by_run, case, metric="acee_kinematics")
     yield (
@@ -139,10 +130,9 @@ def _consensus(results: Results, case: Case) -> Iterator[_Claim]:
     )
 
 
-def _cost(results: Results, case: Case) -> Iterator[_Claim]:
+def _cost(results: StudyResults, case: Case) -> Iterator[_Claim]:
     def seconds(system: System) -> Array:
-        keys = [results.cost_key(case, system, rounds) for rounds in results.timed_rounds]
-        return np.concatenate([results.costs[key].seconds for key in keys])
+        return np.concatenate([results.cost(case, system, r).seconds for r in results.timed_rounds])
 
     if case in results.first_cases:
         yield (
@@ -153,7 +143,7 @@ def _cost(results: Results, case: Case) -> Iterator[_Claim]:
         )
 
 
-def _sweep(results: Results, case: Case) -> Iterator[_Claim]:
+def _sweep(results: StudyResults, case: Case) -> Iterator[_Claim]:
     last = results.max_rounds
     if last == 1:
         return

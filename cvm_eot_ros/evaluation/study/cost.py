@@ -3,7 +3,8 @@
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +16,20 @@ from cvm_eot_ros.settings.network import FilterName
 from cvm_eot_ros.settings.wls import Wls
 from cvm_eot_ros.simulation.scene import simulate
 
-COST_RUNS = 4
-COST_SCANS = 5
-"""Agents go point by point and message by message, so they get the first scans of a few runs."""
+COST_RUNS, COST_SCANS = 4, 5  # Agents are slow, so they get only the first scans of a few runs.
 
 
-@dataclass(frozen=True, eq=False)
-class Cost:
+class Cost(NamedTuple):
     """What a node spends on a scan, in each of the timed runs."""
 
-    seconds: Array
-    """Of CPU time."""
-    messages: Array
-    """Sent; each goes to all its neighbours."""
+    seconds: Array  # of CPU time
+    messages: Array  # A message to all its neighbours counts once.
 
 
 def measure_cost(
     scenario: str, setups: Sequence[tuple[FilterName, Wls]], seeds: range
 ) -> list[Cost]:
-    """Return the cost of each setup. They take turns, so that a busy spell is shared among them."""
+    """Return the cost of each setup. They take turns, so that all meet the same machine load."""
     network = printed_network(scenario)
     seeds = seeds[:COST_RUNS]
     spent = np.empty((len(setups), 2, len(seeds)))
@@ -42,7 +38,7 @@ def measure_cost(
         for index, (name, settings) in enumerate(setups):
             nodes = InProcessNetwork(replace(network, filter=name, wls=settings), share_work=False)
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)  # The paper's settings are given.
+                warnings.simplefilter("ignore", InputWarning)  # The settings are the paper's.
                 start = time.process_time()
                 for _ in nodes.run(scans):
                     pass

@@ -1,4 +1,4 @@
-"""Carrying out the study: tune, then run every trial, spread over the machine's cores."""
+"""Runs the study: first the tuning and then every trial, spread over the machine's cores."""
 
 import multiprocessing
 import os
@@ -11,21 +11,19 @@ from typing import Any, NamedTuple
 
 from cvm_eot_ros.evaluation.study.cases import JOINT, SWEPT, Case, System, printed_settings
 from cvm_eot_ros.evaluation.study.cost import measure_cost
-from cvm_eot_ros.evaluation.study.joint_trial import run_joint
-from cvm_eot_ros.evaluation.study.results import Results
+from cvm_eot_ros.evaluation.study.results import StudyResults
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
-from cvm_eot_ros.evaluation.study.trials import Outcome, run_trial
+from cvm_eot_ros.evaluation.study.trials import TrialResult, run_joint, run_trial
 from cvm_eot_ros.evaluation.study.tuning import tune
 from cvm_eot_ros.settings.wls import Wls
 
-TUNING_RUNS = 6
-_BATCH_RUNS = 200
-"""Values of L share a batch up to this many runs: enough to hide the cost of a NumPy call."""
-_MAX_WORKERS = 8
+_TUNING_RUNS = 6
+_BATCH_RUNS = 200  # Several L share a batch of up to so many runs, which makes NumPy efficient.
+_MAX_WORKERS = 8  # Each needs memory for its own copy of the runs.
 
 
 class _Job(NamedTuple):
-    """What a worker does, and where its results go: one under each key."""
+    """`work` runs in a worker, and returns one result for each of the `keys` of `store`."""
 
     work: Callable[[], list[Any]]
     store: dict[Any, Any]
@@ -34,10 +32,10 @@ class _Job(NamedTuple):
 
 def run_study(
     cases: tuple[Case, ...], seeds: range, max_rounds: int, on_progress: Callable[[int, int], None]
-) -> Results:
+) -> StudyResults:
     """Run the cases, and tell `on_progress` how many jobs are done and how many there are."""
-    results = Results(cases, seeds, max_rounds)
-    # Listed here only to be counted: the trials' settings are not known until the tuning is done.
+    results = StudyResults(cases, seeds, max_rounds)
+    # The jobs are listed here only to count them. The trials must wait for their tuned settings.
     total = len([*_tunings(results), *_trials(results)])
     done, other_children = 0, set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(
@@ -64,20 +62,20 @@ def run_study(
     return results
 
 
-def _tunings(results: Results) -> Iterator[_Job]:
-    # Seeds of its own, so that no system is judged on the points that it was tuned on.
-    seeds = range(results.seeds.stop, results.seeds.stop + min(len(results.seeds), TUNING_RUNS))
+def _tunings(results: StudyResults) -> Iterator[_Job]:
+    # Tuning has its own seeds, so that no system is judged on the points that it was tuned on.
+    seeds = range(results.seeds.stop, results.seeds.stop + min(len(results.seeds), _TUNING_RUNS))
     for case in results.cases:
         for system in case.systems if case.tuned else ():
             yield _Job(partial(_tuned, case, system, seeds), results.tuned, [(case, system)])
 
 
-def _trials(results: Results) -> Iterator[_Job]:
+def _trials(results: StudyResults) -> Iterator[_Job]:
     """List the long jobs first, so that no core waits for one at the end."""
     for case in reversed(results.first_cases):
         yield _timing(results, case)
         keys = [results.key(c, JOINT) for c in results.cases if c.scenario == case.scenario]
-        joint = partial(_joint_outcomes, case.scenario, results.seeds, len(keys))
+        joint = partial(_joint_results, case.scenario, results.seeds, len(keys))
         yield _Job(joint, results.outcomes, keys)
 
     batch = max(1, _BATCH_RUNS // len(results.seeds))
@@ -91,7 +89,7 @@ def _trials(results: Results) -> Iterator[_Job]:
                 yield _Job(work, results.outcomes, keys)
 
 
-def _timing(results: Results, case: Case) -> _Job:
+def _timing(results: StudyResults, case: Case) -> _Job:
     """A scan takes the same steps whatever the priors and the noise, so one case stands for all."""
     timed = [
         (system, rounds)
@@ -99,11 +97,11 @@ def _timing(results: Results, case: Case) -> _Job:
         for rounds in (results.timed_rounds if system in SWEPT else [results.rounds])
     ]
     setups = [(system.filter, _settings(results, case, system, rounds)) for system, rounds in timed]
-    keys = [results.cost_key(case, system, rounds) for system, rounds in timed]
+    keys = [results.key(case, system, rounds) for system, rounds in timed]
     return _Job(partial(measure_cost, case.scenario, setups, results.seeds), results.costs, keys)
 
 
-def _settings(results: Results, case: Case, system: System, rounds: int) -> Wls:
+def _settings(results: StudyResults, case: Case, system: System, rounds: int) -> Wls:
     settings = results.tuned.get((case, system)) or printed_settings(case, system)
     return replace(settings, rounds=rounds)
 
@@ -112,5 +110,5 @@ def _tuned(case: Case, system: System, seeds: range) -> list[Wls]:
     return [tune(case, system, seeds)]
 
 
-def _joint_outcomes(scenario: str, seeds: range, cases: int) -> list[Outcome]:
+def _joint_results(scenario: str, seeds: range, cases: int) -> list[TrialResult]:
     return [run_joint(simulate_runs(scenario, seeds))] * cases

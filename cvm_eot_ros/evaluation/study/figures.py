@@ -1,6 +1,6 @@
 """The study's figures. Lines are means over the runs, and bands are 95% confidence intervals."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 from cvm_eot_ros.evaluation.study import cases
 from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, JOINT, Case, System
 from cvm_eot_ros.evaluation.study.overweighting import point_weights
-from cvm_eot_ros.evaluation.study.results import SETTLED, Interval, Results, interval
+from cvm_eot_ros.evaluation.study.results import SETTLED, Interval, StudyResults, interval
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
 
@@ -28,34 +28,34 @@ LABELS = {
 _STYLES: dict[System, dict[str, Any]] = {
     cases.CWLSF_CVM: {"color": "#002b4d", "linestyle": "--", "zorder": 3},
     cases.CWLSF_MEM: {"color": "#7a2e00", "linestyle": ":", "zorder": 3},
-    # Wide, because other lines lie right on it.
-    cases.DWLSF_CVM: {"color": "#56b4e9", "linewidth": 3.2},
+    cases.DWLSF_CVM: {"color": "#56b4e9", "linewidth": 3.2},  # Other lines lie right on it.
     cases.DWLSF_MEM: {"color": "#e69f00"},
     cases.CI: {"color": "#cc79a7"},
     cases.DIFFUSION: {"color": "#888888"},
     cases.TIGHT_CVM: {"color": "#0072b2", "linestyle": "-."},
     JOINT: {"color": "#009e73"},
 }
+_ROUNDS = "Consensus rounds, L"
 _MODEL_COLOURS = {"cvm": "#0072b2", "mem": "#d55e00"}
 _ROUNDS_COLOURS = ("#d55e00", "#e69f00", "#0072b2", "#009e73")
 
 
-def case_figures(results: Results, case: Case) -> Iterator[tuple[str, Figure]]:
+def case_figures(results: StudyResults, case: Case) -> Iterator[tuple[str, Figure]]:
     """Return the figures of one case, each with a name for its file."""
     systems = [system for system in case.compared if system in _STYLES]
     yield "path", _path(results, case)
     if not case.networked:
-        yield "error", _over_time(results, case, [("ospa", systems), ("gwd", systems)])
+        yield "error", _chart(results, case, [("ospa", systems), ("gwd", systems)])
         return
-    close = [system for system in systems if system != cases.DIFFUSION]
+    gwd = [("gwd", systems), ("gwd", [system for system in systems if system != cases.DIFFUSION])]
     acee = [("acee_kinematics", DISTRIBUTED), ("acee_extent", DISTRIBUTED)]
-    yield "error", _over_time(results, case, [("gwd", systems), ("gwd", close)])
-    yield "error_by_rounds", _by_rounds(results, case, [("gwd", systems), ("gwd", close)])
-    yield "acee", _over_time(results, case, acee)
-    yield "acee_by_rounds", _by_rounds(results, case, acee)
+    yield "error", _chart(results, case, gwd)
+    yield "error_by_rounds", _chart(results, case, gwd, by_rounds=True)
+    yield "acee", _chart(results, case, acee)
+    yield "acee_by_rounds", _chart(results, case, acee, by_rounds=True)
 
 
-def network_figures(results: Results) -> Iterator[tuple[str, Figure]]:
+def network_figures(results: StudyResults) -> Iterator[tuple[str, Figure]]:
     """Return the figures about S3's network, if the study has it."""
     for case in (case for case in results.first_cases if case.networked):
         yield "s3_network", _network()
@@ -74,7 +74,7 @@ def _panels(title: str) -> tuple[Figure, list[Axes]]:
 
 def _with_legend(figure: Figure) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    # A strip below the panels, so that the legend hides no line.
+    # The legend gets a strip below the panels, so that it hides no line.
     columns, strip = (4, 0.13) if len(labels) > 5 else (5, 0.08)
     figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
     figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False)
@@ -87,12 +87,10 @@ def _style(case: Case, system: System) -> dict[str, Any]:
     return {"label": system.name, "color": _MODEL_COLOURS[system.model]}
 
 
-def _line(
-    panel: Axes, x: Sequence[float], values: Sequence[Interval], style: dict[str, Any]
-) -> None:
+def _line(panel: Axes, x: Sequence[float], values: list[Interval], style: dict[str, Any]) -> None:
     mean, margin = np.array(values).T
     panel.plot(x, mean, **style)
-    if "zorder" in style:  # CWLSF, whose band would only muddy that of DWLSF.
+    if "zorder" in style:  # These are the CWLSFs, whose bands would obscure those of DWLSF.
         return
     # The floor keeps a wide band from running off a logarithmic axis.
     low = np.maximum(mean - margin, mean / 3)
@@ -110,67 +108,52 @@ def _label(panel: Axes, x: str, y: str, *, logarithmic: bool) -> None:
         panel.yaxis.set_minor_formatter(NullFormatter())
 
 
-_Contents = Sequence[tuple[str, Sequence[System]]]
-"""For each panel, its metric and its systems."""
-
-
 def _chart(
+    results: StudyResults,
     case: Case,
-    title: str,
-    contents: _Contents,
-    x: tuple[str, Sequence[float]],
-    values: Callable[[System, str], Sequence[Interval]],
+    contents: Sequence[tuple[str, Sequence[System]]],
+    by_rounds: bool = False,
 ) -> Figure:
+    """Plot one metric of some systems in each panel, against time or against L."""
+
+    def values(system: System, metric: str) -> list[Interval]:
+        if by_rounds:
+            return [interval(results.by_run(case, system, metric, r)) for r in results.sweep]
+        series = [interval(scan) for scan in results.series(case, system, metric).T]
+        hidden = SETTLED if system == JOINT else 0
+        return [Interval(np.nan, np.nan)] * hidden + series[hidden:]
+
     subject = "disagreement between nodes" if contents[0][0].startswith("acee") else "error"
-    figure, panels = _panels(f"{case.title}: {subject} {title}")
+    over_time = "over time" + (f", L = {results.rounds}" if case.networked else "")
+    figure, panels = _panels(f"{case.title}: {subject} {'against L' if by_rounds else over_time}")
+    x = results.sweep if by_rounds else simulate_runs(case.scenario).times.tolist()
+    x_label = _ROUNDS if by_rounds else "Time (s)"
     for panel, (metric, systems) in zip(panels, contents, strict=True):
         for system in systems:
-            _line(panel, x[1], values(system, metric), _style(case, system))
-        _label(panel, x[0], LABELS[metric], logarithmic=cases.DIFFUSION in systems)
+            _line(panel, x, values(system, metric), _style(case, system))
+        _label(panel, x_label, LABELS[metric], logarithmic=cases.DIFFUSION in systems)
         if case.networked and cases.DIFFUSION not in systems:
             panel.set_title("Without the diffusion baseline", fontsize="medium")
     return _with_legend(figure)
 
 
-def _over_time(results: Results, case: Case, contents: _Contents) -> Figure:
-    def values(system: System, metric: str) -> list[Interval]:
-        series = [interval(scan) for scan in results.series(case, system, metric).T]
-        hidden = SETTLED if system == JOINT else 0
-        return [Interval(np.nan, np.nan)] * hidden + series[hidden:]
-
-    title = "over time" + (f", L = {results.rounds}" if case.networked else "")
-    times = simulate_runs(case.scenario, range(1)).times.tolist()
-    return _chart(case, title, contents, ("Time (s)", times), values)
-
-
-def _by_rounds(results: Results, case: Case, contents: _Contents) -> Figure:
-    sweep = results.sweep
-    return _chart(
-        case,
-        "against L",
-        contents,
-        ("Consensus rounds, L", sweep),
-        lambda system, metric: [interval(results.by_run(case, system, metric, r)) for r in sweep],
-    )
-
-
-def _cost(results: Results, case: Case) -> Figure:
+def _cost(results: StudyResults, case: Case) -> Figure:
     figure, (time, messages) = _panels("S3, any priors: a node's cost per scan, against L")
     sweep = results.timed_rounds
     for system in (*DISTRIBUTED, JOINT):
-        costs = [results.costs[results.cost_key(case, system, rounds)] for rounds in sweep]
+        costs = [results.cost(case, system, rounds) for rounds in sweep]
         style = _style(case, system) | ({"linestyle": "--"} if system == cases.CI else {})
         style["marker"] = "." if system.has_rounds else None
         _line(time, sweep, [interval(1e3 * cost.seconds) for cost in costs], style)
         _line(messages, sweep, [interval(cost.messages) for cost in costs], style)
-    _label(time, "Consensus rounds, L", "CPU time (ms)", logarithmic=False)
-    _label(messages, "Consensus rounds, L", "Messages sent", logarithmic=True)
+    _label(time, _ROUNDS, "CPU time (ms)", logarithmic=False)
+    _label(messages, _ROUNDS, "Messages sent", logarithmic=True)
     messages.set_title("The two DWLSFs and CI send the same number", fontsize="medium")
     return _with_legend(figure)
 
 
 def _mean_boxes(boxes: Array) -> Array:
-    """Average (runs, scans, 5) over the runs. Shapes are averaged as matrices: no angle wraps."""
+    """Average (runs, scans, 5) over the runs. Shapes are averaged as matrices, as yaws wrap."""
     known = np.isfinite(boxes[..., 0])
     shares = known / np.maximum(known.sum(axis=0), 1)
     boxes = np.nan_to_num(boxes)
@@ -182,10 +165,10 @@ def _mean_boxes(boxes: Array) -> Array:
     return np.where(shares.sum(axis=0)[:, None] > 0, means, np.nan)
 
 
-def _path(results: Results, case: Case) -> Figure:
+def _path(results: StudyResults, case: Case) -> Figure:
     step = 5 if case.networked else 3
     figure, (whole, near) = _panels(f"{case.title}: the mean estimate, every {step} scans")
-    truth = simulate_runs(case.scenario, range(1)).truth
+    truth = simulate_runs(case.scenario).truth
     outline = ellipse_outline if case.networked else box_corners
     systems = (cases.DWLSF_CVM, cases.DWLSF_MEM, cases.CI) if case.networked else case.systems
     layers: list[tuple[Array, dict[str, Any]]] = [(truth, {"label": "truth", "color": "#d9d9d9"})]
@@ -199,7 +182,7 @@ def _path(results: Results, case: Case) -> Figure:
                 corners = outline(boxes[scan, :2], boxes[scan, 2], boxes[scan, 3:])
                 panel.fill(*corners.T, **style | ({"label": None} if scan else {}))
         panel.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    turn = truth[30:36, :2] if case.networked else truth[45:52, :2]
+    turn = truth[30:36, :2] if case.networked else truth[45:52, :2]  # the second turn
     x, y = (turn.min(axis=0) + turn.max(axis=0)) / 2
     half = np.ptp(turn, axis=0).max() / 2 + 0.9 * truth[0, 3]
     near.set(xlim=(x - 1.2 * half, x + 1.2 * half), ylim=(y - half, y + half))
@@ -208,7 +191,7 @@ def _path(results: Results, case: Case) -> Figure:
 
 
 def _network() -> Figure:
-    runs = simulate_runs("s3", range(1))
+    runs = simulate_runs("s3")
     figure, (plan, seen) = _panels("S3: the network")
     places = {scan.sensor: np.asarray(scan.origin) for scan in runs.frames[0][0].scans}
     for index, (name, place) in enumerate(places.items()):
@@ -228,19 +211,17 @@ def _network() -> Figure:
     return _with_legend(figure)
 
 
-def _overweighting(results: Results) -> Figure:
+def _overweighting(results: StudyResults) -> Figure:
     figure, (own, others) = _panels("S3: DWLSF with omega = N counts near points too much")
     weights = {rounds: point_weights(rounds) for rounds in results.sweep}
     own.plot(results.sweep, [weight[0] for weight in weights.values()], ".-", color="#555555")
-    own.set_title(
-        f"A node's own point ({point_weights(1, cut_off=True)[0]:.1f} when it is cut off)",
-        fontsize="medium",
-    )
+    alone = point_weights(1, cut_off=True)[0]
+    own.set_title(f"A node's own point ({alone:.1f} when it is cut off)", fontsize="medium")
     for rounds, colour in zip(results.timed_rounds, _ROUNDS_COLOURS, strict=False):
         # The sensors are listed round the ring, so the first five are 0 to 4 links from the first.
         others.plot(weights[rounds][:5], ".-", color=colour, label=f"L = {rounds}")
     others.set_title("Other nodes' points", fontsize="medium")
-    for panel, x in (own, "Consensus rounds, L"), (others, "Links from the sensor to the node"):
+    for panel, x in (own, _ROUNDS), (others, "Links from the sensor to the node"):
         panel.axhline(1, **_STYLES[cases.CWLSF_CVM], label="CWLSF")
         _label(panel, x, "Weight, against CWLSF's", logarithmic=False)
     others.legend()

@@ -1,10 +1,9 @@
-"""How much too much a DWLSF node trusts its own data when omega is N and consensus is cut short."""
+"""How far a DWLSF node overweights nearby points, with omega = N and few consensus rounds."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from cvm_eot_ros.evaluation.study.cases import printed_network
 from cvm_eot_ros.evaluation.study.runs import adjacency, node_priors, simulate_runs
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.paper.batch import distributed_update
@@ -13,12 +12,11 @@ from cvm_eot_ros.paper.wls import Points
 
 
 def point_weights(rounds: int, *, cut_off: bool = False) -> Array:
-    """Return the information that each S3 node gains from a point of the first, over CWLSF's."""
-    network = printed_network("s3")
-    assert network.wls is not None
-    runs = simulate_runs("s3", range(1))
-    links = adjacency(network)
-    scheme = make_scheme("dwlsf", replace(network.wls, rounds=rounds), len(links), 2)
+    """Return what each S3 node gains from a point of the first, as a multiple of CWLSF's gain."""
+    runs = simulate_runs("s3")
+    assert runs.network.wls is not None
+    links = adjacency(runs.network)
+    scheme = make_scheme("dwlsf", replace(runs.network.wls, rounds=rounds), len(links), 2)
     model = scheme.model
     if cut_off:
         links[0] = links[:, 0] = 0

@@ -1,4 +1,4 @@
-"""Writing a study out: its numbers as CSV, its figures as PNG, and one page that shows them."""
+"""Writes a study's numbers as CSV, its figures as PNG, and one page that shows them."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,18 +10,11 @@ from matplotlib.figure import Figure
 
 from cvm_eot_ros.data import FORMAT
 from cvm_eot_ros.evaluation.study.cases import DISTRIBUTED, Case
-from cvm_eot_ros.evaluation.study.claims import Finding, findings
+from cvm_eot_ros.evaluation.study.claims import ClaimResult, check_claims
 from cvm_eot_ros.evaluation.study.cost import COST_RUNS, COST_SCANS
 from cvm_eot_ros.evaluation.study.figures import LABELS, case_figures, network_figures
 from cvm_eot_ros.evaluation.study.overweighting import point_weights
-from cvm_eot_ros.evaluation.study.results import (
-    SETTLED,
-    Interval,
-    Key,
-    Results,
-    interval,
-    known_mean,
-)
+from cvm_eot_ros.evaluation.study.results import SETTLED, Interval, StudyResults, interval
 from cvm_eot_ros.evaluation.study.runs import simulate_runs
 from cvm_eot_ros.recordings.atomic import atomic
 from cvm_eot_ros.recordings.tables import write_table
@@ -45,9 +38,9 @@ img { width: 100%; max-width: 1100px; display: block; margin: 1em 0 }
 """
 
 
-def write_report(results: Results, folder: Path) -> None:
+def write_report(results: StudyResults, folder: Path) -> None:
     """Write every file of the study, and last the page that links to them."""
-    claims = findings(results)
+    claims = check_claims(results)
     tables = {
         "summary.csv": _summary_rows(results),
         "over_time.csv": _time_rows(results),
@@ -62,15 +55,17 @@ def write_report(results: Results, folder: Path) -> None:
             for row in rows:
                 add_row(row)
 
-    seeds = results.seeds
-    choices = {"runs": len(seeds), "seed": seeds[0], "max_rounds": results.max_rounds}
-    with atomic(folder / "study.json") as stage:
-        made = {"format": FORMAT, **choices, "cases": [case.name for case in results.cases]}
-        stage.write_text(json.dumps(made, indent=2) + "\n", encoding="utf-8")
+    seeds, names = results.seeds, [case.name for case in results.cases]
+    options = {"runs": len(seeds), "seed": seeds[0], "max_rounds": results.max_rounds}
+    with atomic(folder / "study.json") as file:
+        text = json.dumps({"format": FORMAT, **options, "cases": names}, indent=2)
+        file.write_text(text + "\n", encoding="utf-8")
     _write_page(results, claims, [*tables, "study.json"], folder)
 
 
-def _write_page(results: Results, claims: list[Finding], files: list[str], folder: Path) -> None:
+def _write_page(
+    results: StudyResults, claims: list[ClaimResult], files: list[str], folder: Path
+) -> None:
     seeds = results.seeds
     body = [
         "<h1>The coupled velocity model: the paper's study, repeated</h1>",
@@ -98,26 +93,8 @@ def _write_page(results: Results, claims: list[Finding], files: list[str], folde
     if pictures := [_save(f, folder / f"{name}.png") for name, f in network_figures(results)]:
         body += ["<h2>S3's network, and its cost</h2>", *pictures]
     head = f'<!doctype html><meta charset="utf-8"><title>CVM study</title><style>{_STYLE}</style>'
-    with atomic(folder / PAGE) as stage:
-        stage.write_text("\n".join([head, *body]), encoding="utf-8")
-
-
-def summary(results: Results, key: Key) -> dict[str, Interval]:
-    """Return every figure of one system in one case."""
-    case, system, rounds = key
-    outcome, cost = results.outcomes[key], results.costs.get(results.cost_key(*key))
-    settled = outcome.errors["gwd"][:, SETTLED:]
-    untimed = np.array([np.nan])
-    samples = {
-        **{metric: results.by_run(case, system, metric, rounds) for metric in LABELS},
-        "settled_gwd": known_mean(settled, axis=1),
-        "tracked": np.isfinite(settled).mean(axis=1),
-        "last_l1": outcome.boxes[:, -1, 3] / 2,
-        "last_l2": outcome.boxes[:, -1, 4] / 2,
-        "cpu_ms": 1e3 * cost.seconds if cost else untimed,
-        "messages": cost.messages if cost else untimed,
-    }
-    return {name: interval(values) for name, values in samples.items()}
+    with atomic(folder / PAGE) as file:
+        file.write_text("\n".join([head, *body]), encoding="utf-8")
 
 
 def _with_margins(names: Iterable[str]) -> list[str]:
@@ -128,31 +105,32 @@ def _cells(values: Iterable[Interval]) -> list[float | None]:
     return [None if np.isnan(number) else number for value in values for number in value]
 
 
-def _summary_rows(results: Results) -> Iterator[Sequence[object]]:
+def _summary_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     yield "case", "system", "rounds", *_with_margins(_COLUMNS)
     for case in results.cases:
         for system in case.compared:
             for rounds in results.sweep if system.has_rounds else [None]:
-                if (key := (case, system, rounds)) in results.outcomes:
-                    yield case.name, system.name, rounds, *_cells(summary(results, key).values())
+                if (case, system, rounds) in results.outcomes:
+                    summary = results.summary(case, system, rounds)
+                    yield case.name, system.name, rounds, *_cells(summary[n] for n in _COLUMNS)
 
 
-def _time_rows(results: Results) -> Iterator[Sequence[object]]:
+def _time_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     yield "case", "system", "time", *_with_margins(LABELS)
     for case in results.cases:
         for system in case.compared:
             series = [results.series(case, system, metric) for metric in LABELS]
-            for scan, time in enumerate(simulate_runs(case.scenario, range(1)).times.tolist()):
+            for scan, time in enumerate(simulate_runs(case.scenario).times.tolist()):
                 yield case.name, system.name, time, *_cells(interval(s[:, scan]) for s in series)
 
 
-def _claim_rows(claims: list[Finding]) -> Iterator[Sequence[object]]:
+def _claim_rows(claims: list[ClaimResult]) -> Iterator[Sequence[object]]:
     yield "claim", "quantity", "holds_if", "case", "value", "value_ci95", "verdict"
     for f in claims:
         yield f.claim, f.quantity, f.condition, f.case.name, *_cells([f.value]), f.verdict
 
 
-def _tuning_rows(results: Results) -> Iterator[Sequence[object]]:
+def _tuning_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     yield "case", "system", "acceleration", "angle_variance", "xi"
     for case in results.cases:
         for system in case.systems if case.tuned else ():
@@ -162,25 +140,23 @@ def _tuning_rows(results: Results) -> Iterator[Sequence[object]]:
             yield case.name, system.name, noise.acceleration or "as printed", extent[2][2], xi
 
 
-def _weight_rows(results: Results) -> Iterator[Sequence[object]]:
+def _weight_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     yield "rounds", "own_weight", "own_weight_cut_off"
     for rounds in results.sweep:
         yield rounds, *(float(point_weights(rounds, cut_off=cut)[0]) for cut in (False, True))
 
 
-def _claims_table(claims: list[Finding]) -> str:
-    rows: list[Sequence[object]] = [
-        ("Claim", "Quantity", "Holds if", "Case", "Measured", "Verdict")
-    ]
-    for claim in dict.fromkeys(finding.claim for finding in claims):
+def _claims_table(claims: list[ClaimResult]) -> str:
+    rows = [("Claim", "Quantity", "Holds if", "Case", "Measured", "Verdict")]
+    for claim in dict.fromkeys(tested.claim for tested in claims):
         for index, f in enumerate(f for f in claims if f.claim == claim):
             heading = ("", "", "") if index else (f.claim, f.quantity, f.condition)
             rows.append((*heading, f.case.title, f"{f.value}", f.verdict))
     return _table(rows)
 
 
-def _case_table(results: Results, case: Case) -> str:
-    columns = [summary(results, results.key(case, system)) for system in case.compared]
+def _case_table(results: StudyResults, case: Case) -> str:
+    columns = [results.summary(case, system) for system in case.compared]
     rows = [["", *(system.name for system in case.compared)]]
     for name, label in _COLUMNS.items():
         cells = ["" if np.isnan(column[name].mean) else f"{column[name]}" for column in columns]
@@ -199,6 +175,6 @@ def _table(rows: Iterable[Sequence[object]]) -> str:
 
 
 def _save(figure: Figure, path: Path) -> str:
-    with atomic(path) as stage:
-        figure.savefig(stage, dpi=110)
+    with atomic(path) as file:
+        figure.savefig(file, dpi=110)
     return f'<img src="{path.name}" alt="{path.stem.replace("_", " ")}">'

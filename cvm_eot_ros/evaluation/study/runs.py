@@ -13,7 +13,7 @@ from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.simulation.scene import Frame, simulate
 
-# The paper multiplies these by a uniform random number each, for every node.
+# For unequal priors, the paper multiplies each of these by a uniform random number at each node.
 _UNEQUAL_VARIANCES = np.array([100.0, 100, 10, 10, 7, 7, 1])
 
 
@@ -23,19 +23,15 @@ class Runs:
 
     network: Network
     seeds: range
-    frames: list[list[Frame]]
-    """By run, then by scan."""
-    times: Array
-    """(scans,)"""
-    truth: Array
-    """(scans, 5): the true box."""
-    points: list[Points]
-    """For each scan, with the leading axes (runs, sensors)."""
+    frames: list[list[Frame]]  # by run, and then by scan
+    times: Array  # (scans,)
+    truth: Array  # (scans, 5): the true box, which is the same in every run
+    points: list[Points]  # for each scan, with the leading axes (runs, sensors)
 
 
 @lru_cache(maxsize=4)
-def simulate_runs(scenario: str, seeds: range) -> Runs:
-    """Return the runs of s1, s2 or s3."""
+def simulate_runs(scenario: str, seeds: range = range(1)) -> Runs:
+    """Return the runs of s1, s2 or s3. One run is enough to read the times and the truth."""
     return make_runs(printed_network(scenario), seeds)
 
 
@@ -64,12 +60,7 @@ def node_priors(model: WlsModel, runs: Runs, correlation: float | None) -> Estim
     """Return the priors (runs, nodes): the true state, or draws around it with this correlation."""
     shape = (len(runs.seeds), len(runs.network.sensors))
     if correlation is None:
-        return Estimate(
-            *(
-                Gaussian(np.tile(mean, (*shape, 1)), np.tile(covariance, (*shape, 1, 1)))
-                for mean, covariance in model.prior()
-            )
-        )
+        return model.prior().broadcast_to(shape).map(lambda array, _: array.copy())
     variances, errors = np.empty((2, *shape, 7))
     for run, seed in enumerate(runs.seeds):
         random = np.random.default_rng(seed)
