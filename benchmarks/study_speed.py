@@ -84,7 +84,7 @@ def main():
     # A point counts once for each system and L, though nine nodes work on it. Points of the tuning,
     # the timing and `joint` do not count, though their time does.
     counts = {name: point_count(name, seeds) for name in {c.scenario for c in results.cases}}
-    points = sum(counts[case.scenario] for case, system, _ in results.outcomes if system != JOINT)
+    points = sum(counts[case.scenario] for case, system, _ in results.trials if system != JOINT)
     show("The study, with its tuning and its figures", points, seconds)
 
     own_gwd = same.errors["gwd"][:PEER_RUNS].mean()

@@ -31,7 +31,7 @@ _THEME = {"figure.facecolor": _BACKGROUND, "axes.facecolor": _BACKGROUND, "text.
 
 def _draw_frame(axes: Axes, run: SampledRun, index: int, point_size: float) -> list[Artist]:
     frame = run.frames[index]
-    points = drawing.points_of(frame.scans)
+    points = frame.points
     dense = point_size < 2 and len(points) > 1000
     trails = []
     for box in (box for box in frame.boxes if box.moved):
@@ -78,7 +78,7 @@ def _draw_labels(axes: Axes, run: SampledRun, frame: PictureFrame) -> list[Artis
             right = rotation(yaw) @ (0, -1)
             text = f"{length:.1f} \N{MULTIPLICATION SIGN} {width:.1f} m\n{speed:.1f} m/s"
             side = box.state[:2] + right * width / 2
-            style = {"va": "center", "color": drawing.colour(run, box)}
+            style = {"va": "center", "color": run.colour(box)}
             labels.append(drawing.draw_label(axes, text, side, right * (32, 15), **style))
     return labels
 
@@ -88,15 +88,13 @@ def _draw_scale(axes: Axes) -> list[Artist]:
     decade = 10.0 ** math.floor(math.log10((right - left) / 5))
     metres = max(step * decade for step in (1, 2, 5) if step * decade <= (right - left) / 4.99)
     x, y = left + 0.03 * (right - left), bottom + 0.035 * (top - bottom)
-    bar = drawing.draw_lines(
-        axes, [np.array([[x, y], [x + metres, y]])], colors=drawing.text_colour()
-    )
+    bar = drawing.draw_lines(axes, [np.array([[x, y], [x + metres, y]])], colors=_TEXT)
     return [bar, axes.text(x, y + 0.012 * (top - bottom), f"{metres:g} m", size=9)]
 
 
 def _draw_legend(axes: Axes, run: SampledRun) -> None:
     """Name the classes, each in its colour."""
-    if key := drawing.legend_colours(run):
+    if key := run.legend_colours:
         handles = [Patch(facecolor="none", edgecolor=c, lw=1.5, label=n) for n, c in key.items()]
         style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": [*key.values()]}
         axes.legend(handles=handles, loc="lower right", ncols=len(key), **style)
@@ -114,8 +112,8 @@ def _draw_close_up(axes: Axes, run: SampledRun, index: int) -> list[Artist]:
     key = next((key for key in run.node_tracks if key in present), None)
     if key is None:
         return []
-    drawing.show_region(axes, drawing.close_up_region(run.node_tracks[key], present[key]))
-    name = drawing.name_of(run, present[key])
+    drawing.show_region(axes, run.node_tracks[key].close_up(present[key]))
+    name = run.name_of(present[key])
     return [
         *_draw_frame(axes, run, index, 3.5),
         *drawing.draw_truth(axes, run, frame),

@@ -13,39 +13,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from cvm_eot_ros.data import UNKNOWN, Scan
-from cvm_eot_ros.evaluation.pictures.colours import GREY, TRACK_COLOURS, track_colour
-from cvm_eot_ros.evaluation.pictures.sampled_run import (
-    DrawnTrack,
-    PictureFrame,
-    SampledRun,
-    TrackBox,
-)
+from cvm_eot_ros.evaluation.pictures.colours import GREY
+from cvm_eot_ros.evaluation.pictures.sampled_run import PictureFrame, SampledRun, TrackBox
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline
 
 _MAX_NAMES = 12  # More sensors are drawn without their names.
-
-
-def text_colour() -> Any:
-    """Return the theme's colour for text, which the truth and the sensors share."""
-    return mpl.rcParams["text.color"]
-
-
-def colour(run: SampledRun, box: TrackBox) -> str:
-    """Return a track's colour: grey for as long as it has no class and has never moved."""
-    return track_colour(run.classes, box.class_name, box.moved, run.ranks.get(box.key[0], 0))
-
-
-def legend_colours(run: SampledRun) -> dict[str, str]:
-    """Return the colour of each class that is drawn, for a legend; nothing if there are none."""
-    moving = {track.boxes[-1].class_name for track in run.tracks if track.moved}
-    unknown = run.classes and not moving <= run.classes.keys()
-    return run.classes | ({UNKNOWN: TRACK_COLOURS[-1]} if unknown else {})
-
-
-def name_of(run: SampledRun, box: TrackBox) -> str:
-    """Return what to call a track, such as `car 7`."""
-    return f"{box.class_name if box.class_name in run.classes else 'track'} {box.key[0]}"
 
 
 def show_region(axes: Axes, corners: Array) -> None:
@@ -54,12 +26,6 @@ def show_region(axes: Axes, corners: Array) -> None:
     half = shape * ((corners[1] - corners[0]) / shape).max() / 2
     low, high = corners.mean(axis=0) - half, corners.mean(axis=0) + half
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-
-
-def close_up_region(track: DrawnTrack, box: TrackBox) -> Array:
-    """Return the corners of a close-up of one estimate."""
-    half = 1.15 * max(track.size, *box.state[5:])
-    return np.array([box.state[:2] - half, box.state[:2] + half])
 
 
 def _outline(box: Array, shape: str) -> Array:
@@ -75,13 +41,8 @@ def draw_paths(
     axes: Axes, run: SampledRun, paths: Iterable[tuple[TrackBox, list[Array]]], **style: Any
 ) -> Artist:
     """Draw segments of paths, each in the colour of its box."""
-    coloured = [(line, colour(run, box)) for box, lines in paths for line in lines]
+    coloured = [(line, run.colour(box)) for box, lines in paths for line in lines]
     return draw_lines(axes, [x for x, _ in coloured], colors=[c for _, c in coloured], **style)
-
-
-def points_of(scans: Iterable[Scan]) -> Array:
-    """Return the points (n, 2) of some flat scans."""
-    return np.vstack([np.empty((0, 2)), *(scan.points for scan in scans)])
 
 
 def draw_points(axes: Axes, points: Array, size: float, marker: str = "o", **style: Any) -> Artist:
@@ -89,11 +50,9 @@ def draw_points(axes: Axes, points: Array, size: float, marker: str = "o", **sty
     return axes.add_line(Line2D(*points.T, ls="", marker=marker, ms=size, mew=0, **style))
 
 
-def draw_boxes(
-    axes: Axes, run: SampledRun, boxes: Sequence[TrackBox], width: float = 1.4
-) -> Artist:
+def draw_boxes(axes: Axes, run: SampledRun, boxes: Sequence[TrackBox], width: float) -> Artist:
     """Draw the tracks' outlines. The fill is paler where several nodes' boxes overlap."""
-    colours = [colour(run, box) for box in boxes]
+    colours = [run.colour(box) for box in boxes]
     fill = 0.22 / (len({box.key[1] for box in boxes}) or 1)
     outlines = PolyCollection(
         [_outline(box.state[[0, 1, 4, 5, 6]], box.shape) for box in boxes],
@@ -114,11 +73,10 @@ def draw_truth(axes: Axes, run: SampledRun, frame: PictureFrame) -> list[Artist]
     sized = np.isfinite(boxes).all(axis=1)
     outlines = [_outline(box, scene.shape if scene else "rectangle") for box in boxes[sized]]
     closed = [np.vstack([outline, outline[:1]]) for outline in outlines]
+    colour = mpl.rcParams["text.color"]
     return [
-        draw_lines(axes, closed, colors=text_colour(), linewidths=0.8, linestyles="--", zorder=4),
-        axes.add_line(
-            Line2D(*boxes[~sized, :2].T, ls="", marker="x", color=text_colour(), zorder=4)
-        ),
+        draw_lines(axes, closed, colors=colour, linewidths=0.8, linestyles="--", zorder=4),
+        axes.add_line(Line2D(*boxes[~sized, :2].T, ls="", marker="x", color=colour, zorder=4)),
     ]
 
 
@@ -131,7 +89,7 @@ def draw_headings(axes: Axes, run: SampledRun, boxes: Sequence[TrackBox]) -> Art
         speed = np.hypot(*state[2:4])
         reach = min(0.8 * state[5:].max(), 16 * speed)
         lines.append(np.array([state[:2], state[:2] + reach / speed * state[2:4]]))
-    return draw_lines(axes, lines, colors=[colour(run, box) for box in moving], zorder=3)
+    return draw_lines(axes, lines, colors=[run.colour(box) for box in moving], zorder=3)
 
 
 def draw_site(axes: Axes, run: SampledRun) -> None:
@@ -164,12 +122,10 @@ def draw_sensors(axes: Axes, run: SampledRun, frame: PictureFrame | None) -> lis
     pairs = [(a, b) for a, b in run.network.links or () if a in places and b in places]
     links = [np.array([places[a], places[b]]) for a, b in pairs]
     x, y = np.array(list(places.values())).reshape(-1, 2).T
-    few = len(places) <= _MAX_NAMES
+    few, colour = len(places) <= _MAX_NAMES, mpl.rcParams["text.color"]
     artists = [
         draw_lines(axes, links, colors=GREY, linewidths=0.8, linestyles=":", zorder=1),
-        axes.add_line(
-            Line2D(x, y, ls="", marker="^", ms=7 if few else 3, color=text_colour(), zorder=5)
-        ),
+        axes.add_line(Line2D(x, y, ls="", marker="^", ms=7 if few else 3, color=colour, zorder=5)),
     ]
     # Sensors on one platform share a label.
     cell = 0.02 * float(np.ptp(run.view, axis=0).max())

@@ -54,15 +54,12 @@ def _one_to_a_pixel(points: Array, view: Array) -> Array:
 
 def _draw_map(axes: Axes, run: SampledRun) -> None:
     drawing.draw_site(axes, run)
-    points = drawing.points_of(run.scans)
     # Many points are drawn paler and smaller, so that the tracks still stand out.
-    size, colour = (2.0, "#8c959f") if len(points) < 30_000 else (1.0, "#b4bcc5")
-    drawing.draw_points(axes, _one_to_a_pixel(points, run.view), size, color=colour, zorder=1)
+    size, colour = (2.0, "#8c959f") if len(run.points) < 30_000 else (1.0, "#b4bcc5")
+    drawing.draw_points(axes, _one_to_a_pixel(run.points, run.view), size, color=colour, zorder=1)
     drawing.draw_lines(axes, run.true_paths, colors="black", linewidths=0.7, linestyles="--")
     drawing.draw_lines(axes, run.sensor_paths, colors="black", linewidths=0.5)
-    paths = [
-        (track.boxes[-1], track.segments()) for track in run.node_tracks.values() if track.moved
-    ]
+    paths = [(each.boxes[-1], each.segments()) for each in run.node_tracks.values() if each.moved]
     drawing.draw_paths(axes, run, paths, linewidths=1.2, zorder=3)
     drawing.draw_boxes(axes, run, _outlines(run), 1.1)
     drawing.draw_sensors(axes, run, run.frames[-1] if run.frames else None)
@@ -95,13 +92,13 @@ def _close_ups(run: SampledRun) -> list[tuple[DrawnTrack, int]]:
 
 def _draw_close_up(axes: Axes, run: SampledRun, track: DrawnTrack, step: int, letter: str) -> None:
     frame, box = run.frames[track.frame_numbers[step]], track.boxes[step]
-    drawing.draw_points(axes, drawing.points_of(frame.scans), 3, color=_POINTS, zorder=2)
+    drawing.draw_points(axes, frame.points, 3, color=_POINTS, zorder=2)
     drawing.draw_paths(axes, run, [(box, track.segments(0, step + 1))], linewidths=0.8)
-    drawing.draw_boxes(axes, run, frame.boxes)
+    drawing.draw_boxes(axes, run, frame.boxes, 1.4)
     drawing.draw_headings(axes, run, frame.boxes)
     drawing.draw_truth(axes, run, frame)
     _, _, vx, vy, _, length, width = box.state
-    title = f"{letter}: {drawing.name_of(run, box)} at {frame.time - run.frames[0].time:.1f} s"
+    title = f"{letter}: {run.name_of(box)} at {frame.time - run.frames[0].time:.1f} s"
     size = f"{length:.3g} \N{MULTIPLICATION SIGN} {width:.3g} m"
     axes.set_title(f"{title}\n{size}, {np.hypot(vx, vy):.1f} m/s", size=9)
     axes.tick_params(labelsize=7)
@@ -114,9 +111,9 @@ def _legend(run: SampledRun) -> list[Any]:
         Line2D([], [], ls="", marker="o", ms=3, color=_POINTS, label="points"),
         Line2D([], [], ls="", marker="^", color="black", label="sensor"),
     ]
-    filled = drawing.legend_colours(run)
+    filled = run.legend_colours
     if not filled and (track := next((x for x in run.tracks if x.moved), None)):
-        filled = {"track": drawing.colour(run, track.boxes[-1])}
+        filled = {"track": run.colour(track.boxes[-1])}
     for label, colour in filled.items():
         entries.append(Patch(facecolor=to_rgba(colour, 0.22), edgecolor=colour, label=label))
     if not all(track.moved for track in run.tracks):
@@ -152,7 +149,7 @@ def write_overview(run: SampledRun, path: Path) -> None:
         for column, (track, step) in enumerate(close_ups):
             axes, letter = figure.add_subplot(grid[1, column]), "ABCDEFGH"[column]
             _draw_close_up(axes, run, track, step, letter)
-            views[axes] = drawing.close_up_region(track, track.boxes[step])
+            views[axes] = track.close_up(track.boxes[step])
             tag = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.6}
             style: dict[str, Any] = {"textcoords": "offset points", "size": 8, "zorder": 7}
             style |= {"bbox": tag, "arrowprops": {"arrowstyle": "-", "lw": 0.6}}

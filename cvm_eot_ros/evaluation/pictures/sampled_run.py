@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cvm_eot_ros.data import Scan, Shape
-from cvm_eot_ros.evaluation.pictures.colours import class_colours
+from cvm_eot_ros.data import UNKNOWN, Scan, Shape
+from cvm_eot_ros.evaluation.pictures.colours import TRACK_COLOURS, class_colours, track_colour
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
 
@@ -35,6 +35,11 @@ class PictureFrame(NamedTuple):
     boxes: tuple[TrackBox, ...]
     truth: dict[int, Array]  # x, y, yaw, length and width, by the number of the true path
 
+    @property
+    def points(self) -> Array:
+        """The points of its scans, (n, 2)."""
+        return np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
+
 
 @dataclass
 class DrawnTrack:
@@ -44,18 +49,14 @@ class DrawnTrack:
     boxes: list[TrackBox] = field(default_factory=list)
 
     @cached_property
-    def _states(self) -> Array:
-        return np.array([box.state for box in self.boxes])
-
-    @property
     def path(self) -> Array:
         """Its centres, (n, 2)."""
-        return self._states[:, :2]
+        return np.array([box.state[:2] for box in self.boxes])
 
     @cached_property
     def size(self) -> float:
         """The median of its longer side, in metres."""
-        return float(np.median(self._states[:, 5:].max(axis=1)))
+        return float(np.median(np.max([box.state[5:] for box in self.boxes], axis=1)))
 
     @property
     def moved(self) -> bool:
@@ -72,6 +73,11 @@ class DrawnTrack:
         """Its number of frames, scaled down if its path spans less than five of its lengths."""
         reach = float(np.hypot(*np.ptp(self.path, axis=0))) if self.moved else 0.0
         return len(self.boxes) * min(reach / (5 * self.size) + 0.001, 1.0)
+
+    def close_up(self, box: TrackBox) -> Array:
+        """Return the lower and upper corner of a close-up of one of its boxes."""
+        half = 1.15 * max(self.size, *box.state[5:])
+        return np.array([box.state[:2] - half, box.state[:2] + half])
 
     def segments(self, first: int = 0, end: int | None = None) -> list[Array]:
         """Return a part of its path, broken wherever the track was not published."""
@@ -117,6 +123,21 @@ class SampledRun:
         boxes = (box for frame in self.frames for box in frame.boxes if box.moved)
         return {number: rank for rank, number in enumerate(dict.fromkeys(b.key[0] for b in boxes))}
 
+    def colour(self, box: TrackBox) -> str:
+        """Return a track's colour, which is grey while it has no class and has never moved."""
+        return track_colour(self.classes, box.class_name, box.moved, self.ranks.get(box.key[0], 0))
+
+    def name_of(self, box: TrackBox) -> str:
+        """Return what to call a track, such as `car 7`."""
+        return f"{box.class_name if box.class_name in self.classes else 'track'} {box.key[0]}"
+
+    @property
+    def legend_colours(self) -> dict[str, str]:
+        """The colours of the classes, and of `unknown` if a moving track has none of them."""
+        moving = {track.boxes[-1].class_name for track in self.tracks if track.moved}
+        unknown = self.classes and not moving <= self.classes.keys()
+        return self.classes | ({UNKNOWN: TRACK_COLOURS[-1]} if unknown else {})
+
     @cached_property
     def true_paths(self) -> list[Array]:
         """The true centres, (n, 2) each."""
@@ -130,6 +151,11 @@ class SampledRun:
     def scans(self) -> list[Scan]:
         """Each kept scan, once."""
         return list(dict.fromkeys(scan for frame in self.frames for scan in frame.scans))
+
+    @cached_property
+    def points(self) -> Array:
+        """All kept points, (n, 2)."""
+        return np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
 
     @cached_property
     def sensor_paths(self) -> list[Array]:
@@ -150,16 +176,15 @@ class SampledRun:
     @cached_property
     def view(self) -> Array:
         """The lower and upper corner of what is worth showing, (2, 2)."""
-        points = np.vstack([np.empty((0, 2)), *(scan.points for scan in self.scans)])
         # A track that coasts away from all the points must not set the scale, so it is clipped.
-        axes = np.ascontiguousarray(points.T)
-        bounds = (axes.min(axis=1), axes.max(axis=1)) if len(points) else (-np.inf, np.inf)
+        axes = np.ascontiguousarray(self.points.T)
+        bounds = (axes.min(axis=1), axes.max(axis=1)) if axes.size else (-np.inf, np.inf)
         places = []
         for track in (track for track in self.tracks if track.moved):
             path = track.path.clip(*bounds)
             places += [path - 0.6 * track.size, path + 0.6 * track.size]
         places += self.true_paths
-        if len(points):  # Percentiles keep a few far returns from setting the scale.
+        if axes.size:  # Percentiles keep a few far returns from setting the scale.
             places.append(np.percentile(axes, [10, 90] if places else [2, 98], axis=1))
         places += [track.path[-1] for track in self.tracks[:CLOSE_UPS] if not track.moved]
         for frame in self.frames[:1] + self.frames[-1:]:

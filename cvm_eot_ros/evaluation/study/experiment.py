@@ -23,9 +23,9 @@ _MAX_WORKERS = 8  # Each needs memory for its own copy of the runs.
 
 
 class _Job(NamedTuple):
-    """`work` runs in a worker, and returns one result for each of the `keys` of `store`."""
+    """`work` runs in a worker. It returns a list with a result for each key, or one for all."""
 
-    work: Callable[[], list[Any]]
+    work: Callable[[], Any]
     store: dict[Any, Any]
     keys: list[Any]
 
@@ -49,7 +49,9 @@ def run_study(
             on_progress(done, total)
             jobs = {pool.submit(job.work): job for job in stage(results)}
             for future in as_completed(jobs):
-                jobs[future].store.update(zip(jobs[future].keys, future.result(), strict=True))
+                (_, store, keys), result = jobs[future], future.result()
+                values = result if isinstance(result, list) else [result] * len(keys)
+                store.update(zip(keys, values, strict=True))
                 done += 1
                 on_progress(done, total)
     except BaseException:
@@ -67,7 +69,7 @@ def _tunings(results: StudyResults) -> Iterator[_Job]:
     seeds = range(results.seeds.stop, results.seeds.stop + min(len(results.seeds), _TUNING_RUNS))
     for case in results.cases:
         for system in case.systems if case.tuned else ():
-            yield _Job(partial(_tuned, case, system, seeds), results.tuned, [(case, system)])
+            yield _Job(partial(tune, case, system, seeds), results.tuned, [(case, system)])
 
 
 def _trials(results: StudyResults) -> Iterator[_Job]:
@@ -75,8 +77,7 @@ def _trials(results: StudyResults) -> Iterator[_Job]:
     for case in reversed(results.first_cases):
         yield _timing(results, case)
         keys = [results.key(c, JOINT) for c in results.cases if c.scenario == case.scenario]
-        joint = partial(_joint_results, case.scenario, results.seeds, len(keys))
-        yield _Job(joint, results.outcomes, keys)
+        yield _Job(partial(_run_joint, case.scenario, results.seeds), results.trials, keys)
 
     batch = max(1, _BATCH_RUNS // len(results.seeds))
     for case in results.cases:
@@ -86,7 +87,7 @@ def _trials(results: StudyResults) -> Iterator[_Job]:
                 variants = [_settings(results, case, system, rounds) for rounds in some]
                 keys = [results.key(case, system, rounds) for rounds in some]
                 work = partial(run_trial, case, system, variants, results.seeds)
-                yield _Job(work, results.outcomes, keys)
+                yield _Job(work, results.trials, keys)
 
 
 def _timing(results: StudyResults, case: Case) -> _Job:
@@ -106,9 +107,5 @@ def _settings(results: StudyResults, case: Case, system: System, rounds: int) ->
     return replace(settings, rounds=rounds)
 
 
-def _tuned(case: Case, system: System, seeds: range) -> list[Wls]:
-    return [tune(case, system, seeds)]
-
-
-def _joint_results(scenario: str, seeds: range, cases: int) -> list[TrialResult]:
-    return [run_joint(simulate_runs(scenario, seeds))] * cases
+def _run_joint(scenario: str, seeds: range) -> TrialResult:
+    return run_joint(simulate_runs(scenario, seeds))

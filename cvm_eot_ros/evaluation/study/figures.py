@@ -173,7 +173,7 @@ def _path(results: StudyResults, case: Case) -> Figure:
     systems = (cases.DWLSF_CVM, cases.DWLSF_MEM, cases.CI) if case.networked else case.systems
     layers: list[tuple[Array, dict[str, Any]]] = [(truth, {"label": "truth", "color": "#d9d9d9"})]
     for system in (JOINT, *systems):
-        mean = _mean_boxes(results.outcomes[results.key(case, system)].boxes)
+        mean = _mean_boxes(results.trials[results.key(case, system)].boxes)
         layers.append((mean, _style(case, system) | {"fill": False, "linewidth": 1.1}))
     for panel in (whole, near):
         panel.plot(*truth[:, :2].T, color="#999999", linewidth=0.6)

@@ -110,7 +110,7 @@ def _summary_rows(results: StudyResults) -> Iterator[Sequence[object]]:
     for case in results.cases:
         for system in case.compared:
             for rounds in results.sweep if system.has_rounds else [None]:
-                if (case, system, rounds) in results.outcomes:
+                if (case, system, rounds) in results.trials:
                     summary = results.summary(case, system, rounds)
                     yield case.name, system.name, rounds, *_cells(summary[n] for n in _COLUMNS)
 

@@ -55,7 +55,7 @@ class StudyResults:
     seeds: range
     max_rounds: int
     tuned: dict[tuple[Case, System], Wls] = field(default_factory=dict)
-    outcomes: dict[Key, TrialResult] = field(default_factory=dict)
+    trials: dict[Key, TrialResult] = field(default_factory=dict)
     costs: dict[Key, Cost] = field(default_factory=dict)
 
     @property
@@ -89,7 +89,7 @@ class StudyResults:
 
     def series(self, case: Case, system: System, metric: str, rounds: int | None = None) -> Array:
         """Return a metric by run and scan."""
-        return self.outcomes[self.key(case, system, rounds)].errors[metric]
+        return self.trials[self.key(case, system, rounds)].errors[metric]
 
     def by_run(self, case: Case, system: System, metric: str, rounds: int | None = None) -> Array:
         """Return each run's mean of a metric."""
@@ -98,7 +98,7 @@ class StudyResults:
 
     def summary(self, case: Case, system: System, rounds: int | None = None) -> dict[str, Interval]:
         """Return every figure of one system in one case."""
-        errors, boxes = self.outcomes[self.key(case, system, rounds)]
+        errors, boxes = self.trials[self.key(case, system, rounds)]
         settled, cost = errors["gwd"][:, SETTLED:], self.cost(case, system, rounds)
         samples = {
             **{metric: self.by_run(case, system, metric, rounds) for metric in errors},

@@ -19,8 +19,8 @@ _NEIGHBOUR_WEIGHTS = (0.2, 0.325, 0.4, 0.45, 0.49)  # A ring allows up to 0.5.
 def tune(case: Case, system: System, seeds: range) -> Wls:
     """Return the settings of least mean error. The printed ones are among those tried."""
 
-    def best(variants: list[Wls], outcomes: list[TrialResult]) -> Wls:
-        return variants[int(np.nanargmin([o.errors[case.metric].mean() for o in outcomes]))]
+    def best(variants: list[Wls], trials: list[TrialResult]) -> Wls:
+        return variants[int(np.nanargmin([o.errors[case.metric].mean() for o in trials]))]
 
     printed = printed_settings(case, system)
     variants = [printed]
