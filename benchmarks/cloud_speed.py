@@ -1,4 +1,4 @@
-"""From the bytes of a real 131,072-point cloud to tracks, beside decoding alone, on one core.
+"""The time from the bytes of a real 131,072-point cloud to its tracks, on one core.
 
 python benchmarks/cloud_speed.py DATA/bags/ouster/test.mcap
 """

@@ -1,4 +1,4 @@
-"""From the bytes of a real 131,072-point cloud to points in the world frame.
+"""The time from the bytes of a real 131,072-point cloud to its points in the world frame.
 
 python benchmarks/decoding.py DATA/bags/ouster/test.mcap
 """

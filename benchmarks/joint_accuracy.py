@@ -67,7 +67,7 @@ def tuned_peer(name, runs):
     def cost(cell):
         return sum(gwd(cell, run) for run in range(min(TUNING_RUNS, len(runs.seeds))))
 
-    # The OA tracker takes its angle from the velocity, so the angle's noise is nothing to it.
+    # The OA tracker takes its angle from the velocity, so it has no angle noise to tune.
     angles = [2] if name == "MEM-EKF*-OA" else range(len(ANGLE_VARIANCES))
     grid = list(product(range(len(ACCELERATIONS)), angles))
     cell, best = None, (3, 2)

@@ -57,7 +57,7 @@ def measure(objects, count):
     network = build_network({"sensors": {"radar": {"position": [-50, 0], "noise": 0.01}}})
     joint = CentralTracker(network)
     peers = {name: [begin(centre) for centre in centres] for name, begin in PEERS.items()}
-    if objects * count > 1000:  # It takes a second for these, point by point.
+    if objects * count > 1000:  # It goes point by point, and would take up to seconds a step.
         del peers["MEM-EKF*"]
     spans = {name: [] for name in ["joint", *peers]}
     for index in range(WARM_UP + STEPS):
