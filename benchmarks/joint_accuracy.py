@@ -15,9 +15,9 @@ from accuracy_paths import named_paths, random_path
 from pyrecest.filters import IteratedBatchMEMQKFTracker, MEMEKFStarOATracker, MEMEKFStarTracker
 
 from cvm_eot_ros.evaluation import metrics
-from cvm_eot_ros.evaluation.study.joint_trial import run_joint
 from cvm_eot_ros.evaluation.study.results import SETTLED, interval, known_mean
 from cvm_eot_ros.evaluation.study.runs import make_runs
+from cvm_eot_ros.evaluation.study.trials import run_joint
 from cvm_eot_ros.paper import motion
 from cvm_eot_ros.settings.declare import as_matrix
 
@@ -67,7 +67,7 @@ def tuned_peer(name, runs):
     def cost(cell):
         return sum(gwd(cell, run) for run in range(min(TUNING_RUNS, len(runs.seeds))))
 
-    # The OA tracker takes its angle from the velocity, so the angle's noise is nothing to it.
+    # The OA tracker takes its angle from the velocity, so it has no angle noise to tune.
     angles = [2] if name == "MEM-EKF*-OA" else range(len(ANGLE_VARIANCES))
     grid = list(product(range(len(ACCELERATIONS)), angles))
     cell, best = None, (3, 2)
