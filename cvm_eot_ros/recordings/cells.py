@@ -20,7 +20,7 @@ def as_text(name: str) -> str:
     return f"'{name}" if name.startswith(_FORMULA) else name
 
 
-class Cells:
+class CellParser:
     """Reads the cells of one file, which must keep to one decimal mark and one kind of time."""
 
     def __init__(self) -> None:

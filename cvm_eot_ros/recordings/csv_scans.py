@@ -16,11 +16,11 @@ from cvm_eot_ros.geometry import Array, Indices, rotation
 from cvm_eot_ros.recordings.csv_files import SENSORS, known, timed_rows
 from cvm_eot_ros.recordings.echo_files import read_echo
 from cvm_eot_ros.recordings.headings import UNITS
-from cvm_eot_ros.recordings.point_rows import UNNAMED, Points, Rows, read_points
-from cvm_eot_ros.recordings.scan_starts import scan_starts, turn_starts
+from cvm_eot_ros.recordings.point_rows import UNNAMED, FilePoints, PointRows, read_points
 from cvm_eot_ros.recordings.tables import PLACE, Table
 from cvm_eot_ros.recordings.time_units import Clock, in_seconds, unit_of, usual_step
 from cvm_eot_ros.sensing.doppler_fields import doppler_field
+from cvm_eot_ros.sensing.timing.scan_starts import scan_starts, turn_starts
 from cvm_eot_ros.settings.sensor import Sensor
 
 _SAME_TIME = 1e-6
@@ -46,7 +46,7 @@ class _Route:
         return np.searchsorted(self.times, times, "right")
 
 
-class _Pieces(NamedTuple):
+class _TimedPoints(NamedTuple):
     """One sensor's points in the order of their distinct times."""
 
     times: Array
@@ -64,7 +64,7 @@ class _Pieces(NamedTuple):
         return bearings
 
 
-class Detections:
+class DetectionsFile:
     """The content of the two files, which takes a network's settings to become scans."""
 
     def __init__(
@@ -120,7 +120,7 @@ class Detections:
 
     def scans(self, name: str, sensor: Sensor) -> Iterator[Scan]:
         """Yield one sensor's scans in time order, in metres and on the true time."""
-        pieces = self._pieces.get(name) or _pieces(Rows(), np.empty(0))
+        pieces = self._pieces.get(name) or _pieces(PointRows(), np.empty(0))
         if sensor.unit != "m" and not self._points.in_metres:
             pieces = pieces._replace(xyz=pieces.xyz / UNITS["length"][sensor.unit])
         doppler = self._doppler(pieces, sensor)
@@ -152,7 +152,7 @@ class Detections:
             rates = None if doppler is None else doppler[start:stop]
             yield Scan(time - sensor.clock_offset, name, points, origin, yaw, after, rates)
 
-    def _doppler(self, pieces: _Pieces, sensor: Sensor) -> Array | None:
+    def _doppler(self, pieces: _TimedPoints, sensor: Sensor) -> Array | None:
         field = self._points.doppler_field
         try:
             wanted = doppler_field([field] if field else [], sensor.doppler_field)
@@ -162,7 +162,7 @@ class Detections:
         return pieces.doppler if wanted and np.isfinite(pieces.doppler).any() else None
 
 
-def _pieces(rows: Rows, times: Array) -> _Pieces:
+def _pieces(rows: PointRows, times: Array) -> _TimedPoints:
     xyz = np.frombuffer(rows.xyz).reshape(-1, 3)
     counts = np.diff(np.array([*rows.starts, len(xyz)]))
     distinct, piece_of = np.unique(times, return_inverse=True)
@@ -171,10 +171,10 @@ def _pieces(rows: Rows, times: Array) -> _Pieces:
         order = np.argsort(np.repeat(piece_of, counts), kind="stable")
         xyz, doppler = xyz[order], doppler[order] if len(doppler) else doppler
     sizes = np.bincount(piece_of, counts, len(distinct))
-    return _Pieces(distinct, np.r_[0, np.cumsum(sizes)].astype(np.intp), xyz, doppler)
+    return _TimedPoints(distinct, np.r_[0, np.cumsum(sizes)].astype(np.intp), xyz, doppler)
 
 
-def _unit(path: Path, points: Points, slowest: float) -> str:
+def _unit(path: Path, points: FilePoints, slowest: float) -> str:
     """Judge by the sensor that has the most times."""
     rows = max(points.sensors.values(), key=lambda rows: len(rows.times), default=None)
     if rows is None:

@@ -14,8 +14,8 @@ import numpy as np
 from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.recordings.csv_files import AREA, SENSORS, TRUTH, read_truth
-from cvm_eot_ros.recordings.csv_scans import Detections
-from cvm_eot_ros.recordings.opened import Origin, Recording
+from cvm_eot_ros.recordings.csv_scans import DetectionsFile
+from cvm_eot_ros.recordings.opened import RecordedAs, Recording
 from cvm_eot_ros.recordings.time_units import Clock
 from cvm_eot_ros.sensing.placing import placed_anew
 from cvm_eot_ros.settings.checks import ascii_name, safe_name
@@ -39,7 +39,7 @@ def open_detections(
     # The paper's filters take scans at any interval.
     slowest = math.inf if defaults.wls else _LONGEST_COAST * defaults.joint.coast
     named = [s.doppler_field.lower() for s in defaults.sensors.values() if s.doppler_field]
-    file = Detections(path, slowest, named)
+    file = DetectionsFile(path, slowest, named)
     if not file.sensors:
         raise InputError(f"{path}: the file has a header, but no scan")
     chosen = [normalize("NFC", name) for name in chosen]
@@ -62,7 +62,7 @@ def open_detections(
     clock = Clock(np.unique([scan.time for scan in scans]), file.clock.unit)
     truth = _truth(path.with_name(TRUTH), clock)
     fields = {scan.sensor: str(file.doppler_field) for scan in scans if scan.doppler is not None}
-    sources = {scan.sensor: Origin("", in_world) for scan in scans}
+    sources = {scan.sensor: RecordedAs("", in_world) for scan in scans}
     replay = partial(iter, scans)
     return Recording(
         network, replay, len(scans), files, truth, doppler_fields=fields, sources=sources

@@ -14,7 +14,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.recordings.point_rows import UNNAMED, Points, Rows
+from cvm_eot_ros.recordings.point_rows import UNNAMED, FilePoints, PointRows
 from cvm_eot_ros.recordings.tables import MAX_MEGABYTES
 from cvm_eot_ros.sensing.clouds import frame_name
 from cvm_eot_ros.settings.text import open_text
@@ -23,7 +23,7 @@ _FIRST_X = re.compile(r"(field\.(?:\w+\.)*?[a-z_]+)0\.((?:.*\.)?(?:point|positio
 _INSTEAD = "track the bag itself, which `rosbag record` makes"
 
 
-def read_echo(path: Path) -> Points | None:
+def read_echo(path: Path) -> FilePoints | None:
     """Read a LaserScan's or a list of points' rows. Return None for any other kind of file."""
     with open_text(path, MAX_MEGABYTES) as file:
         if file.read(len("%time,")) != "%time,":
@@ -31,7 +31,7 @@ def read_echo(path: Path) -> Points | None:
         header = ["%time", *file.readline().strip().split(",")]
         if (read := _reader(path, header)) is None:
             return None
-        sensors: dict[str, Rows] = defaultdict(Rows)
+        sensors: dict[str, PointRows] = defaultdict(PointRows)
         for line, text in enumerate(file, 2):
             if not text.strip() or text.startswith("%time"):
                 continue
@@ -49,7 +49,7 @@ def read_echo(path: Path) -> Points | None:
             own = sensors[frame_name(named.get("field.header.frame_id", UNNAMED))]
             own.begin(time)
             own.xyz.extend(points.ravel())
-    return Points(dict(sensors), "ns", in_world="field.ranges0" not in header)
+    return FilePoints(dict(sensors), "ns", in_world="field.ranges0" not in header)
 
 
 def _reader(path: Path, header: list[str]) -> Callable[[list[str]], Array] | None:

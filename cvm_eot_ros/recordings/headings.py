@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-Kind = Literal["time", "length", "angle", "number", "name"]
-Columns = Mapping[str, Kind]
+ColumnKind = Literal["time", "length", "angle", "number", "name"]
+Columns = Mapping[str, ColumnKind]
 
-UNITS: dict[Kind, dict[str, float]] = {
+UNITS: dict[ColumnKind, dict[str, float]] = {
     "time": {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9},
     "length": {"m": 1, "cm": 100, "mm": 1000, "km": 0.001},
     "angle": {"rad": 1, "deg": 180 / math.pi},
@@ -54,7 +54,7 @@ def unit_named(text: str) -> str:
     return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, text)), text)
 
 
-def _readings(cell: str, kind: Kind) -> Iterator[tuple[str, str | None]]:
+def _readings(cell: str, kind: ColumnKind) -> Iterator[tuple[str, str | None]]:
     """Yield the heading whole, and as a name with a unit that suits the kind."""
     yield cell, "ns" if cell in ("%time", "field.header.stamp") else None
     if bracketed := _IN_BRACKETS.fullmatch(cell):
@@ -66,7 +66,7 @@ def _readings(cell: str, kind: Kind) -> Iterator[tuple[str, str | None]]:
         yield split[1], unit_named(split[2])
 
 
-def candidates(header: Sequence[str], name: str, kind: Kind) -> list[Heading]:
+def candidates(header: Sequence[str], name: str, kind: ColumnKind) -> list[Heading]:
     """Return the headings that fit a column best. Its own name in SI units beats all others."""
     for form in (re.escape(name), *_ALIASES.get(name, ())):
         found = [
@@ -86,7 +86,7 @@ def candidates(header: Sequence[str], name: str, kind: Kind) -> list[Heading]:
     return []
 
 
-def in_unknown_unit(header: Sequence[str], name: str, kind: Kind) -> str | None:
+def in_unknown_unit(header: Sequence[str], name: str, kind: ColumnKind) -> str | None:
     """Say so if a heading is this column in a unit that is not read."""
     for cell in header:
         if (bracketed := _IN_BRACKETS.fullmatch(cell)) and bracketed[1] == name and kind in UNITS:
@@ -94,7 +94,7 @@ def in_unknown_unit(header: Sequence[str], name: str, kind: Kind) -> str | None:
     return None
 
 
-def advice(header: Sequence[str], name: str, kind: Kind) -> str:
+def advice(header: Sequence[str], name: str, kind: ColumnKind) -> str:
     """Say what might become a column that is missing."""
     word = "time|stamp|sec" if kind == "time" else rf"(^|[\W_]|^p|^pos){name}($|[\W_]|pos)"
     alike = " or ".join([f"`{cell[:40]}`" for cell in header if re.search(word, cell)][:4])

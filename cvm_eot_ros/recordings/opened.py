@@ -10,7 +10,7 @@ from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.settings.network import Network
 
 
-class Origin(NamedTuple):
+class RecordedAs(NamedTuple):
     """How one sensor's scans were recorded."""
 
     frame: str
@@ -41,5 +41,5 @@ class Recording:
     """Those of a bag that could place a sensor, the likeliest first."""
     doppler_fields: dict[str, str] = field(default_factory=dict)
     """By sensor, the field in which `scans` has found Doppler so far."""
-    sources: dict[str, Origin] = field(default_factory=dict)
+    sources: dict[str, RecordedAs] = field(default_factory=dict)
     """For each sensor that it has."""

@@ -24,7 +24,7 @@ _SENSOR_LIKE = re.compile(
 
 
 @dataclass
-class Rows:
+class PointRows:
     """One sensor's points in the order of the file, in runs that share a time."""
 
     times: list[float] = field(default_factory=list)
@@ -44,10 +44,10 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Points:
+class FilePoints:
     """All that a detections file holds."""
 
-    sensors: dict[str, Rows]
+    sensors: dict[str, PointRows]
     unit: str | None
     """Of the times, if the file states it."""
     in_metres: bool = False
@@ -58,7 +58,7 @@ class Points:
     """The column that the Doppler is from."""
 
 
-def read_points(path: Path, configured: Collection[str] = ()) -> Points:
+def read_points(path: Path, configured: Collection[str] = ()) -> FilePoints:
     """Read a file that has a row for each point, and Doppler under a usual or `configured` name."""
     optional: Columns = {"z": "length", "sensor": "name"}
     table = Table(path, PLACE, optional)
@@ -69,7 +69,7 @@ def read_points(path: Path, configured: Collection[str] = ()) -> Points:
         raise InputError(f"{path}: a scan has {rows:,} points, and the limit is {MAX_POINTS:,}")
     if "sensor" not in table.headings:
         _check_one_sensor(table)
-    sensors: dict[str, Rows] = defaultdict(Rows)
+    sensors: dict[str, PointRows] = defaultdict(PointRows)
     skipped = first = 0
     for line, (time, x, y, z, sensor, *doppler) in table:
         if sensor == "" and not table.is_echo:
@@ -85,7 +85,7 @@ def read_points(path: Path, configured: Collection[str] = ()) -> Points:
         text = f"skipped {skipped} point(s) without a finite x and y, the first here"
         warnings.warn(f"{path}:{first}: {text}", InputWarning, stacklevel=3)
     in_metres = table.headings["x"].unit is not None
-    return Points(dict(sensors), table.time_unit, in_metres, doppler_field=field)
+    return FilePoints(dict(sensors), table.time_unit, in_metres, doppler_field=field)
 
 
 def _check_one_sensor(table: Table) -> None:

@@ -10,7 +10,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.recordings.bags.bag import Bag, absolute, bag_files, is_bag
 from cvm_eot_ros.recordings.bags.discovery import discover_sensors
 from cvm_eot_ros.recordings.bags.scans import BagScans
-from cvm_eot_ros.recordings.bags.source import Source
+from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS
 from cvm_eot_ros.recordings.detections import open_detections
 from cvm_eot_ros.recordings.folders.folder import CloudFolder, find_clouds, with_folder_topics
@@ -59,7 +59,7 @@ def preset_network(path: Path, preset: str, topics: Sequence[str]) -> Network:
 
 def _source(
     path: Path, network: Network | None, topics: Sequence[str]
-) -> tuple[Path, Source | None, Network | None, Sequence[str]]:
+) -> tuple[Path, MessageSource | None, Network | None, Sequence[str]]:
     """Return the real path, its messages unless it is a CSV file, and what they are called by."""
     if (path / DETECTIONS).is_file():
         path = path / DETECTIONS
@@ -73,7 +73,7 @@ def _source(
 
 
 def _discovered(
-    bag: Source, preset: str | None, topics: Sequence[str], pose_topic: str | None
+    bag: MessageSource, preset: str | None, topics: Sequence[str], pose_topic: str | None
 ) -> Network:
     usual = build_network({"preset": preset, "sensors": {"usual": {}}}).sensors["usual"]
     pose_topic = pose_topic and absolute(pose_topic)
@@ -82,7 +82,7 @@ def _discovered(
 
 
 def _open_messages(
-    bag: Source,
+    bag: MessageSource,
     network: Network | None,
     preset: str | None,
     topics: Sequence[str],

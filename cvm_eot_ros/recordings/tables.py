@@ -15,7 +15,7 @@ from typing import Any, TextIO
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.atomic import atomic
-from cvm_eot_ros.recordings.cells import Cells, as_text
+from cvm_eot_ros.recordings.cells import CellParser, as_text
 from cvm_eot_ros.recordings.headings import (
     SI_UNITS,
     UNITS,
@@ -110,7 +110,7 @@ class Table:
         # A row that ends before its sensor's name is cut short, although that column may be absent.
         needed = [name for name in (*required, "sensor") if name in self.headings]
         self._width = 1 + max(self.headings[name].at for name in needed)
-        self._cells = Cells()
+        self._cells = CellParser()
 
     @property
     def time_unit(self) -> str | None:

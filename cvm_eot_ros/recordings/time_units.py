@@ -86,7 +86,7 @@ def unit_beside(path: Path, times: Sequence[float], clock: Clock | None) -> str:
     if best == "s":
         return best
     if clock.unit == "s" and np.abs(ends).max() < _MOST_SECONDS:
-        # Seconds are the rule, and a truth may well be longer than the run that it judges.
+        # Seconds are the rule, and a truth may well be longer than the run that it correctors.
         coarse = len(set(times)) >= _LEAST_TIMES and step >= _COARSER * usual_step(clock.times)
         apart = ends[0] > wanted[1] or coarse
         if not (apart and misfits[best] < np.ptp(wanted) / 2):

@@ -11,7 +11,14 @@ from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
-from cvm_eot_ros.sensing.stamps import JUMP, OTHER_EPOCH, Pace, Sample, StampJudge, pace_of
+from cvm_eot_ros.sensing.stamps import (
+    JUMP,
+    OTHER_EPOCH,
+    OffsetStats,
+    StampCorrector,
+    StampSample,
+    offset_stats,
+)
 
 _AHEAD = 1.0
 """Seconds by which a scan may seem to come from the future, between hosts without a time server."""
@@ -27,7 +34,7 @@ _OVERLAP = 1.0
 _UPTIME = 1e9
 """A smaller stamp would be before 2001, and so counts from a boot or a simulation's start."""
 _FIRST_SAMPLES = 5
-"""That give a topic's first lead, as the very first message may be an old, latched one."""
+"""That give a topic's first offset, as the very first message may be an old, latched one."""
 
 Arrivals = Literal["recorded", "host", "simulated"]
 """Whose clock the arrivals are on: a recorder's, this host's, or that of /clock."""
@@ -41,35 +48,37 @@ class Stream(NamedTuple):
     kind: Literal["scans", "poses", "neighbour"] = "scans"
 
 
-class _Head(NamedTuple):
+class _StreamStart(NamedTuple):
     """The start of a recorded stream."""
 
     arrival: float
     stamp: float
-    lead: float
-    pace: Pace
+    offset: float
+    stats: OffsetStats
 
 
 class Clocks:
     """Gives every message its time, and one warning for each topic whose stamps it mends."""
 
     def __init__(self, arrivals: Arrivals = "recorded") -> None:
-        self.judges: defaultdict[Stream, StampJudge] = defaultdict(StampJudge)
+        self.correctors: defaultdict[Stream, StampCorrector] = defaultdict(StampCorrector)
         self._arrivals = arrivals
         self._home = 0.0
-        """The lead of the clock that all are kept on, over that of the arrivals."""
+        """The offset of the clock that all are kept on, over that of the arrivals."""
         self._agreed: set[Stream] = set()
         """Those that have been on that clock by themselves."""
         self._warned: set[Stream] = set()
         self._next_check: dict[Stream, float] = {}
 
-    def mend(self, stream: Stream, stamp: float, arrival: float | None) -> float:
-        """Return a message's time. Without an arrival there is nothing to judge it by."""
+    def correct(self, stream: Stream, stamp: float, arrival: float | None) -> float:
+        """Return a message's time. Without an arrival there is nothing to corrector it by."""
         if arrival is None:
             return stamp
-        judge, arrival = self.judges[stream], arrival + self._home
-        played = self._arrivals == "simulated" or not (stream in self._agreed or judge.follows)
-        time = judge.mend(stamp, arrival, may_loop=self._arrivals != "recorded" and played)
+        corrector, arrival = self.correctors[stream], arrival + self._home
+        played = self._arrivals == "simulated" or not (
+            stream in self._agreed or corrector.follows_arrivals
+        )
+        time = corrector.correct(stamp, arrival, may_loop=self._arrivals != "recorded" and played)
         if self._fits(stream, stamp - arrival):
             self._agreed.add(stream)
         elif abs(arrival - self._next_check.get(stream, -math.inf)) > JUMP:
@@ -80,146 +89,154 @@ class Clocks:
     @property
     def mending(self) -> bool:
         """Whether any stamps have been found at fault."""
-        return any(judge.fault for judge in self.judges.values())
+        return any(corrector.fault for corrector in self.correctors.values())
 
     def witness(self, name: str, time: float, arrival: float | None) -> None:
         """Take the time of a neighbour's scan, which shows what clock the network is on."""
-        judge = self.judges[Stream(name, "neighbour")]
+        corrector = self.correctors[Stream(name, "neighbour")]
         if arrival is not None and math.isfinite(time):
-            judge.overhear(Sample(arrival, time))
+            corrector.observe(StampSample(arrival, time))
 
     def take_warnings(self) -> list[str]:
         """Return the new warnings, with the topics that share a fault in one."""
         names = defaultdict(list)
-        for stream, judge in self.judges.items():
-            if judge.fault and stream not in self._warned and stream.kind != "neighbour":
+        for stream, corrector in self.correctors.items():
+            if corrector.fault and stream not in self._warned and stream.kind != "neighbour":
                 self._warned.add(stream)
-                names[judge.fault].append(stream.name)
+                names[corrector.fault].append(stream.name)
         source = "the recorder's times" if self._arrivals == "recorded" else "the times of arrival"
         return [
             f"the stamps of {', '.join(sorted(topics))} {fault}, so they are mended by {source}"
             for fault, topics in names.items()
         ]
 
-    def begin(self, heads: Mapping[Stream, Sequence[Sample]], faulty: Mapping[Stream, str]) -> None:
+    def begin(
+        self, heads: Mapping[Stream, Sequence[StampSample]], faulty: Mapping[Stream, str]
+    ) -> None:
         """Judge a recording's first messages beforehand, so that even the first is mended.
 
         The `faulty` streams go wrong later, as their texts say, and do not choose the clock.
         """
         found = {}
         for stream, samples in heads.items():
-            if head := self._study(self.judges[stream], samples):
+            if head := self._study(self.correctors[stream], samples):
                 found[stream] = head
         sound = {stream: head for stream, head in found.items() if stream not in faulty}
         home = None
-        if not any(self._fits(stream, head.lead) for stream, head in found.items()):
+        if not any(self._fits(stream, head.offset) for stream, head in found.items()):
             for stream, head in sound.items():
                 with_it = sum(self._share_clock(stream, head, *other) for other in sound.items())
                 if 2 * with_it > len(sound):
-                    home, self._home = stream, head.lead
+                    home, self._home = stream, head.offset
                     break
         if home is None:
-            home = next((s for s, head in found.items() if self._fits(s, head.lead)), None)
+            home = next((s for s, head in found.items() if self._fits(s, head.offset)), None)
         for stream, head in found.items():
-            lead = head.lead - self._home
-            if self._fits(stream, lead) or not head.arrival:
+            offset = head.offset - self._home
+            if self._fits(stream, offset) or not head.arrival:
                 continue
             if home is None or not self._share_clock(home, found[home], stream, head):
-                self.judges[stream].fault = faulty.get(stream)
-                self._move(stream, lead)
+                self.correctors[stream].fault = faulty.get(stream)
+                self._move(stream, offset)
 
-    def is_on_time(self, heads: Mapping[Stream, Sequence[Sample]]) -> bool:
+    def is_on_time(self, heads: Mapping[Stream, Sequence[StampSample]]) -> bool:
         """Tell whether any of a recording's streams begins on the recorder's clock."""
-        return any(self._fits(stream, _first_lead(samples)) for stream, samples in heads.items())
+        return any(self._fits(stream, _first_offset(samples)) for stream, samples in heads.items())
 
     @staticmethod
-    def _study(judge: StampJudge, samples: Sequence[Sample]) -> _Head | None:
-        """Teach a judge the period. Return the start of the stream, unless it stands still."""
+    def _study(corrector: StampCorrector, samples: Sequence[StampSample]) -> _StreamStart | None:
+        """Teach a corrector the period. Return the start of the stream, unless it stands still."""
         first = samples[0]
         distinct = [first, *(b for a, b in pairwise(samples) if b.stamp != a.stamp)]
         if steps := [b.stamp - a.stamp for a, b in pairwise(distinct) if b.stamp > a.stamp]:
-            judge.expect(median(steps))
-        trial = StampJudge()
+            corrector.expect(median(steps))
+        trial = StampCorrector()
         if steps:
             trial.expect(median(steps))
         for sample in (sample for sample in samples if sample.stamp == first.stamp):
-            trial.mend(sample.stamp, sample.arrival)
-        judge.freezes = trial.freezes
+            trial.correct(sample.stamp, sample.arrival)
+        corrector.freezes = trial.freezes
         if trial.freezes:
             return None
-        # Up to the first break in the stamps, which is for the judge to mend when it comes.
+        # Up to the first break in the stamps, which is for the corrector to mend when it comes.
         start = distinct[1:] if len(distinct) > _FIRST_SAMPLES else distinct
         breaks = (
             index
             for index, (a, b) in enumerate(pairwise(start), 1)
-            if abs(b.lead - a.lead) > JUMP and not 0 < b.stamp - a.stamp < judge.period + JUMP
+            if abs(b.offset - a.offset) > JUMP
+            and not 0 < b.stamp - a.stamp < corrector.period + JUMP
         )
-        pace = pace_of(start[: next(breaks, None)])
-        return _Head(first.arrival, first.stamp, _first_lead(distinct), pace)
+        stats = offset_stats(start[: next(breaks, None)])
+        return _StreamStart(first.arrival, first.stamp, _first_offset(distinct), stats)
 
-    def _share_clock(self, one: Stream, first: _Head, other: Stream, second: _Head) -> bool:
+    def _share_clock(
+        self, one: Stream, first: _StreamStart, other: Stream, second: _StreamStart
+    ) -> bool:
         leeway = max(self._late(one), self._late(other))
         if abs(first.stamp - second.stamp) <= leeway:  # Whatever a converter made of the arrivals.
             return True
-        gap = abs(first.lead - second.lead)
-        if not (first.pace.steady and second.pace.steady):
+        gap = abs(first.offset - second.offset)
+        if not (first.stats.steady and second.stats.steady):
             return gap < OTHER_EPOCH
-        drift = max(first.pace.drift, second.pace.drift)
+        drift = max(first.stats.drift, second.stats.drift)
         return gap <= leeway + drift * abs(first.arrival - second.arrival)
 
     def _late(self, stream: Stream) -> float:
-        late = max(_LATE, _LATE_PERIODS * self.judges[stream].period)
+        late = max(_LATE, _LATE_PERIODS * self.correctors[stream].period)
         return late + (_POSE_LEEWAY if stream.kind == "poses" else 0)
 
-    def _fits(self, stream: Stream, lead: float) -> bool:
+    def _fits(self, stream: Stream, offset: float) -> bool:
         ahead = _AHEAD + (_POSE_LEEWAY if stream.kind == "poses" else 0)
-        return -_LATE <= lead <= ahead or -self._late(stream) <= lead <= 0
+        return -_LATE <= offset <= ahead or -self._late(stream) <= offset <= 0
 
     def _check(self, stream: Stream, stamp: float) -> float:
         """Move a stream that is steadily off, if another contradicts it. Return by how much."""
-        judge = self.judges[stream]
-        if not judge.steady or self._fits(stream, judge.lead):
+        corrector = self.correctors[stream]
+        if not corrector.steady or self._fits(stream, corrector.offset):
             return 0.0
         agreed = stream in self._agreed
-        if agreed and judge.lead < 0 and self._arrivals != "recorded":
+        if agreed and corrector.offset < 0 and self._arrivals != "recorded":
             return 0.0  # A node that cannot keep up reads good stamps late.
-        if not any(self._contradicts(other, stream, stamp) for other in self.judges):
+        if not any(self._contradicts(other, stream, stamp) for other in self.correctors):
             return 0.0
         if agreed:
-            judge.blame(f"have drifted by {judge.lead:+.1f} s")
-            judge.follows = True
+            corrector.note_fault(f"have drifted by {corrector.offset:+.1f} s")
+            corrector.follows_arrivals = True
             return 0.0
-        lead = judge.lead
-        self._move(stream, lead)
-        return -lead
+        offset = corrector.offset
+        self._move(stream, offset)
+        return -offset
 
     def _contradicts(self, other: Stream, stream: Stream, stamp: float) -> bool:
-        witness, judge = self.judges[other], self.judges[stream]
-        if not witness.steady or abs(judge.arrival - witness.arrival) > _FRESH:
+        witness, corrector = self.correctors[other], self.correctors[stream]
+        if not witness.steady or abs(corrector.arrival - witness.arrival) > _FRESH:
             return False
-        if self._fits(other, witness.lead):
-            return abs(witness.lead - judge.lead) > _AHEAD
+        if self._fits(other, witness.offset):
+            return abs(witness.offset - corrector.offset) > _AHEAD
         # Both are off, as all of a played bag is. A pause or a loop reaches them one by one.
-        if not witness.pace or not judge.pace or witness.arrival < judge.since + _OVERLAP:
+        if not witness.stats or not corrector.stats or witness.arrival < corrector.since + _OVERLAP:
             return False
         leeway = max(self._late(stream), self._late(other))
-        apart = abs(witness.lead - judge.lead) > leeway + witness.pace.spread + judge.pace.spread
+        apart = (
+            abs(witness.offset - corrector.offset)
+            > leeway + witness.stats.spread + corrector.stats.spread
+        )
         # Of two dates that differ, the neighbour's may as well be the wrong one.
         return apart and (other.kind != "neighbour" or stamp < _UPTIME)
 
-    def _move(self, stream: Stream, lead: float) -> None:
-        judge = self.judges[stream]
-        judge.shift, judge.follows = judge.shift - lead, True
-        fault = f"are {abs(lead):.3f} s {'ahead' if lead > 0 else 'behind'}"
+    def _move(self, stream: Stream, offset: float) -> None:
+        corrector = self.correctors[stream]
+        corrector.shift, corrector.follows_arrivals = corrector.shift - offset, True
+        fault = f"are {abs(offset):.3f} s {'ahead' if offset > 0 else 'behind'}"
         hint = " (`clock_offset` can say so exactly)" if stream.kind == "scans" else ""
-        judge.blame(fault + hint)
+        corrector.note_fault(fault + hint)
 
 
-def _first_lead(samples: Sequence[Sample]) -> float:
-    leads = [samples[0].lead]
+def _first_offset(samples: Sequence[StampSample]) -> float:
+    offsets = [samples[0].offset]
     for before, sample in pairwise(samples[:_FIRST_SAMPLES]):
-        if sample.stamp < before.stamp - JUMP or abs(sample.lead - before.lead) > OTHER_EPOCH:
+        if sample.stamp < before.stamp - JUMP or abs(sample.offset - before.offset) > OTHER_EPOCH:
             break
-        leads.append(sample.lead)
-    usual = sorted(leads)[len(leads) // 2]
-    return max(lead for lead in leads if lead < usual + JUMP)  # That of the least latency.
+        offsets.append(sample.offset)
+    usual = sorted(offsets)[len(offsets) // 2]
+    return max(offset for offset in offsets if offset < usual + JUMP)  # That of the least latency.

@@ -12,10 +12,10 @@ from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.cloud_writing import written_doppler, written_points
 from cvm_eot_ros.sensing.doppler_fields import doppler_field, doppler_names
 from cvm_eot_ros.sensing.layouts import MAX_POINTS, Columns, columns_of
-from cvm_eot_ros.sensing.point_times import TIME_FIELDS, USUAL_PERIOD, seconds_after
+from cvm_eot_ros.sensing.timing.point_times import TIME_FIELDS, USUAL_PERIOD, seconds_after
 
 
-class Returns(NamedTuple):
+class DecodedScan(NamedTuple):
     """The valid points of one message."""
 
     points: Array
@@ -55,7 +55,7 @@ def decode(message: Any) -> Array:
 
 def read_returns(
     message: Any, period: float = USUAL_PERIOD, configured: str | None = None
-) -> Returns:
+) -> DecodedScan:
     """Return the valid points with their times and Doppler.
 
     `period` is the seconds between such messages, and `configured` the sensor's `doppler_field`.
@@ -63,11 +63,11 @@ def read_returns(
     names = doppler_names(configured)
     if written := _written(message):
         doppler = written_doppler(message) if names else None
-        return Returns(*written, None, doppler, None if doppler is None else "doppler")
+        return DecodedScan(*written, None, doppler, None if doppler is None else "doppler")
     points, extras = _valid(message, (*TIME_FIELDS, *names))
     notice = times = field = None
     if not len(points):
-        return Returns(points)
+        return DecodedScan(points)
     for name in (name for name in TIME_FIELDS if name in extras):
         try:
             times = seconds_after(seconds(message.header.stamp), extras[name], period)
@@ -83,7 +83,7 @@ def read_returns(
     except InputError as error:
         notice = f"no Doppler is used: {error}"
     doppler = None if field is None else extras[field].astype(np.float64)
-    return Returns(points, times, notice, doppler, field)
+    return DecodedScan(points, times, notice, doppler, field)
 
 
 def _written(message: Any) -> tuple[Array, Array | None] | None:

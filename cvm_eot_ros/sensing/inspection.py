@@ -39,7 +39,7 @@ class _Plane(NamedTuple):
     share: float
 
 
-class Inspector:
+class SetupCheck:
     """Looks at a sensor's first scans, in its own frame, and then no more."""
 
     def __init__(self, name: str, sensor: Sensor) -> None:

@@ -12,20 +12,20 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.sensing.clocks import Stream
 from cvm_eot_ros.sensing.clouds import frame_name, read_returns, seconds
-from cvm_eot_ros.sensing.gathering import Gatherer
-from cvm_eot_ros.sensing.inspection import Inspector
+from cvm_eot_ros.sensing.inspection import SetupCheck
 from cvm_eot_ros.sensing.layouts import coverage, is_laser_scan, is_radar_scan
 from cvm_eot_ros.sensing.optical import looks_along_z
 from cvm_eot_ros.sensing.placing import deskewed, placed, placed_anew
 from cvm_eot_ros.sensing.poses import NoPose
+from cvm_eot_ros.sensing.timing.assembly import ScanAssembler
 from cvm_eot_ros.sensing.transforms import TransformBuffer
-from cvm_eot_ros.sensing.turns import Rhythm
+from cvm_eot_ros.sensing.turns import ScanPattern
 from cvm_eot_ros.sensing.whereabouts import Whereabouts
 from cvm_eot_ros.settings.network import Network
 
-PATIENCE = 2.0
+MAX_WAIT = 2.0
 """How many seconds a scan waits for its pose, and a piece for the next."""
-MAX_WAITING = 200
+MAX_QUEUE = 200
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _MAP_COORDINATES = 1e5
 """Metres. Points as far from their frame's origin were not measured from there."""
@@ -53,9 +53,9 @@ class Locator:
         network: Network,
         name: str,
         transforms: TransformBuffer | None = None,
-        rhythm: Rhythm | None = None,
+        pattern: ScanPattern | None = None,
     ) -> None:
-        """`rhythm` is how the messages add up to scans, if a look ahead has shown it."""
+        """`pattern` is how the messages add up to scans, if a look ahead has shown it."""
         self.counts: Counter[str] = Counter()
         self.doppler_field: str | None = None
         """The field in which it has found Doppler."""
@@ -63,11 +63,11 @@ class Locator:
         self._topic, self._pose_topic = network.scan_topic(name), network.pose_topic(name)
         self._transforms = transforms or TransformBuffer()
         self._where = Whereabouts(network, name, self._transforms)
-        self._inspector = Inspector(name, self._sensor)
+        self._setup_check = SetupCheck(name, self._sensor)
         period = self._sensor.scan_period
         if period is not None:
-            rhythm = Rhythm(period) if period else None
-        self._gatherer = Gatherer(rhythm, search=period is None)
+            pattern = ScanPattern(period) if period else None
+        self._assembler = ScanAssembler(pattern, search=period is None)
         self._piece_frame = ""
         self._piece_bearing: float | None = None
         self._piece_deadline = math.inf
@@ -85,7 +85,7 @@ class Locator:
     @property
     def waiting(self) -> bool:
         """Whether a scan is held, so that `poll` is worth calling."""
-        return bool(self._queue) or self._gatherer.holding
+        return bool(self._queue) or self._assembler.holding
 
     def take_warnings(self) -> list[str]:
         """Return the new warnings. Each kind is given once."""
@@ -95,16 +95,16 @@ class Locator:
     def add_scan(self, message: Any, now: float, arrival: float | None = None) -> list[Scan]:
         """Take a message of any type of scan, and return the scans that are now located."""
         stream, clocks = Stream(self._topic), self._transforms.clocks
-        judge = clocks.judges[stream]
-        shift = judge.shift
+        corrector = clocks.correctors[stream]
+        shift = corrector.shift
         stamp = seconds(message.header.stamp) - self._sensor.clock_offset
-        time = clocks.mend(stream, stamp, arrival)
-        if judge.follows and abs(judge.shift - shift) > PATIENCE and shift == 0:
+        time = clocks.correct(stream, stamp, arrival)
+        if corrector.follows_arrivals and abs(corrector.shift - shift) > MAX_WAIT and shift == 0:
             # They were waiting for poses at times that have turned out to be wrong.
             self.counts["dropped_before_first_pose"] += len(self._queue)
             self._queue.clear()
         try:
-            returns = read_returns(message, judge.period, self._sensor.doppler_field)
+            returns = read_returns(message, corrector.period, self._sensor.doppler_field)
         except InputError as error:
             self._count("refused_scans", f"{self._topic}: refused a scan: {error}")
             return self.poll(now)
@@ -122,7 +122,7 @@ class Locator:
     def add_pose(self, message: Any, now: float, arrival: float | None = None) -> list[Scan]:
         """Take a PoseStamped, PoseWithCovarianceStamped or Odometry of the sensor's platform."""
         stream = Stream(str(self._pose_topic), "poses")
-        time = self._transforms.clocks.mend(stream, seconds(message.header.stamp), arrival)
+        time = self._transforms.clocks.correct(stream, seconds(message.header.stamp), arrival)
         try:
             self._where.add_pose(message, time)
         except InputError as error:
@@ -135,11 +135,11 @@ class Locator:
     def poll(self, now: float) -> list[Scan]:
         """Return the scans whose pose has come, and drop those that have waited too long."""
         if now >= self._piece_deadline:
-            self._enqueue(self._gatherer.flush(), self._piece_deadline - PATIENCE)
+            self._enqueue(self._assembler.flush(), self._piece_deadline - MAX_WAIT)
         located = []
         while self._queue:
             first = self._queue[0]
-            overdue = now >= first.deadline or len(self._queue) > MAX_WAITING
+            overdue = now >= first.deadline or len(self._queue) > MAX_QUEUE
             may_choose = overdue and self._where.may_choose_world
             if may_choose and (warning := self._where.choose_world(first.frame)):
                 self._warnings.append(warning)
@@ -168,19 +168,19 @@ class Locator:
     def _gather(self, message: Any, piece: Scan, now: float) -> None:
         frame = frame_name(message.header.frame_id) or self._where.own_frame
         if frame != self._piece_frame:
-            self._enqueue(self._gatherer.flush(), now)
+            self._enqueue(self._assembler.flush(), now)
         if frame == self.frame and self._sensor.position is not None:
             piece = replace(piece, origin=np.array(self._sensor.position))
         bearing = coverage(message)[0] if is_laser_scan(message) else None
-        if bearing is not None and self._gatherer.rhythm and self._gatherer.rhythm.direction:
+        if bearing is not None and self._assembler.pattern and self._assembler.pattern.direction:
             bearing = 0.0  # That of one piece says nothing of the whole.
         self._piece_frame, self._piece_bearing = frame, bearing
-        self._enqueue(self._gatherer.add(piece), now)
-        self._piece_deadline = now + PATIENCE
+        self._enqueue(self._assembler.add(piece), now)
+        self._piece_deadline = now + MAX_WAIT
 
     def _enqueue(self, scans: list[Scan], now: float) -> None:
         for scan in scans:
-            waiting = _Waiting(scan, self._piece_frame, self._piece_bearing, now + PATIENCE)
+            waiting = _Waiting(scan, self._piece_frame, self._piece_bearing, now + MAX_WAIT)
             self._queue.append(waiting)
 
     def _pose(self, item: _Waiting, delay: float = 0.0, *, nearest: bool = False) -> Array | None:
@@ -203,7 +203,7 @@ class Locator:
         self._where.may_choose_world = False
         own = pose is not None and (not in_world or np.array_equal(pose, np.eye(4)))
         up = pose[2, :3] if own and pose is not None else None
-        if warning := self._inspector.inspect(scan.points, up):
+        if warning := self._setup_check.inspect(scan.points, up):
             self._warnings.append(warning)
         if pose is None:
             return placed_anew(replace(scan, origin=None), self._sensor)

@@ -25,7 +25,7 @@ def stream_of(child: str) -> Stream:
     return Stream(f"TF's frame {child!r}", "poses")
 
 
-class _Frame:
+class _FrameParents:
     """A frame's poses in each parent that it has had."""
 
     def __init__(self) -> None:
@@ -74,7 +74,7 @@ class TransformBuffer:
         self.refused = 0
         """Transforms that were malformed, closed a loop or passed the limit on frames."""
         self._world = world
-        self._frames: dict[str, _Frame] = {}
+        self._frames: dict[str, _FrameParents] = {}
         self._notices: dict[str, str] = {}
         self._told: set[str] = set()
 
@@ -88,13 +88,13 @@ class TransformBuffer:
             return
         time = seconds(stamped.header.stamp)
         if not static and child in self.used and self.chosen.get(child, parent) == parent:
-            time = self.clocks.mend(stream_of(child), time, arrival)
+            time = self.clocks.correct(stream_of(child), time, arrival)
         self._keep(parent, child, time, sample, static)
 
     def _keep(
         self, parent: str, child: str, time: float, sample: tuple[float, ...], static: bool
     ) -> None:
-        frame = self._frames.get(child) or _Frame()
+        frame = self._frames.get(child) or _FrameParents()
         edge = frame.histories.get(parent)
         if edge is None or edge.static != static:
             full = child not in self._frames and len(self._frames) >= MAX_FRAMES
@@ -115,7 +115,7 @@ class TransformBuffer:
         if frame.rivals:
             self._choose_parent(child, frame)
 
-    def _choose_parent(self, child: str, frame: _Frame) -> None:
+    def _choose_parent(self, child: str, frame: _FrameParents) -> None:
         if all(frame.histories[parent].static for parent in frame.rivals):
             return  # The later one holds, as in tf2.
 

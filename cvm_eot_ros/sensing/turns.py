@@ -2,7 +2,7 @@
 
 Pieces look in one direction after another, by bearing or layer by layer, and come round again at
 a steady rate. Whole scans of a narrow field keep looking the same way, and a radar's few detections
-jump about with no rhythm.
+jump about with no pattern.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.sensing.point_times import USUAL_PERIOD
+from cvm_eot_ros.sensing.timing.point_times import USUAL_PERIOD
 
 LONGEST_TURN = 4.0
 """Seconds. A ship's radar, the slowest, takes three."""
@@ -34,7 +34,7 @@ _LEAST_SWEEP = math.radians(5)
 _LEAST_STEP = 0.3
 """Of the mean step, for a step of a slow turn to count: an antenna's speed is even."""
 _LEAST_PIECES = 24
-"""That advance in rhythm. Random bearings manage that at most once in 2**24 times."""
+"""That advance in pattern. Random bearings manage that at most once in 2**24 times."""
 _LEAST_TURNS = 2
 _UNEVEN = 0.25
 """By this share turns may differ in length: lost packets, but not three pieces against two."""
@@ -52,7 +52,7 @@ class Arc(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rhythm:
+class ScanPattern:
     """How a sensor's pieces add up to scans."""
 
     period: float
@@ -85,7 +85,7 @@ def arcs_of(points: Array, origin: Array | None = None) -> tuple[Arc, ...]:
     return around, Arc((low + high) / 2, high - low)
 
 
-class Rotor:
+class BeamAngle:
     """Follows a beam that turns one way, and tells when it passes a bearing."""
 
     def __init__(self, direction: int, cut: float) -> None:
@@ -133,46 +133,46 @@ class _Hypothesis:
 
     def __init__(self, axis: int, direction: int, time: float, arc: Arc) -> None:
         # A hair before the first piece, so that rounding cannot put that bearing on either side.
-        self._rotor = Rotor(direction, arc.middle - direction * (arc.width / 2 + 1e-4))
-        self._rotor.passes(arc)
+        self._beam = BeamAngle(direction, arc.middle - direction * (arc.width / 2 + 1e-4))
+        self._beam.passes(arc)
         self._axis, self._began = axis, time
         self._steps: list[float] = []
         self._periods: list[float] = []
-        self._in_rhythm = 0
-        self._gap, self._cut = _BLIND, self._rotor.cut
+        self._in_pattern = 0
+        self._gap, self._cut = _BLIND, self._beam.cut
 
-    def add(self, time: float, arc: Arc) -> Rhythm | None:
-        rotor = self._rotor
-        passed = rotor.passes(arc)
-        if rotor.gap > self._gap:
-            self._gap = rotor.gap
-            self._cut = arc.middle - rotor.direction * (arc.width + rotor.gap) / 2
+    def add(self, time: float, arc: Arc) -> ScanPattern | None:
+        beam = self._beam
+        passed = beam.passes(arc)
+        if beam.gap > self._gap:
+            self._gap = beam.gap
+            self._cut = arc.middle - beam.direction * (arc.width + beam.gap) / 2
         period = time - self._began
-        self._steps.append(rotor.step)
+        self._steps.append(beam.step)
         if not passed and 0 <= period <= LONGEST_TURN:
             return None
         advances = advances_in(self._steps, period)
         self._began, self._steps = time, []
         if not advances or (self._periods and abs(period / self._periods[-1] - 1) > _UNEVEN):
-            self._periods, self._in_rhythm = [], 0
-            self._gap, self._cut = _BLIND, rotor.cut
+            self._periods, self._in_pattern = [], 0
+            self._gap, self._cut = _BLIND, beam.cut
         if advances:
             self._periods.append(period)
-            self._in_rhythm += advances
-        if len(self._periods) < _LEAST_TURNS or self._in_rhythm < _LEAST_PIECES:
+            self._in_pattern += advances
+        if len(self._periods) < _LEAST_TURNS or self._in_pattern < _LEAST_PIECES:
             return None
-        return Rhythm(float(np.mean(self._periods)), rotor.direction, self._cut, self._axis)
+        return ScanPattern(float(np.mean(self._periods)), beam.direction, self._cut, self._axis)
 
 
-class RhythmFinder:
-    """Watches a sensor's messages for the rhythm of pieces."""
+class PatternDetector:
+    """Watches a sensor's messages for the pattern of pieces."""
 
     def __init__(self) -> None:
         self._hypotheses: dict[int, list[_Hypothesis]] = {}
         self._since, self._messages = math.inf, 0
 
-    def add(self, time: float, arcs: tuple[Arc, ...]) -> Rhythm | None:
-        """Take the next message's time and directions. Return the rhythm once it is certain."""
+    def add(self, time: float, arcs: tuple[Arc, ...]) -> ScanPattern | None:
+        """Take the next message's time and directions. Return the pattern once it is certain."""
         for axis, arc in enumerate(arcs):
             if arc.width > WIDEST_PIECE:
                 self._hypotheses.pop(axis, None)
@@ -180,11 +180,11 @@ class RhythmFinder:
                 self._hypotheses[axis] = [_Hypothesis(axis, way, time, arc) for way in (1, -1)]
             else:
                 for hypothesis in self._hypotheses[axis]:
-                    if rhythm := hypothesis.add(time, arc):
-                        return rhythm
+                    if pattern := hypothesis.add(time, arc):
+                        return pattern
         self._messages += 1
         if 0 <= time - self._since < _RATE_WINDOW:
             return None
         fast = 0 < (time - self._since) * _FASTEST_SCANS < self._messages
         self._since, self._messages = time, 0
-        return Rhythm(USUAL_PERIOD) if fast else None
+        return ScanPattern(USUAL_PERIOD) if fast else None

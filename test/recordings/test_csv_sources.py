@@ -1,4 +1,4 @@
-"""Detections files as drivers, loggers and `rostopic echo -p` write them."""
+"""DetectionsFile files as drivers, loggers and `rostopic echo -p` write them."""
 
 import math
 import unicodedata

@@ -7,7 +7,7 @@ from sample_bags import cloud, empty_cloud, laser, network_of, pose, transform
 from scipy.spatial.transform import Rotation, Slerp
 
 from cvm_eot_ros.sensing import locate, poses, rotations, transforms
-from cvm_eot_ros.sensing.locate import PATIENCE, Locator
+from cvm_eot_ros.sensing.locate import MAX_WAIT, Locator
 from cvm_eot_ros.sensing.poses import NoPose
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 
@@ -103,7 +103,7 @@ def test_an_unknown_frame_is_named_once_and_never_taken_for_the_world():
 
 def test_the_queue_is_bounded_even_if_no_time_passes():
     sensor, _ = locator()
-    for time in range(locate.MAX_WAITING + 7):
+    for time in range(locate.MAX_QUEUE + 7):
         sensor.add_scan(empty_cloud(time), 0)
     assert sensor.counts["dropped_without_pose"] == 7
 
@@ -112,7 +112,7 @@ def test_two_clocks_get_one_message_with_both_times():
     sensor, buffer = locator()
     buffer.add(transform(3, "map", "lidar"))
     for n in range(5):
-        assert sensor.add_scan(cloud(AHEAD, 1.57e9 + n), n * PATIENCE) == []
+        assert sensor.add_scan(cloud(AHEAD, 1.57e9 + n), n * MAX_WAIT) == []
     (warning,) = sensor.take_warnings()
     assert all(part in warning for part in ("1570000000.000 s", " 3.000 s", "use_sim_time"))
 
@@ -136,7 +136,7 @@ def test_fifty_empty_clouds_are_fifty_scans_and_no_warning():
 def test_a_lone_sensor_with_no_pose_is_tracked_in_its_own_frame():
     sensor, _ = locator(frame=None)
     assert sensor.add_scan(cloud(AHEAD), 0) == []
-    (scan,) = sensor.poll(PATIENCE)
+    (scan,) = sensor.poll(MAX_WAIT)
     assert (scan.points.tolist(), scan.origin.tolist()) == (AHEAD, [0, 0, 0])
     assert sensor.frame == "lidar" and "its own frame, 'lidar'" in sensor.take_warnings()[0]
 

@@ -31,7 +31,7 @@ from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.cli.main import app
 from cvm_eot_ros.ros.messages.conversion import make_header, make_pose, report_from_ros
-from cvm_eot_ros.sensing.locate import PATIENCE
+from cvm_eot_ros.sensing.locate import MAX_WAIT
 
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
@@ -300,7 +300,7 @@ def test_a_scan_waits_for_its_pose_by_the_player_s_clock_and_across_a_pause(grap
     poses.publish(PoseStamped(header=make_header(100, "map")))
     corners = [Point32(x=x, y=y) for x, y in BODY]
     scans.publish(PointCloud(header=make_header(1e9 + 100.5, "lidar"), points=corners))
-    graph.spin(PATIENCE + 0.3)
+    graph.spin(MAX_WAIT + 0.3)
     poses.publish(PoseStamped(header=make_header(101, "map")))
     graph.until(lambda: tracks or process.warnings)
     assert ([report_from_ros(item).time for item in tracks], process.warnings) == ([100.5], [])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cvm_eot_ros.sensing.inspection import Inspector
+from cvm_eot_ros.sensing.inspection import SetupCheck
 from cvm_eot_ros.settings.sensor import Sensor
 
 RANDOM, UP = np.random.default_rng(0), np.array([0.0, 0, 1])
@@ -14,7 +14,7 @@ STREET = np.vstack([GROUND, WALL])
 
 
 def warnings_of(points, up=UP, returns="surface"):
-    inspector = Inspector("a", Sensor(returns=returns))
+    inspector = SetupCheck("a", Sensor(returns=returns))
     return [text for _ in range(9) if (text := inspector.inspect(points, up))]
 
 

@@ -1,4 +1,4 @@
-"""Stamps as a node judges them, with no look ahead. Recordings are in test_stamps.py."""
+"""Stamps as a node correctors them, with no look ahead. Recordings are in test_stamps.py."""
 
 import numpy as np
 import pytest
@@ -15,12 +15,12 @@ def mend(stamps, arrivals=NOW + STEPS + LATENCY, kind="host", beside=lambda *_: 
     clocks, times = Clocks(kind), []
     for stamp, arrival in zip(stamps.tolist(), arrivals.tolist(), strict=True):
         beside(clocks, arrival)
-        times.append(clocks.mend(SCANS, stamp, arrival))
+        times.append(clocks.correct(SCANS, stamp, arrival))
     return np.array(times), clocks.take_warnings()
 
 
 def odometry(clocks, arrival):
-    clocks.mend(ODOMETRY, arrival - 0.01, arrival)
+    clocks.correct(ODOMETRY, arrival - 0.01, arrival)
 
 
 def neighbour(clocks, arrival):
@@ -107,7 +107,7 @@ def test_two_lidars_that_count_from_their_boots_meet_on_the_hosts_clock():
 def test_a_player_does_not_set_a_node_against_a_slow_and_late_neighbour(stamps, arrivals):
     clocks = Clocks("host")
     for step, (stamp, arrival) in enumerate(zip(stamps, NOW + arrivals, strict=True)):
-        assert clocks.mend(SCANS, stamp, arrival) == stamp
+        assert clocks.correct(SCANS, stamp, arrival) == stamp
         if step % 10 == 9:
             clocks.witness("b", stamps[step - 2], arrival)
     assert clocks.take_warnings() == []

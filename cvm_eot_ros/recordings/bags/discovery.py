@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from cvm_eot_ros.errors import InputWarning
-from cvm_eot_ros.recordings.bags.source import Source
-from cvm_eot_ros.recordings.bags.survey import Survey, topics_of, wrong_topic
-from cvm_eot_ros.recordings.bags.timing import rhythm_of
+from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of, wrong_topic
+from cvm_eot_ros.recordings.bags.source import MessageSource
+from cvm_eot_ros.recordings.bags.stamp_preview import pattern_of
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES
 from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.clouds import read_returns
@@ -27,7 +27,7 @@ _RADAR = {"returns": "volume", "noise": 0.01, "range_noise": 0.15, "bearing_nois
 """An automotive radar's data sheet: 15 cm in range, and about half a degree in bearing."""
 
 
-def _unread_sensors(bag: Source) -> list[str]:
+def _unread_sensors(bag: MessageSource) -> list[str]:
     """Return the topics that seem to be a lidar's or a radar's, each with its type."""
     usable = topics_of(bag, SCAN_TYPES)
     return [
@@ -37,19 +37,19 @@ def _unread_sensors(bag: Source) -> list[str]:
     ]
 
 
-def _one_topic_per_sensor(bag: Source, survey: Survey) -> list[str]:
+def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
     """Drivers publish one sensor in several forms, and each would count as a further witness."""
     groups = defaultdict(list)
-    most = max(bag.topics[topic].count for topic in survey.samples)
-    for topic in sorted(survey.samples):
-        shared = survey.frame(topic) in _SHARED_FRAMES or topic.endswith("/detections")
-        groups[topic if shared else survey.frame(topic)].append(topic)
+    most = max(bag.topics[topic].count for topic in preview.samples)
+    for topic in sorted(preview.samples):
+        shared = preview.frame(topic) in _SHARED_FRAMES or topic.endswith("/detections")
+        groups[topic if shared else preview.frame(topic)].append(topic)
     chosen, skipped = [], []
     for topics in groups.values():
-        most_points = max(survey.points[topic] for topic in topics)
+        most_points = max(preview.points[topic] for topic in topics)
         # Among equals a LaserScan wins, as it also tells its field of view and range.
-        full = [topic for topic in topics if survey.points[topic] >= 0.9 * most_points]
-        best = max(full, key=lambda topic: is_laser_scan(survey.samples[topic]))
+        full = [topic for topic in topics if preview.points[topic] >= 0.9 * most_points]
+        best = max(full, key=lambda topic: is_laser_scan(preview.samples[topic]))
         skipped += [
             f"{topic} ({bag.topics[topic].type.split('/')[-1]}, the same sensor as {best})"
             for topic in topics
@@ -80,13 +80,13 @@ def _is_radar(message: Any) -> bool:
     return returns.doppler is not None and len(returns.points) < _MOST_ECHOES
 
 
-def _keys(bag: Source, topic: str, message: Any, for_lidar: bool) -> dict[str, Any]:
+def _keys(bag: MessageSource, topic: str, message: Any, for_lidar: bool) -> dict[str, Any]:
     keys: dict[str, Any] = {"topic": topic}
     if for_lidar and _is_radar(message):
         keys |= _RADAR
     if is_laser_scan(message):
         angle = coverage(message)[1]
-        if angle < math.tau and not rhythm_of(bag, topic, Sensor(), Clocks()):
+        if angle < math.tau and not pattern_of(bag, topic, Sensor(), Clocks()):
             keys["field_of_view"] = round(angle, 4)
         if 0 < message.range_max < math.inf:
             keys["range"] = keys["max_range"] = math.ceil(message.range_max * 1000) / 1000
@@ -94,7 +94,7 @@ def _keys(bag: Source, topic: str, message: Any, for_lidar: bool) -> dict[str, A
 
 
 def discover_sensors(
-    bag: Source, topics: Sequence[str], pose_topic: str | None, for_lidar: bool
+    bag: MessageSource, topics: Sequence[str], pose_topic: str | None, for_lidar: bool
 ) -> dict[str, dict[str, Any]]:
     """Return the `sensors` section for these topics or, given none, for each sensor once.
 
@@ -106,14 +106,14 @@ def discover_sensors(
             raise wrong_topic(bag, f"cannot track {topic}", SCAN_TYPES)
     if pose_topic is not None and pose_topic not in topics_of(bag, POSE_TYPES):
         raise wrong_topic(bag, f"no poses on {pose_topic}", POSE_TYPES)
-    survey = Survey(bag, topics or usable)
-    if not survey.samples:
+    preview = BagPreview(bag, topics or usable)
+    if not preview.samples:
         raise wrong_topic(bag, "found no readable scan", SCAN_TYPES)
     sensors: dict[str, dict[str, Any]] = {}
-    for topic in sorted(survey.samples) if topics else _one_topic_per_sensor(bag, survey):
+    for topic in sorted(preview.samples) if topics else _one_topic_per_sensor(bag, preview):
         name = _name(topic)
         if name in sensors:
             name = safe_name(f"{name[:56]}_{len(sensors) + 1}")
-        keys = _keys(bag, topic, survey.samples[topic], for_lidar)
+        keys = _keys(bag, topic, preview.samples[topic], for_lidar)
         sensors[name] = keys | {"pose_topic": pose_topic}
     return sensors

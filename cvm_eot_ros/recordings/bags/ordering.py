@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputWarning
-from cvm_eot_ros.sensing.gathering import joined
+from cvm_eot_ros.sensing.timing.assembly import merge_pieces
 
 _LAG = 1.0
 """How many seconds one sensor's own scans may be out of order."""
@@ -35,7 +35,7 @@ def in_time_order(
         if key in held:
             counts["joined_by_stamp"] += 1
             points -= len(held[key].points)
-            scan = joined([held[key], scan])
+            scan = merge_pieces([held[key], scan])
         else:
             heapq.heappush(heap, key)
         held[key] = scan

@@ -9,18 +9,18 @@ from dataclasses import replace
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.recordings.bags.ordering import in_time_order
-from cvm_eot_ros.recordings.bags.source import Source
-from cvm_eot_ros.recordings.bags.survey import (
-    Survey,
+from cvm_eot_ros.recordings.bags.preview import (
+    BagPreview,
     add_transforms,
     tf_topics,
     topics_of,
     wrong_topic,
 )
-from cvm_eot_ros.recordings.bags.timing import Timing, rhythm_of
-from cvm_eot_ros.recordings.bags.world import choose_world
+from cvm_eot_ros.recordings.bags.source import MessageSource
+from cvm_eot_ros.recordings.bags.stamp_preview import StampPreview, pattern_of
+from cvm_eot_ros.recordings.bags.world_frame import choose_world
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES, TF
-from cvm_eot_ros.recordings.opened import Origin
+from cvm_eot_ros.recordings.opened import RecordedAs
 from cvm_eot_ros.sensing.clocks import Stream
 from cvm_eot_ros.sensing.clouds import frame_name
 from cvm_eot_ros.sensing.locate import Locator
@@ -29,7 +29,7 @@ from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor
 
 
-def _heard_sensors(bag: Source, network: Network, topics: Sequence[str]) -> list[str]:
+def _heard_sensors(bag: MessageSource, network: Network, topics: Sequence[str]) -> list[str]:
     """Return the sensors whose scans are read; the others only relay."""
     usable, poses = topics_of(bag, SCAN_TYPES), topics_of(bag, POSE_TYPES)
     wanted = {name: network.scan_topic(name) for name in network.sensors}
@@ -53,7 +53,7 @@ def _heard_sensors(bag: Source, network: Network, topics: Sequence[str]) -> list
 class BagScans:
     """Checks a bag against a network, and then streams it as often as asked."""
 
-    def __init__(self, bag: Source, network: Network, topics: Sequence[str]) -> None:
+    def __init__(self, bag: MessageSource, network: Network, topics: Sequence[str]) -> None:
         if len(network.sensors) == len(topics) == 1:
             lone = {name: replace(s, topic=topics[0]) for name, s in network.sensors.items()}
             network = replace(network, sensors=lone)
@@ -64,29 +64,31 @@ class BagScans:
         offsets = {network.scan_topic(name): s.clock_offset for name, s in sensors.items()}
         self.count = sum(bag.topics[topic].count for topic in offsets)
         offsets |= dict.fromkeys(filter(None, map(network.pose_topic, self._heard)), 0.0)
-        self._survey = survey = Survey(bag, offsets, network.frame and network.world)
-        self._world = world = choose_world(bag, network, self._heard, survey)
+        self._preview = preview = BagPreview(bag, offsets, network.frame and network.world)
+        self._world = world = choose_world(bag, network, self._heard, preview)
         self.network, self.pose_topics = replace(network, frame=world.frame), world.pose_topics
-        parents = {frame: survey.tree.chosen.get(frame) for frame in world.moving}
-        self._timing = Timing(bag, offsets, parents)
-        self._rhythms = {
-            name: rhythm_of(bag, network.scan_topic(name), sensor, self._timing.clocks())
+        parents = {frame: preview.tree.chosen.get(frame) for frame in world.moving}
+        self._timing = StampPreview(bag, offsets, parents)
+        self._patterns = {
+            name: pattern_of(bag, network.scan_topic(name), sensor, self._timing.clocks())
             for name, sensor in sensors.items()
         }
-        self.sources, judges = {}, self._timing.clocks().judges
+        self.sources, correctors = {}, self._timing.clocks().correctors
         for name, sensor in sensors.items():
             topic = network.scan_topic(name)
-            frame = survey.frame(topic) or frame_name(sensor.frame or name)
-            self.sources[name] = Origin(frame, frame == world.frame, judges[Stream(topic)].shift)
+            frame = preview.frame(topic) or frame_name(sensor.frame or name)
+            self.sources[name] = RecordedAs(
+                frame, frame == world.frame, correctors[Stream(topic)].shift
+            )
 
     def _transforms(self) -> TransformBuffer:
-        """Return a buffer that knows from the start what the survey has found."""
+        """Return a buffer that knows from the start what the preview has found."""
         transforms = TransformBuffer(self._timing.clocks(), self._world.frame)
         transforms.used |= self._world.moving
-        transforms.chosen |= self._survey.tree.chosen
-        for transform in self._survey.static.values():
+        transforms.chosen |= self._preview.tree.chosen
+        for transform in self._preview.static.values():
             transforms.add(transform, static=True)
-        for root in self._survey.tree.stood_upright:
+        for root in self._preview.tree.stood_upright:
             transforms.stand_upright(root)
         return transforms
 
@@ -94,8 +96,8 @@ class BagScans:
         """Yield the scans in time order, and count what is refused or dropped."""
         transforms = self._transforms()
         locators = {
-            name: Locator(self.network, name, transforms, rhythm)
-            for name, rhythm in self._rhythms.items()
+            name: Locator(self.network, name, transforms, pattern)
+            for name, pattern in self._patterns.items()
         }
         any_scan = False
         try:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from cvm_eot_ros.recordings.bags.storage import Topic
 
 
-class Source(Protocol):
+class MessageSource(Protocol):
     """Topics of messages."""
 
     path: Path

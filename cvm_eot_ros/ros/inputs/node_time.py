@@ -21,7 +21,7 @@ def arrival(node: Node) -> float | None:
     return clock.now().nanoseconds / 1e9 or None
 
 
-class Patience:
+class WaitClock:
     """A clock that never goes back, and under /clock runs at the player's rate and pauses with it.
 
     It goes by the wall until /clock has moved, and when scans keep coming though /clock stands.

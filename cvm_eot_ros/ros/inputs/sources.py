@@ -17,7 +17,7 @@ from sensor_msgs.msg import PointCloud2
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health
-from cvm_eot_ros.ros.inputs.node_time import Patience, arrival
+from cvm_eot_ros.ros.inputs.node_time import WaitClock, arrival
 from cvm_eot_ros.ros.inputs.subscriptions import SILENCE, WatchedSubscription, type_name
 from cvm_eot_ros.ros.messages.conversion import scan_from_ros
 from cvm_eot_ros.ros.messages.topics import FEED_QOS
@@ -59,7 +59,7 @@ class SensorInput:
         sensor, now = network.sensors[name], time.monotonic()
         self._locator = Locator(network, name, transforms)
         self._node, self._name, self._deliver = node, name, deliver
-        self._patience = Patience(node)
+        self._wait_clock = WaitClock(node)
         self._reported: Counter[str] = Counter()
         self._loss = "", -math.inf
         qos = _RELIABLE_QOS if sensor.reliable else _BEST_EFFORT_QOS
@@ -76,7 +76,7 @@ class SensorInput:
     def poll(self) -> list[str]:
         """Deliver the scans whose transform has come, and watch the topics."""
         now = time.monotonic()
-        self._deliver_all(self._locator.poll(self._patience.now()))
+        self._deliver_all(self._locator.poll(self._wait_clock.now()))
         silences = [watched.poll(now) for watched in self._watched]
         return [*filter(None, silences), *self._locator.take_warnings()]
 
@@ -93,11 +93,11 @@ class SensorInput:
         return Health(tuple(problems), counts)
 
     def _on_scan(self, msg: Any) -> None:
-        now = self._patience.at_scan()
+        now = self._wait_clock.at_scan()
         self._deliver_all(self._locator.add_scan(msg, now, arrival(self._node)))
 
     def _on_pose(self, msg: Any) -> None:
-        self._deliver_all(self._locator.add_pose(msg, self._patience.now(), arrival(self._node)))
+        self._deliver_all(self._locator.add_pose(msg, self._wait_clock.now(), arrival(self._node)))
 
     def _deliver_all(self, scans: Iterable[Scan]) -> None:
         for scan in scans:

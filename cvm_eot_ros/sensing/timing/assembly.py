@@ -13,9 +13,9 @@ from cvm_eot_ros.sensing.turns import (
     LONGEST_TURN,
     WIDEST_PIECE,
     Arc,
-    Rhythm,
-    RhythmFinder,
-    Rotor,
+    BeamAngle,
+    PatternDetector,
+    ScanPattern,
     advances_in,
     arcs_of,
 )
@@ -23,7 +23,7 @@ from cvm_eot_ros.sensing.turns import (
 _OVERRUN = 1.5
 """Periods after which a turn is over, even if nothing was seen of the next."""
 _MOST_ODD_TURNS = 5
-"""In a row, that break the rhythm or share no stamp, before the one or the other is given up."""
+"""In a row, that break the pattern or share no stamp, before the one or the other is given up."""
 _MOST_PIECES = 100_000
 """In one scan: more than a 2-D lidar's single points, and a bound on memory."""
 _ROUNDING = 1e-6
@@ -34,7 +34,7 @@ _LEAST_ALIKE = 10
 """Such messages in a row, at the rate of scans, end a search for pieces."""
 
 
-def joined(pieces: Sequence[Scan]) -> Scan:
+def merge_pieces(pieces: Sequence[Scan]) -> Scan:
     """Return one scan at the stamp of the middle piece, with every point's own time."""
     middle = pieces[len(pieces) // 2]
     parts: list[Scan] = []
@@ -70,15 +70,15 @@ def _look_alike(arc: Arc, other: Arc) -> bool:
     return min(arc.width, other.width) > WIDEST_PIECE or turned <= _ALIKE * arc.width
 
 
-def find_rhythm(pieces: Iterable[Scan]) -> Rhythm | None:
+def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
     """Return how one sensor's messages add up to scans, reading no more of them than it takes."""
-    finder, first, alike = RhythmFinder(), None, 0
+    finder, first, alike = PatternDetector(), None, 0
     previous: tuple[Arc, ...] = ()
     for time, same in groupby(pieces, lambda piece: piece.time):
-        piece = joined(list(same))
+        piece = merge_pieces(list(same))
         arcs = arcs_of(piece.points, piece.origin)
-        if rhythm := finder.add(time, arcs):
-            return rhythm
+        if pattern := finder.add(time, arcs):
+            return pattern
         first = time if first is None else first
         still = arcs and previous and all(map(_look_alike, arcs, previous))
         alike, previous = alike + 1 if still else 0, arcs
@@ -87,15 +87,15 @@ def find_rhythm(pieces: Iterable[Scan]) -> Rhythm | None:
     return None
 
 
-class Gatherer:
+class ScanAssembler:
     """Takes one sensor's messages as they come, and returns whole scans.
 
-    Whole scans pass at once and unchanged. So do pieces, until their rhythm has shown itself.
+    Whole scans pass at once and unchanged. So do pieces, until their pattern has shown itself.
     Bearings are taken around a piece's `origin`, or else around zero.
     """
 
-    def __init__(self, rhythm: Rhythm | None = None, *, search: bool = True) -> None:
-        """`rhythm` is what is known beforehand, and `search` allows finding another."""
+    def __init__(self, pattern: ScanPattern | None = None, *, search: bool = True) -> None:
+        """`pattern` is what is known beforehand, and `search` allows finding another."""
         self._search = search
         self._stamp: list[Scan] = []
         """The pieces that share the latest stamp, if this driver's pieces do."""
@@ -104,7 +104,7 @@ class Gatherer:
         self._latest: float | None = None
         self._turn: list[Scan] = []
         self._points = 0
-        self._follow(rhythm)
+        self._follow(pattern)
 
     @property
     def holding(self) -> bool:
@@ -127,36 +127,38 @@ class Gatherer:
         """Return what is held, as no more is coming."""
         return self._end_stamp() + self._end_turn()
 
-    def _follow(self, rhythm: Rhythm | None) -> None:
-        self.rhythm = rhythm
+    def _follow(self, pattern: ScanPattern | None) -> None:
+        self.pattern = pattern
         """None while the messages are taken for whole scans."""
-        self._rotor = Rotor(rhythm.direction, rhythm.cut) if rhythm and rhythm.direction else None
-        self._finder = RhythmFinder()
+        self._beam = (
+            BeamAngle(pattern.direction, pattern.cut) if pattern and pattern.direction else None
+        )
+        self._finder = PatternDetector()
         self._steps: list[float] = []
         self._odd_turns = 0
 
     def _end_stamp(self) -> list[Scan]:
         pieces, self._stamp, self._points = self._stamp, [], 0
-        return self._add_to_turn(joined(pieces)) if pieces else []
+        return self._add_to_turn(merge_pieces(pieces)) if pieces else []
 
     def _end_turn(self) -> list[Scan]:
         pieces, self._turn = self._turn, []
-        return [joined(pieces)] if pieces else []
+        return [merge_pieces(pieces)] if pieces else []
 
     def _add_to_turn(self, piece: Scan) -> list[Scan]:
         arcs = arcs_of(piece.points, piece.origin) if self._search else ()
-        if self._search and self._rotor is None:
+        if self._search and self._beam is None:
             found = self._finder.add(piece.time, arcs)
-            if found and (self.rhythm is None or found.direction):
+            if found and (self.pattern is None or found.direction):
                 self._follow(found)
-        if self.rhythm is None:
+        if self.pattern is None:
             return [piece]
         age = piece.time - self._turn[0].time if self._turn else 0.0
-        arc = arcs[self.rhythm.axis] if self.rhythm.axis < len(arcs) else None
-        passed = bool(self._rotor and arc and self._rotor.passes(arc))
-        if self._rotor and arc:
-            self._steps.append(self._rotor.step)
-        longest = self.rhythm.period * (_OVERRUN if self._rotor else 1) - _ROUNDING
+        arc = arcs[self.pattern.axis] if self.pattern.axis < len(arcs) else None
+        passed = bool(self._beam and arc and self._beam.passes(arc))
+        if self._beam and arc:
+            self._steps.append(self._beam.step)
+        longest = self.pattern.period * (_OVERRUN if self._beam else 1) - _ROUNDING
         done = []
         if passed or abs(age) >= longest or len(self._turn) >= _MOST_PIECES:
             odd = not advances_in(self._steps, age) if self._steps else len(self._turn) == 1

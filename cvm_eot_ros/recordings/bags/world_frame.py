@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.recordings.bags.source import Source
-from cvm_eot_ros.recordings.bags.stillness import steadying_topic
-from cvm_eot_ros.recordings.bags.survey import Survey, topics_of
+from cvm_eot_ros.recordings.bags.pose_topic_search import find_pose_topic
+from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of
+from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.message_types import POSE_TYPES
 from cvm_eot_ros.sensing.clouds import frame_name
 from cvm_eot_ros.sensing.poses import PLATFORM_FRAMES, is_ground
@@ -17,7 +17,7 @@ from cvm_eot_ros.sensing.whereabouts import unplaced_notice
 from cvm_eot_ros.settings.network import Network
 
 
-class World(NamedTuple):
+class WorldFrame(NamedTuple):
     """The frame in which a bag is tracked."""
 
     frame: str
@@ -27,13 +27,13 @@ class World(NamedTuple):
     """The frames whose changing transforms place the sensors."""
 
 
-def _anchors(network: Network, heard: Sequence[str], survey: Survey) -> dict[str, str]:
+def _anchors(network: Network, heard: Sequence[str], preview: BagPreview) -> dict[str, str]:
     """Return, for each sensor that needs TF, the frame from which that must lead to the world."""
     anchors = {}
     for name in heard:
         sensor, pose_topic = network.sensors[name], network.pose_topic(name)
-        own = survey.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
-        if sensor.position is None and (anchor := survey.frame(pose_topic) if pose_topic else own):
+        own = preview.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
+        if sensor.position is None and (anchor := preview.frame(pose_topic) if pose_topic else own):
             anchors[name] = anchor
     return anchors
 
@@ -59,9 +59,11 @@ def _advice(poses: Sequence[str], topic: str | None) -> str:
     )
 
 
-def choose_world(bag: Source, network: Network, heard: Sequence[str], survey: Survey) -> World:
+def choose_world(
+    bag: MessageSource, network: Network, heard: Sequence[str], preview: BagPreview
+) -> WorldFrame:
     """Return the configured frame or the root of the TF tree, having checked that all reach it."""
-    anchors, tree = _anchors(network, heard, survey), survey.tree
+    anchors, tree = _anchors(network, heard, preview), preview.tree
     poses = topics_of(bag, POSE_TYPES)
     # Beside a sensor with a position, a frame that TF does not know cannot stand for the world.
     fixed = any(network.sensors[name].position for name in heard)
@@ -72,7 +74,7 @@ def choose_world(bag: Source, network: Network, heard: Sequence[str], survey: Su
     if network.frame is None:
         world = tree.stand_upright(world)
     for name, anchor in anchors.items():
-        if not survey.reach(anchor, world):
+        if not preview.reach(anchor, world):
             hint = f" (the bag has {', '.join(poses)})" if poses else ""
             raise InputError(
                 f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
@@ -82,9 +84,9 @@ def choose_world(bag: Source, network: Network, heard: Sequence[str], survey: Su
     told = network.frame is not None or fixed or any(map(network.pose_topic, heard))
     if not told and _may_move(world, list(anchors.values()), tree):
         name, anchor = next(iter(anchors.items()))
-        best = steadying_topic(bag, network.scan_topic(name), poses, tree) if poses else None
+        best = find_pose_topic(bag, network.scan_topic(name), poses, tree) if poses else None
         text = f"{unplaced_notice(name, anchor, world)}. {_advice(poses, best)}"
         warnings.warn(text, InputWarning, stacklevel=5)
         poses.sort(key=lambda topic: topic != best)
     links = {frame for anchor in anchors.values() for frame in tree.moving_between(world, anchor)}
-    return World(world, poses, links)
+    return WorldFrame(world, poses, links)

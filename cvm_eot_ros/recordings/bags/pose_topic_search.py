@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.recordings.bags.source import Source
+from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.sensing.locate import Locator
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
@@ -39,8 +39,8 @@ def _drift(views: list[Array]) -> float:
     return float(np.mean(gaps)) if len(gaps) >= _LEAST_PAIRS else math.inf
 
 
-def steadying_topic(
-    bag: Source, scan_topic: str, candidates: Sequence[str], transforms: TransformBuffer
+def find_pose_topic(
+    bag: MessageSource, scan_topic: str, candidates: Sequence[str], transforms: TransformBuffer
 ) -> str | None:
     """Return the pose topic under which the scans drift less than half as much as without."""
     locators = {

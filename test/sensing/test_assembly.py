@@ -3,16 +3,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.sensing.gathering import Gatherer, find_rhythm
+from cvm_eot_ros.sensing.timing.assembly import ScanAssembler, find_pattern
 
 START = 1.7e9
 
 
 def gathered(pieces):
-    gatherer = Gatherer(find_rhythm(pieces))
+    assembler = ScanAssembler(find_pattern(pieces))
     for piece in pieces:
-        yield from gatherer.add(piece)
-    yield from gatherer.flush()
+        yield from assembler.add(piece)
+    yield from assembler.flush()
 
 
 def turn(field=360, rays=720, layers=(0.0,)):
@@ -66,13 +66,13 @@ def test_lost_packets_cost_only_themselves():
     assert len(scans) in (15, 16) and sum(len(s.points) for s in scans) == 10 * len(pieces)
 
 
-def test_a_live_gatherer_finds_the_rhythm_and_gives_it_up_for_whole_scans():
-    gatherer = Gatherer()
-    sizes = [len(s.points) for piece in in_pieces(turn(), 8) for s in gatherer.add(piece)]
+def test_a_live_assembler_finds_the_pattern_and_gives_it_up_for_whole_scans():
+    assembler = ScanAssembler()
+    sizes = [len(s.points) for piece in in_pieces(turn(), 8) for s in assembler.add(piece)]
     assert sizes[-10:] == [720] * 10 and set(sizes) == {90, 720}
     for step in range(15, 30):
         whole = Scan(START + step / 10, "a", turn())
-        last = gatherer.add(whole)
+        last = assembler.add(whole)
     assert last == [whole]
 
 
@@ -99,14 +99,14 @@ def sparse_radar(random, time):
     ids=["sparse radar", "clutter", "non-repetitive", "limited field"],
 )
 def test_whole_scans_pass_at_once_and_untouched(sense, rate):
-    gatherer, random = Gatherer(), np.random.default_rng(0)
+    assembler, random = ScanAssembler(), np.random.default_rng(0)
     for step in range(1000):
         scan = Scan(START + step / rate, "a", sense(random, step / rate))
-        assert gatherer.add(scan) == [scan]
+        assert assembler.add(scan) == [scan]
 
 
 def test_pieces_that_share_a_stamp_are_one_scan_from_the_second_turn_on():
-    gatherer = Gatherer()
+    assembler = ScanAssembler()
     pieces = [Scan(time, "a", part) for time in range(4) for part in np.split(turn(), 4)]
-    scans = [scan for piece in pieces for scan in gatherer.add(piece)] + gatherer.flush()
+    scans = [scan for piece in pieces for scan in assembler.add(piece)] + assembler.flush()
     assert [(scan.time, len(scan.points)) for scan in scans[2:]] == [(1, 720), (2, 720), (3, 720)]

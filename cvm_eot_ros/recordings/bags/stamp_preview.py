@@ -7,15 +7,15 @@ from typing import Any
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.recordings.bags.source import Source
-from cvm_eot_ros.recordings.bags.survey import tf_topics
+from cvm_eot_ros.recordings.bags.preview import tf_topics
+from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, TF
 from cvm_eot_ros.sensing.clocks import Clocks, Stream
 from cvm_eot_ros.sensing.clouds import decode, frame_name, seconds
-from cvm_eot_ros.sensing.gathering import find_rhythm
-from cvm_eot_ros.sensing.stamps import Sample, StampJudge
+from cvm_eot_ros.sensing.stamps import StampCorrector, StampSample
+from cvm_eot_ros.sensing.timing.assembly import find_pattern
 from cvm_eot_ros.sensing.transforms import stream_of
-from cvm_eot_ros.sensing.turns import Rhythm
+from cvm_eot_ros.sensing.turns import ScanPattern
 from cvm_eot_ros.settings.sensor import Sensor
 
 _HEAD = 2.0
@@ -25,15 +25,15 @@ _MOST_MESSAGES = 20_000
 """Of a head whose recorder's times do not advance."""
 
 
-class Timing:
+class StampPreview:
     """What is known beforehand of the stamps of some topics, and of some frames' transforms."""
 
     def __init__(
-        self, bag: Source, offsets: Mapping[str, float], parents: Mapping[str, str | None]
+        self, bag: MessageSource, offsets: Mapping[str, float], parents: Mapping[str, str | None]
     ) -> None:
         """`offsets` has each topic's `clock_offset`, and `parents` each frame's chosen parent."""
         self._bag, self._offsets, self._parents = bag, offsets, parents
-        self._heads: dict[Stream, list[Sample]] = defaultdict(list)
+        self._heads: dict[Stream, list[StampSample]] = defaultdict(list)
         self._faulty: dict[Stream, str] = {}
         open_streams = len(offsets) + len(parents)
         complete: set[Stream] = set()
@@ -47,10 +47,10 @@ class Timing:
                     break
         if not Clocks().is_on_time(self._heads):
             # Their own clock can be kept only if it is never set and never wraps.
-            judges: dict[Stream, StampJudge] = defaultdict(StampJudge)
+            correctors: dict[Stream, StampCorrector] = defaultdict(StampCorrector)
             for stream, sample in self._samples(self._faulty):
-                judges[stream].mend(sample.stamp, sample.arrival)
-                if fault := judges[stream].fault:
+                correctors[stream].correct(sample.stamp, sample.arrival)
+                if fault := correctors[stream].fault:
                     self._faulty[stream] = fault
 
     def clocks(self) -> Clocks:
@@ -59,13 +59,13 @@ class Timing:
         clocks.begin(self._heads, self._faulty)
         return clocks
 
-    def _samples(self, skipped: Collection[Stream]) -> Iterator[tuple[Stream, Sample]]:
+    def _samples(self, skipped: Collection[Stream]) -> Iterator[tuple[Stream, StampSample]]:
         moving = [name for name in tf_topics(self._bag) if not name.endswith("_static")]
         topics = [*self._offsets, *(moving if self._parents else ())]
         for topic, arrival, message in self._bag.messages(topics):
             for stream, stamp in self._stamps(topic, message):
                 if stream not in skipped:
-                    yield stream, Sample(arrival, stamp)
+                    yield stream, StampSample(arrival, stamp)
 
     def _stamps(self, topic: str, message: Any) -> Iterator[tuple[Stream, float]]:
         kind = self._bag.topics[topic].type
@@ -79,14 +79,16 @@ class Timing:
                 yield stream_of(child), seconds(item.header.stamp)
 
 
-def rhythm_of(bag: Source, topic: str, sensor: Sensor, clocks: Clocks) -> Rhythm | None:
+def pattern_of(
+    bag: MessageSource, topic: str, sensor: Sensor, clocks: Clocks
+) -> ScanPattern | None:
     """Return how a topic's messages add up to scans, or None if each is one."""
 
     def pieces() -> Iterator[Scan]:
         for _, arrival, message in bag.messages([topic]):
             stamp = seconds(message.header.stamp) - sensor.clock_offset
-            time = clocks.mend(Stream(topic), stamp, arrival)
+            time = clocks.correct(Stream(topic), stamp, arrival)
             with suppress(InputError):
                 yield Scan(time, topic, decode(message))
 
-    return find_rhythm(pieces()) if sensor.scan_period is None else None
+    return find_pattern(pieces()) if sensor.scan_period is None else None

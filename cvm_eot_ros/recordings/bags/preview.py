@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.recordings.bags.source import Source
+from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.message_types import SCAN_TYPES, TF
 from cvm_eot_ros.sensing.clouds import decode, frame_name
 from cvm_eot_ros.sensing.transforms import TransformBuffer
@@ -15,19 +15,19 @@ _TF_SECONDS = 30.0
 """How long a TF tree may take to grow its root, as when localisation starts late."""
 
 
-def topics_of(bag: Source, types: Collection[str]) -> list[str]:
+def topics_of(bag: MessageSource, types: Collection[str]) -> list[str]:
     """Return the readable topics of these types."""
     readable = (name for name, topic in bag.topics.items() if topic.encoding in ("cdr", "ros1"))
     return sorted(name for name in readable if bag.topics[name].type in types)
 
 
-def tf_topics(bag: Source) -> list[str]:
+def tf_topics(bag: MessageSource) -> list[str]:
     """Return /tf and /tf_static or, in a bag without them, those of any namespace."""
     found = topics_of(bag, [TF])
     return [name for name in found if name in ("/tf", "/tf_static")] or found
 
 
-def wrong_topic(bag: Source, problem: str, types: Collection[str]) -> InputError:
+def wrong_topic(bag: MessageSource, problem: str, types: Collection[str]) -> InputError:
     """Return the error for a topic that cannot be used, with the list of those that can."""
     usable = [
         f"{name} ({bag.topics[name].type.split('/')[-1]}, {bag.topics[name].count} messages)"
@@ -55,10 +55,12 @@ def _points(message: Any) -> int:
         return 0
 
 
-class Survey:
+class BagPreview:
     """What the first messages of some scan and pose topics, and the TF tree, tell."""
 
-    def __init__(self, bag: Source, topics: Collection[str], world: str | None = None) -> None:
+    def __init__(
+        self, bag: MessageSource, topics: Collection[str], world: str | None = None
+    ) -> None:
         self._bag = bag
         self.samples: dict[str, Any] = {}
         """Each topic's early message with the most points."""

@@ -1,0 +1,1 @@
+"""Everything about time in the input."""
