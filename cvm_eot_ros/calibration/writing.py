@@ -12,7 +12,7 @@ from ruamel.yaml.error import YAMLError
 from cvm_eot_ros.calibration.poses import angles_of
 from cvm_eot_ros.calibration.result import SensorCalibration
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.sensing.optical import with_optical_turn
+from cvm_eot_ros.sensing.frames import with_optical_turn
 from cvm_eot_ros.sensing.rotations import euler_pose
 
 _MARK = "calibrate:"

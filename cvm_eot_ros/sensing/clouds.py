@@ -12,7 +12,7 @@ from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.cloud_writing import written_doppler, written_points
 from cvm_eot_ros.sensing.doppler_fields import doppler_field, doppler_names
 from cvm_eot_ros.sensing.layouts import MAX_POINTS, Columns, columns_of
-from cvm_eot_ros.sensing.timing.point_times import TIME_FIELDS, USUAL_PERIOD, seconds_after
+from cvm_eot_ros.sensing.timing.units import TIME_FIELDS, USUAL_PERIOD, seconds_after
 
 
 class DecodedScan(NamedTuple):

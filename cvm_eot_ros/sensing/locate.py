@@ -10,17 +10,17 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.sensing.clocks import Stream
 from cvm_eot_ros.sensing.clouds import frame_name, read_returns, seconds
+from cvm_eot_ros.sensing.frames import looks_along_z
 from cvm_eot_ros.sensing.inspection import SetupCheck
 from cvm_eot_ros.sensing.layouts import coverage, is_laser_scan, is_radar_scan
-from cvm_eot_ros.sensing.optical import looks_along_z
 from cvm_eot_ros.sensing.placing import deskewed, placed, placed_anew
-from cvm_eot_ros.sensing.poses import NoPose
+from cvm_eot_ros.sensing.poses.history import NoPose
+from cvm_eot_ros.sensing.poses.source import Whereabouts
 from cvm_eot_ros.sensing.timing.assembly import ScanAssembler
+from cvm_eot_ros.sensing.timing.clocks import Stream
+from cvm_eot_ros.sensing.timing.turns import ScanPattern
 from cvm_eot_ros.sensing.transforms import TransformBuffer
-from cvm_eot_ros.sensing.turns import ScanPattern
-from cvm_eot_ros.sensing.whereabouts import Whereabouts
 from cvm_eot_ros.settings.network import Network
 
 MAX_WAIT = 2.0

@@ -8,10 +8,10 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.sensing.clocks import Clocks, Stream
 from cvm_eot_ros.sensing.clouds import frame_name, seconds
-from cvm_eot_ros.sensing.optical import OPTICAL, is_optical, upright_name
-from cvm_eot_ros.sensing.poses import NoPose, PoseHistory, is_ground, sample_of
+from cvm_eot_ros.sensing.frames import OPTICAL, is_optical, upright_name
+from cvm_eot_ros.sensing.poses.history import NoPose, PoseHistory, is_ground, sample_of
+from cvm_eot_ros.sensing.timing.clocks import Clocks, Stream
 
 MAX_FRAMES = 1000
 _MAX_PARENTS = 16

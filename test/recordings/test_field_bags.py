@@ -21,7 +21,7 @@ from sample_bags import (
 from cvm_eot_ros.geometry import rotation
 from cvm_eot_ros.recordings.bags import bag, storage
 from cvm_eot_ros.sensing import transforms
-from cvm_eot_ros.sensing.optical import OPTICAL
+from cvm_eot_ros.sensing.frames import OPTICAL
 
 POINTS = np.array([[4.0, 1, -1], [5, -2, 0.5], [6, 3, 2]])
 STEPS = 100 + np.arange(30) / 10

@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from sample_bags import cloud, empty_cloud, laser, network_of, pose, transform
 from scipy.spatial.transform import Rotation, Slerp
 
-from cvm_eot_ros.sensing import locate, poses, rotations, transforms
+from cvm_eot_ros.sensing import locate, rotations, transforms
 from cvm_eot_ros.sensing.locate import MAX_WAIT, Locator
-from cvm_eot_ros.sensing.poses import NoPose
+from cvm_eot_ros.sensing.poses import history
+from cvm_eot_ros.sensing.poses.history import NoPose
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 
 AHEAD = [[2.0, 0.0, 1.0]]
@@ -174,7 +175,7 @@ def test_a_lookup_climbs_one_branch_and_descends_another():
 
 
 def test_the_buffer_is_bounded_and_refuses_loops(monkeypatch):
-    monkeypatch.setattr(poses, "MAX_SAMPLES", 10)
+    monkeypatch.setattr(history, "MAX_SAMPLES", 10)
     monkeypatch.setattr(transforms, "MAX_FRAMES", 2)
     buffer = TransformBuffer()
     for time in range(30):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cvm_eot_ros.sensing.clocks import Clocks, Stream
+from cvm_eot_ros.sensing.timing.clocks import Clocks, Stream
 
 NOW, STEPS = 1.7e9, np.arange(120) / 10
 SCANS, ODOMETRY = Stream("/points"), Stream("/odom", "poses")

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.sensing.timing.point_times import seconds_after
+from cvm_eot_ros.sensing.timing.units import seconds_after
 
 STAMP, SWEEP = 1_700_000_000.25, np.linspace(0, 0.1, 50)
 

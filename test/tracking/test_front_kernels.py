@@ -22,7 +22,7 @@ from cvm_eot_ros.joint.summaries.view import Sight, View
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.placing import deskewed, placed
 from cvm_eot_ros.sensing.rotations import euler_pose
-from cvm_eot_ros.sensing.turns import arcs_of
+from cvm_eot_ros.sensing.timing.turns import arcs_of
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 

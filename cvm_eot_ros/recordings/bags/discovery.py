@@ -12,10 +12,10 @@ from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of, wrong_top
 from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.bags.stamp_preview import pattern_of
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES
-from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.clouds import read_returns
 from cvm_eot_ros.sensing.layouts import coverage, is_laser_scan, is_radar_scan
-from cvm_eot_ros.sensing.poses import GROUND_FRAMES, PLATFORM_FRAMES
+from cvm_eot_ros.sensing.poses.history import GROUND_FRAMES, PLATFORM_FRAMES
+from cvm_eot_ros.sensing.timing.clocks import Clocks
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.sensor import Sensor
 

@@ -21,9 +21,9 @@ from cvm_eot_ros.recordings.bags.stamp_preview import StampPreview, pattern_of
 from cvm_eot_ros.recordings.bags.world_frame import choose_world
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES, TF
 from cvm_eot_ros.recordings.opened import RecordedAs
-from cvm_eot_ros.sensing.clocks import Stream
 from cvm_eot_ros.sensing.clouds import frame_name
 from cvm_eot_ros.sensing.locate import Locator
+from cvm_eot_ros.sensing.timing.clocks import Stream
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor

@@ -10,12 +10,12 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.recordings.bags.preview import tf_topics
 from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.message_types import POSE_TYPES, TF
-from cvm_eot_ros.sensing.clocks import Clocks, Stream
 from cvm_eot_ros.sensing.clouds import decode, frame_name, seconds
-from cvm_eot_ros.sensing.stamps import StampCorrector, StampSample
 from cvm_eot_ros.sensing.timing.assembly import find_pattern
+from cvm_eot_ros.sensing.timing.clocks import Clocks, Stream
+from cvm_eot_ros.sensing.timing.stamps import StampCorrector, StampSample
+from cvm_eot_ros.sensing.timing.turns import ScanPattern
 from cvm_eot_ros.sensing.transforms import stream_of
-from cvm_eot_ros.sensing.turns import ScanPattern
 from cvm_eot_ros.settings.sensor import Sensor
 
 _HEAD = 2.0

@@ -11,9 +11,9 @@ from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of
 from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.message_types import POSE_TYPES
 from cvm_eot_ros.sensing.clouds import frame_name
-from cvm_eot_ros.sensing.poses import PLATFORM_FRAMES, is_ground
+from cvm_eot_ros.sensing.poses.history import PLATFORM_FRAMES, is_ground
+from cvm_eot_ros.sensing.poses.source import unplaced_notice
 from cvm_eot_ros.sensing.transforms import TransformBuffer
-from cvm_eot_ros.sensing.whereabouts import unplaced_notice
 from cvm_eot_ros.settings.network import Network
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.recordings.bags.storage import Topic
+from cvm_eot_ros.recordings.folders.file_times import times_of
 from cvm_eot_ros.recordings.folders.formats import READERS, read_records
 from cvm_eot_ros.sensing.layouts import CLOUD
-from cvm_eot_ros.sensing.timing.file_times import times_of
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor

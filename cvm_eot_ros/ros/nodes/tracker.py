@@ -38,8 +38,8 @@ from cvm_eot_ros.ros.messages.standard import load_standard
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
 from cvm_eot_ros.ros.nodes.session import POLL, Session, wait_exactly
-from cvm_eot_ros.sensing.clocks import Clocks
-from cvm_eot_ros.sensing.stamps import OTHER_EPOCH
+from cvm_eot_ros.sensing.timing.clocks import Clocks
+from cvm_eot_ros.sensing.timing.stamps import OTHER_EPOCH
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import CENTRE, Network
 

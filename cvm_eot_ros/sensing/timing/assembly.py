@@ -9,7 +9,7 @@ import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.sensing.layouts import MAX_POINTS
-from cvm_eot_ros.sensing.turns import (
+from cvm_eot_ros.sensing.timing.turns import (
     LONGEST_TURN,
     WIDEST_PIECE,
     Arc,

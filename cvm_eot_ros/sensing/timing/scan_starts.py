@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, wrap
-from cvm_eot_ros.sensing.timing.point_times import USUAL_PERIOD
+from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
 
 _SHORTEST_PERIOD = 0.002
 """In seconds. Times that come faster than 500 Hz are those of points, not of scans."""

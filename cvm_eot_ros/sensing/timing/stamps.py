@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from cvm_eot_ros.sensing.timing.point_times import USUAL_PERIOD
+from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
 
 JUMP = 0.25
 """Seconds. A smaller step is jitter, and a smaller offset is for calibration to find."""

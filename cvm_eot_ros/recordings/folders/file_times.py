@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 from pathlib import Path
 
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.sensing.timing.point_times import USUAL_PERIOD
+from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
 
 _LISTS = ("timestamps.txt", "times.txt")
 """Of KITTI's raw drives and its odometry: a line for each number."""

@@ -11,7 +11,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
-from cvm_eot_ros.sensing.stamps import (
+from cvm_eot_ros.sensing.timing.stamps import (
     JUMP,
     OTHER_EPOCH,
     OffsetStats,

@@ -13,7 +13,7 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
-from cvm_eot_ros.sensing.timing.point_times import USUAL_PERIOD
+from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
 
 LONGEST_TURN = 4.0
 """Seconds. A ship's radar, the slowest, takes three."""

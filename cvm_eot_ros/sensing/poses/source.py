@@ -6,8 +6,8 @@ import numpy as np
 
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.sensing.clouds import frame_name
-from cvm_eot_ros.sensing.optical import with_optical_turn
-from cvm_eot_ros.sensing.poses import NoPose, PoseHistory, is_ground, sample_of
+from cvm_eot_ros.sensing.frames import with_optical_turn
+from cvm_eot_ros.sensing.poses.history import NoPose, PoseHistory, is_ground, sample_of
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
