@@ -10,7 +10,7 @@ from cvm_eot_ros.calibration.opening import Opened
 from cvm_eot_ros.calibration.poses import angles_of
 from cvm_eot_ros.calibration.result import SensorCalibration
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.recordings.scan_rate import scan_rate
+from cvm_eot_ros.recordings.opened import scan_rate
 from cvm_eot_ros.settings.document import read_text
 from cvm_eot_ros.settings.load import build_network, load_network
 from cvm_eot_ros.settings.network import Network

@@ -13,7 +13,7 @@ from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.opened import Recording
 from cvm_eot_ros.recordings.recording import open_recording
-from cvm_eot_ros.sensing.poses.history import is_ground
+from cvm_eot_ros.sensing.frames import is_ground
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.network import Network
 

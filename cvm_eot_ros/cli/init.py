@@ -1,4 +1,4 @@
-"""`cvm-eot init`: a first network file for a recording."""
+"""`cvm-eot init`: prints a first network file for a recording."""
 
 import typer
 

@@ -76,12 +76,14 @@ def score(
     from cvm_eot_ros.evaluation import score as scoring
     from cvm_eot_ros.evaluation.matching import with_empty_reports
     from cvm_eot_ros.recordings import csv_files
-    from cvm_eot_ros.recordings.time_units import Clock
+    from cvm_eot_ros.sensing.timing.units import ReferenceTimes
 
     estimates = estimates / csv_files.ESTIMATES if estimates.is_dir() else estimates
     truth = truth / csv_files.TRUTH if truth.is_dir() else truth
     reports = csv_files.read_estimates(estimates)
-    objects = csv_files.read_truth(truth, Clock(np.unique([report.time for report in reports])))
+    objects = csv_files.read_truth(
+        truth, ReferenceTimes(np.unique([report.time for report in reports]))
+    )
     if start and objects and start < objects[0].time:
         text = (
             f"--start {start:g} leaves nothing out: it is a time of the recording, which begins at "

@@ -1,1 +1,1 @@
-"""Reading and writing bags and CSV files."""
+"""Reads and writes bags, point-cloud files and CSV files. Start at `recording.py`."""

@@ -1,4 +1,4 @@
-"""Outputs that appear whole or not at all, and never in the place of an input."""
+"""Writes outputs so that they appear whole or not at all, and never replace an input."""
 
 import shutil
 import tempfile
@@ -20,7 +20,7 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield stage / path.name
         if (stage / path.name).is_dir() and path.exists():
-            path.rename(stage / f"{path.name}.replaced")  # No rename replaces a full folder.
+            path.rename(stage / f"{path.name}.replaced")  # A rename cannot replace a full folder.
         (stage / path.name).replace(path)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
@@ -29,7 +29,7 @@ def atomic(path: Path) -> Iterator[Path]:
 def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     """Refuse outputs that are an input, or a folder that holds one, under whatever name.
 
-    A folder that bears an output file's name is refused too: it would end the run at its last step.
+    A folder that has an output file's name is refused too, as the run would fail at its last step.
     """
     existing = [output for output in outputs if output.exists()]
     for output in existing:

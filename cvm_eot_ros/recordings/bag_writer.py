@@ -13,7 +13,8 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.recordings.atomic import atomic
 from cvm_eot_ros.recordings.message_types import CLOUD, TF, ros2_types
 from cvm_eot_ros.sensing.cloud_writing import cloud_fields
-from cvm_eot_ros.sensing.clouds import frame_name, split_time
+from cvm_eot_ros.sensing.clouds import split_time
+from cvm_eot_ros.sensing.frames import frame_name
 from cvm_eot_ros.sensing.rotations import platform_pose, quaternion_from_euler
 from cvm_eot_ros.settings.network import Network
 

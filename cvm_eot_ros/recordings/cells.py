@@ -1,4 +1,4 @@
-"""Numbers, times and names in the cells of a table, as people and spreadsheets write them."""
+"""Parses the numbers, times and names in CSV cells, as people and spreadsheets write them."""
 
 import math
 import re
@@ -25,20 +25,18 @@ class CellParser:
 
     def __init__(self) -> None:
         self._mark = ""
-        self.dates: bool | None = None
-        """Whether the times so far were dates."""
-        self.guessed = ""
-        """The last name that was in a code page, which a file does not declare."""
+        self.dates: bool | None = None  # Whether the times so far were dates.
+        self.guessed = ""  # The last name that was not Unicode, so that its encoding was guessed.
 
     def name(self, cell: str) -> str:
-        """Return the name, without the mark that kept it from being a formula."""
+        """Return the name, without the apostrophe that `as_text` may have put before it."""
         if not cell.isascii() and (decoded := from_code_page(cell)) != cell:
             self.guessed = cell = decoded
         return unicodedata.normalize("NFC", cell.strip().removeprefix("'"))
 
     def number(self, cell: str) -> float:
-        """Return the number, or NaN for an unknown one. A `ValueError` says what else it is."""
-        if self._mark == ".":  # The usual file, in half the time.
+        """Return the number, or NaN for an unknown one. Raise `ValueError` for anything else."""
+        if self._mark == ".":  # This shortcut halves the time for the usual file.
             try:
                 return float(cell)
             except ValueError:
@@ -79,7 +77,7 @@ class CellParser:
 
 
 def _timestamp(cell: str) -> float:
-    fraction = _FRACTION.search(cell)  # Taken apart, as a datetime stops at microseconds.
+    fraction = _FRACTION.search(cell)  # It is read apart, as a datetime stops at microseconds.
     try:
         date = isoparse(re.sub(r" ?UTC$| (?=[-+]\d)", "", _FRACTION.sub("", cell)))
     except ValueError as error:

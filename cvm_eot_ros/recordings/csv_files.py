@@ -22,7 +22,7 @@ from cvm_eot_ros.recordings.tables import (
     text_cell,
     write_table,
 )
-from cvm_eot_ros.recordings.time_units import Clock, in_seconds, unit_beside
+from cvm_eot_ros.sensing.timing.units import ReferenceTimes, in_seconds, unit_beside
 
 DETECTIONS, SENSORS, TRUTH, AREA, ESTIMATES = (
     f"{name}.csv" for name in ("detections", "sensors", "truth", "area", "estimates")
@@ -46,7 +46,7 @@ def known(*values: float | None) -> bool:
     return all(value is not None and math.isfinite(value) for value in values)
 
 
-def timed_rows(table: Table, clock: Clock | None) -> Iterator[tuple[Any, ...]]:
+def timed_rows(table: Table, clock: ReferenceTimes | None) -> Iterator[tuple[Any, ...]]:
     """Yield the line, the time in seconds and the other values of each row.
 
     Where the file states no unit, `clock` has the times that it should roughly cover.
@@ -59,7 +59,7 @@ def timed_rows(table: Table, clock: Clock | None) -> Iterator[tuple[Any, ...]]:
 
 
 def _named_rows(
-    path: Path, who: str, required: Columns, optional: Columns, clock: Clock | None = None
+    path: Path, who: str, required: Columns, optional: Columns, clock: ReferenceTimes | None = None
 ) -> Iterator[tuple[Any, ...]]:
     """Yield line, time, name and the other values of each row."""
     for row in timed_rows(Table(path, {"time": "time", who: "name", **required}, optional), clock):
@@ -77,7 +77,7 @@ def _remark(cell: str | None) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def read_truth(path: Path, clock: Clock | None = None) -> list[TrueObject]:
+def read_truth(path: Path, clock: ReferenceTimes | None = None) -> list[TrueObject]:
     """Return the rows of a truth file in time order. All but the position may be unknown."""
     objects: dict[tuple[float, str], TrueObject] = {}
     rows = _named_rows(path, "object", PLACE, {**_BODY, "points": "name", "moving": "name"}, clock)
@@ -98,7 +98,9 @@ def read_area(truth_file: Path, truth: Iterable[TrueObject]) -> dict[float, Arra
         return {}
     table = Table(path, {"x": "length", "y": "length"}, {"time": "time"})
     if "time" in table.headings:
-        rows = timed_rows(Table(path, PLACE, {}), Clock(np.unique([row.time for row in truth])))
+        rows = timed_rows(
+            Table(path, PLACE, {}), ReferenceTimes(np.unique([row.time for row in truth]))
+        )
     else:
         rows = ((line, 0.0, x, y) for line, (x, y, _) in table)
     corners = defaultdict(list)

@@ -1,9 +1,9 @@
-"""From a detections file, and the sensors file beside it, to scans."""
+"""Turns the rows of a detections file, and of the sensors file beside it, into scans."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -11,50 +11,31 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.geometry import Array, Indices, rotation
+from cvm_eot_ros.errors import InputError, warn
+from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.recordings.csv_files import SENSORS, known, timed_rows
 from cvm_eot_ros.recordings.echo_files import read_echo
-from cvm_eot_ros.recordings.headings import UNITS
 from cvm_eot_ros.recordings.point_rows import UNNAMED, FilePoints, PointRows, read_points
 from cvm_eot_ros.recordings.tables import PLACE, Table
-from cvm_eot_ros.recordings.time_units import Clock, in_seconds, unit_of, usual_step
-from cvm_eot_ros.sensing.doppler_fields import doppler_field
+from cvm_eot_ros.sensing.clouds import doppler_field
+from cvm_eot_ros.sensing.layouts import PER_METRE
+from cvm_eot_ros.sensing.placing import place_scan
+from cvm_eot_ros.sensing.poses.choice import choose_pose_source
+from cvm_eot_ros.sensing.poses.source import PoseContext, PoseRows, RawScan
 from cvm_eot_ros.sensing.timing.scan_starts import scan_starts, turn_starts
+from cvm_eot_ros.sensing.timing.units import ReferenceTimes, in_seconds, unit_of, usual_step
 from cvm_eot_ros.settings.sensor import Sensor
 
-_SAME_TIME = 1e-6
-"""In seconds. One instant may differ by a quarter of this between two units."""
-
-
-class _Pose(NamedTuple):
-    origin: Array | None = None
-    yaw: float | None = None
-
-
-class _Route:
-    """A sensor's poses. It stays where it was last listed, and before that where its keys say."""
-
-    def __init__(self, listed: dict[float, _Pose], sensor: Sensor) -> None:
-        self.times = np.array(sorted(listed))
-        self.poses = [_Pose(), *(listed[time] for time in self.times)]
-        fixed = np.array(sensor.position or (0.0, 0.0))
-        self.origins = np.array([(fixed if at is None else at)[:2] for at, _ in self.poses])
-
-    def latest(self, times: Array) -> Indices:
-        """Return which of `poses` and `origins` hold at these times."""
-        return np.searchsorted(self.times, times, "right")
+_SAME_TIME = 1e-6  # Seconds. One instant, converted from two units, differs by less than this.
 
 
 class _TimedPoints(NamedTuple):
-    """One sensor's points in the order of their distinct times."""
+    """One sensor's points, sorted into pieces that each have one time."""
 
     times: Array
-    bounds: Indices
-    """The points of `times[i]` run from `bounds[i]` up to `bounds[i + 1]`."""
+    bounds: Indices  # The points of `times[i]` run from `bounds[i]` up to `bounds[i + 1]`.
     xyz: Array
-    doppler: Array
-    """Empty if the file has none."""
+    doppler: Array  # It is empty if the file has no Doppler.
 
     def bearings(self, origins: Array) -> Array:
         """Return the bearing of each piece's first point, or NaN if it has none."""
@@ -65,45 +46,36 @@ class _TimedPoints(NamedTuple):
 
 
 class DetectionsFile:
-    """The content of the two files, which takes a network's settings to become scans."""
+    """The content of the two files, from which each sensor's scans can be made."""
 
     def __init__(
         self, path: Path, slowest: float = math.inf, doppler: Collection[str] = ()
     ) -> None:
-        """Scans that are `slowest` seconds apart or more show that the unit is not seconds.
+        """Read the files. If scans would be `slowest` seconds apart, the times have another unit.
 
-        `doppler` has the names that the network gives to that column.
+        `doppler` has the names that the network gives to the Doppler column.
         """
         self._path = path
-        self._points = points = read_echo(path) or read_points(path, doppler)
+        self.points = points = read_echo(path) or read_points(path, doppler)
         unit = points.unit or _unit(path, points, slowest)
         self._pieces = {
             name: _pieces(rows, in_seconds(path, rows.times, unit))
             for name, rows in points.sensors.items()
         }
         times = [np.empty(0), *(pieces.times for pieces in self._pieces.values())]
-        self.clock = Clock(np.unique(np.concatenate(times)), unit)
-        self._poses: dict[str, dict[float, _Pose]] = {}
+        self.reference = ReferenceTimes(np.unique(np.concatenate(times)), unit)
+        self._poses: dict[str, PoseRows] = {}
         if (beside := path.with_name(SENSORS)).is_file() and beside != path:
-            self._poses = _read_poses(beside, self.clock)
+            self._poses = _read_poses(beside, self.reference)
             self._pair_unnamed(beside)
 
     @property
-    def doppler_field(self) -> str | None:
-        """The column that holds Doppler."""
-        return self._points.doppler_field
-
-    @property
-    def in_world(self) -> bool:
-        """Whether the points are in the world frame, and not in their sensors'."""
-        return self._points.in_world
-
-    @property
     def sensors(self) -> list[str]:
-        """The names in the files. A lone sensor that has none is `UNNAMED`."""
+        """The sensors' names in the files. A lone sensor that has none is `UNNAMED`."""
         return sorted(self._pieces.keys() | self._poses.keys())
 
     def _pair_unnamed(self, beside: Path) -> None:
+        """Match a file that has no sensor column with the only sensor of the other file."""
         for one, other, path in (
             (self._pieces, self._poses, self._path),
             (self._poses, self._pieces, beside),
@@ -118,46 +90,50 @@ class DetectionsFile:
             self._pieces = dict.fromkeys([name], *self._pieces.values())
             self._poses = dict.fromkeys([name], *self._poses.values())
 
-    def scans(self, name: str, sensor: Sensor) -> Iterator[Scan]:
-        """Yield one sensor's scans in time order, in metres and on the true time."""
+    def scans(self, name: str, context: PoseContext) -> Iterator[Scan]:
+        """Yield the scans of the sensor that the files call `name`, in the world frame."""
+        sensor, rows = context.sensor, self._poses.get(name, {})
         pieces = self._pieces.get(name) or _pieces(PointRows(), np.empty(0))
-        if sensor.unit != "m" and not self._points.in_metres:
-            pieces = pieces._replace(xyz=pieces.xyz / UNITS["length"][sensor.unit])
+        if sensor.unit != "m" and not self.points.in_metres:
+            pieces = pieces._replace(xyz=pieces.xyz / PER_METRE[sensor.unit])
         doppler = self._doppler(pieces, sensor)
-        route = _Route(self._poses.get(name, {}), sensor)
-        bearings = pieces.bearings(route.origins[route.latest(pieces.times)])
+        source, listed = choose_pose_source(context, rows), np.array(sorted(rows))
+        frame = context.world if self.points.in_world else ""
+
+        def position(time: float) -> Array:
+            pose = source.pose(RawScan(Scan(time, name, np.empty((0, 2))), frame))
+            return np.zeros(2) if pose is None else pose.matrix[:2, 3]
+
+        positions = np.array([position(time) for time in (-math.inf, *listed.tolist())])
+        bearings = pieces.bearings(positions[np.searchsorted(listed, pieces.times, "right")])
         starts = scan_starts(pieces.times, bearings, sensor.scan_period)
-        if starts is None or not self._points.in_world:
-            times, own_times = np.union1d(pieces.times, route.times), None
+        if starts is None or not self.points.in_world:
+            times, point_times = np.union1d(pieces.times, listed), None
             bounds = pieces.bounds[np.searchsorted(pieces.times, [*times, math.inf])]
-            latest = route.latest(times)
         else:
-            times, own_times = pieces.times[starts], np.repeat(pieces.times, np.diff(pieces.bounds))
-            bounds = pieces.bounds[[*starts, -1]]
-            # A pose that is listed during the first scan is that scan's too.
-            latest = np.maximum(route.latest(times), min(len(route.times), 1))
+            times, bounds = pieces.times[starts], pieces.bounds[[*starts, -1]]
+            point_times = np.repeat(pieces.times, np.diff(pieces.bounds))
             if sensor.scan_period is None:
-                text = (
+                warn(
                     f"{self._path}: the {len(pieces.times):,} times of {name or 'its sensor'} are "
                     f"those of points, and were gathered into {len(times):,} scans. The sensor's "
                     "`scan_period` chooses otherwise"
                 )
-                warnings.warn(text, InputWarning, stacklevel=2)
-        for time, (start, stop), at in zip(times.tolist(), pairwise(bounds), latest, strict=True):
-            xyz, (origin, yaw) = pieces.xyz[start:stop], route.poses[at]
+        for time, (start, stop) in zip(times.tolist(), pairwise(bounds), strict=True):
+            xyz = pieces.xyz[start:stop]
             points = xyz if len(xyz) and np.isfinite(xyz[:, 2]).all() else xyz[:, :2].copy()
-            if not self._points.in_world:
-                points = points @ rotation(sensor.yaw if yaw is None else yaw).T + route.origins[at]
-            after = None if own_times is None else own_times[start:stop] - time
+            after = None if point_times is None else point_times[start:stop] - time
             rates = None if doppler is None else doppler[start:stop]
-            yield Scan(time - sensor.clock_offset, name, points, origin, yaw, after, rates)
+            scan = Scan(time, context.name, points, times=after, doppler=rates)
+            scan, _ = place_scan(RawScan(scan, frame), source, context)
+            yield replace(scan, time=time - sensor.clock_offset)
 
     def _doppler(self, pieces: _TimedPoints, sensor: Sensor) -> Array | None:
-        field = self._points.doppler_field
+        field = self.points.doppler_field
         try:
             wanted = doppler_field([field] if field else [], sensor.doppler_field)
         except InputError as error:
-            warnings.warn(f"{self._path}: no Doppler is used: {error}", InputWarning, stacklevel=3)
+            warn(f"{self._path}: no Doppler is used: {error}")
             return None
         return pieces.doppler if wanted and np.isfinite(pieces.doppler).any() else None
 
@@ -175,7 +151,7 @@ def _pieces(rows: PointRows, times: Array) -> _TimedPoints:
 
 
 def _unit(path: Path, points: FilePoints, slowest: float) -> str:
-    """Judge by the sensor that has the most times."""
+    """Return the unit of the file's times, judged by the sensor that has the most of them."""
     rows = max(points.sensors.values(), key=lambda rows: len(rows.times), default=None)
     if rows is None:
         return "s"
@@ -188,17 +164,17 @@ def _unit(path: Path, points: FilePoints, slowest: float) -> str:
     return unit_of(path, largest, period, slowest)
 
 
-def _read_poses(path: Path, clock: Clock) -> dict[str, dict[float, _Pose]]:
+def _read_poses(path: Path, scans: ReferenceTimes) -> dict[str, PoseRows]:
     table = Table(path, PLACE, {"z": "length", "yaw": "angle", "sensor": "name"})
-    poses: dict[str, dict[float, _Pose]] = defaultdict(dict)
-    for line, time, x, y, z, yaw, sensor in timed_rows(table, clock):
-        if table.is_echo:  # Its frame is the one that the poses are in, not the sensor's.
+    poses: dict[str, PoseRows] = defaultdict(dict)
+    for line, time, x, y, z, yaw, sensor in timed_rows(table, scans):
+        if table.is_echo:  # Its `frame_id` names the frame of the poses, and not the sensor.
             sensor = None
         if sensor == "":
             raise InputError(f"{path}:{line}: sensor: the cell is empty")
-        after = np.searchsorted(clock.times, time - _SAME_TIME)
-        if clock.unit != "s" and after < len(clock.times):
-            time = clock.times[after] if clock.times[after] <= time + _SAME_TIME else time
+        after = np.searchsorted(scans.times, time - _SAME_TIME)
+        if scans.unit != "s" and after < len(scans.times):
+            time = scans.times[after] if scans.times[after] <= time + _SAME_TIME else time
         origin = np.array([x, y, z] if known(z) else [x, y]) if known(x, y) else None
-        poses[sensor or UNNAMED][time] = _Pose(origin, yaw if known(yaw) else None)
+        poses[sensor or UNNAMED][time] = origin, (yaw if known(yaw) else None)
     return dict(poses)

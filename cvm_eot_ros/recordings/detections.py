@@ -1,7 +1,6 @@
-"""A detections file as a network's scans."""
+"""Opens a detections file as a `Recording`, and matches its sensors with those of a network."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,23 +11,20 @@ from unicodedata import normalize
 import numpy as np
 
 from cvm_eot_ros.data import Scan, TrueObject
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.recordings.csv_files import AREA, SENSORS, TRUTH, read_truth
 from cvm_eot_ros.recordings.csv_scans import DetectionsFile
 from cvm_eot_ros.recordings.opened import RecordedAs, Recording
-from cvm_eot_ros.recordings.time_units import Clock
-from cvm_eot_ros.sensing.placing import placed_anew
+from cvm_eot_ros.sensing.poses.source import PoseContext
+from cvm_eot_ros.sensing.timing.units import ReferenceTimes
 from cvm_eot_ros.settings.checks import ascii_name, safe_name
 from cvm_eot_ros.settings.declare import nearest
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.settings.network import Network
 
-_LONE = "sensor"
-"""The name, under a preset, of a sensor that the file does not name."""
-_LONGEST_COAST = 20
-"""In units of `joint.coast`. No track outlives such a gap, so no file has it between all scans."""
-_LIDAR_REACH = 200.0
-"""In metres. Most of a lidar's points lie nearer, so farther ones are not around their origin."""
+_LONE = "sensor"  # Under a preset, this is the name of a sensor that the file does not name.
+_SLOWEST_SCANS = 20  # Times `joint.coast`. No track would survive from one such scan to the next.
+_LIDAR_REACH = 200.0  # Metres. Most of a lidar's points lie nearer to it than this.
 
 
 def open_detections(
@@ -37,7 +33,7 @@ def open_detections(
     """Open the file for a network or a preset, with all its sensors or the `chosen` ones."""
     defaults = network or build_network({"preset": preset, "sensors": {_LONE: {}}}, str(path))
     # The paper's filters take scans at any interval.
-    slowest = math.inf if defaults.wls else _LONGEST_COAST * defaults.joint.coast
+    slowest = math.inf if defaults.wls else _SLOWEST_SCANS * defaults.joint.coast
     named = [s.doppler_field.lower() for s in defaults.sensors.values() if s.doppler_field]
     file = DetectionsFile(path, slowest, named)
     if not file.sensors:
@@ -51,18 +47,17 @@ def open_detections(
     if network is None:
         network = build_network({"preset": preset, "sensors": _sensors(wanted)}, str(path))
     scans = [
-        replace(scan, sensor=name)
+        scan
         for written, name in _match(wanted, network, path).items()
-        for scan in file.scans(found[written], network.sensors[name])
+        for scan in file.scans(found[written], PoseContext(network, name))
     ]
-    if in_world := file.in_world:
-        scans = [placed_anew(scan, network.sensors[scan.sensor]) for scan in scans]
-    scans = _placed(sorted(scans, key=lambda scan: scan.time), network, path)
+    scans = _with_default_origin(sorted(scans, key=lambda scan: scan.time), network, path)
     files = [path, *map(path.with_name, (SENSORS, TRUTH, AREA))]
-    clock = Clock(np.unique([scan.time for scan in scans]), file.clock.unit)
-    truth = _truth(path.with_name(TRUTH), clock)
-    fields = {scan.sensor: str(file.doppler_field) for scan in scans if scan.doppler is not None}
-    sources = {scan.sensor: RecordedAs("", in_world) for scan in scans}
+    times = ReferenceTimes(np.unique([scan.time for scan in scans]), file.reference.unit)
+    truth = _truth(path.with_name(TRUTH), times)
+    field = str(file.points.doppler_field)
+    fields = {scan.sensor: field for scan in scans if scan.doppler is not None}
+    sources = {scan.sensor: RecordedAs("", file.points.in_world) for scan in scans}
     replay = partial(iter, scans)
     return Recording(
         network, replay, len(scans), files, truth, doppler_fields=fields, sources=sources
@@ -81,7 +76,7 @@ def _lone_name(path: Path, network: Network, chosen: Sequence[str]) -> str:
 
 def _spellings(name: str, names: Sequence[str]) -> list[str]:
     """Return what a network may call one of a file's sensors, the best first."""
-    # A network file from release 1.0.0 lacks the accented letters, in either of two ways.
+    # Release 1.0.0 replaced an accented letter by `_`, or only its accent if that was separate.
     older = [ascii_name(normalize("NFC", name)), ascii_name(normalize("NFD", name))]
     taken = {safe_name(other) for other in names if other.lower() != name.lower()}
     return older if safe_name(name) in taken else [safe_name(name), *older]
@@ -94,7 +89,7 @@ def _sensors(names: Sequence[str]) -> dict[str, Any]:
     return {name: {} for name in {name.lower(): name for name in safe}.values()}
 
 
-def _placed(scans: list[Scan], network: Network, path: Path) -> list[Scan]:
+def _with_default_origin(scans: list[Scan], network: Network, path: Path) -> list[Scan]:
     """Put a lone lidar that has no pose at the origin, if its points lie around that."""
     (name, sensor), *others = network.sensors.items()
     unplaced = sensor.position is None and all(scan.origin is None for scan in scans)
@@ -103,11 +98,10 @@ def _placed(scans: list[Scan], network: Network, path: Path) -> list[Scan]:
     ranges = [np.median(np.hypot(*scan.points.T[:2])) for scan in scans if len(scan.points)]
     if not ranges or np.median(ranges) > _LIDAR_REACH:
         return scans
-    text = (
+    warn(
         f"{path}: nothing places the sensor {name!r}, so it is taken to stand at the origin. If "
         f"it does not, give it a `position` in a network file, or a {SENSORS}"
     )
-    warnings.warn(text, InputWarning, stacklevel=4)
     return [replace(scan, origin=np.zeros(scan.points.shape[1])) for scan in scans]
 
 
@@ -130,15 +124,14 @@ def _match(found: list[str], network: Network, path: Path) -> dict[str, str]:
                 "alike if they are one, and otherwise rename one"
             )
         if safe.lower() != name.lower():
-            text = f"{path}: {name!r} cannot be a ROS namespace, so that sensor is called {safe}"
-            warnings.warn(text, InputWarning, stacklevel=4)
+            warn(f"{path}: {name!r} cannot be a ROS namespace, so that sensor is called {safe}")
         names[name] = safe
     return names
 
 
-def _truth(path: Path, clock: Clock) -> list[TrueObject]:
+def _truth(path: Path, times: ReferenceTimes) -> list[TrueObject]:
     try:
-        return read_truth(path, clock) if path.is_file() else []
+        return read_truth(path, times) if path.is_file() else []
     except InputError as error:
-        warnings.warn(f"{error}; going on without the truth", InputWarning, stacklevel=4)
+        warn(f"{error}; going on without the truth")
         return []

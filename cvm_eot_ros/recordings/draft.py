@@ -1,4 +1,4 @@
-"""A commented network file for a recording, to be edited by its user."""
+"""Drafts the commented network file that `cvm-eot init` prints for a recording."""
 
 import textwrap
 from collections.abc import Collection, Iterator
@@ -7,13 +7,12 @@ from itertools import pairwise
 from typing import Any
 
 from cvm_eot_ros.recordings.doppler_keys import with_doppler_keys
-from cvm_eot_ros.recordings.opened import Recording
-from cvm_eot_ros.recordings.scan_rate import scan_rate
+from cvm_eot_ros.recordings.opened import Recording, scan_rate
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.settings.reference import spelled
 from cvm_eot_ros.settings.schema import keys_of
 
-_EXAMPLES = {
+_EXAMPLES = {  # These values are shown for the keys that have no default.
     "position": (0.0, 0.0, 2.0),
     "pose_topic": "/odom",
     "mount": (0.0,) * 6,
@@ -76,5 +75,5 @@ def _lines(recording: Recording) -> Iterator[str]:
 
 
 def draft_network(recording: Recording) -> str:
-    """Return a network file that tracks a recording as its preset does, Doppler put right."""
+    """Return a network file with the recording's sensors, their rate and their Doppler keys."""
     return "\n".join(_lines(recording)) + "\n"

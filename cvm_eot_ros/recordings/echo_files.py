@@ -1,9 +1,8 @@
-"""What `rostopic echo -p` prints for a message that holds a whole scan: a row for each."""
+"""Reads what `rostopic echo -p` prints for messages that each hold a whole scan, one to a row."""
 
 import csv
 import math
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,11 +11,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.point_rows import UNNAMED, FilePoints, PointRows
 from cvm_eot_ros.recordings.tables import MAX_MEGABYTES
-from cvm_eot_ros.sensing.clouds import frame_name
+from cvm_eot_ros.sensing.frames import frame_name
 from cvm_eot_ros.settings.text import open_text
 
 _FIRST_X = re.compile(r"(field\.(?:\w+\.)*?[a-z_]+)0\.((?:.*\.)?(?:point|position)\.)?x")
@@ -24,7 +23,7 @@ _INSTEAD = "track the bag itself, which `rosbag record` makes"
 
 
 def read_echo(path: Path) -> FilePoints | None:
-    """Read a LaserScan's or a list of points' rows. Return None for any other kind of file."""
+    """Read the rows of a LaserScan, or of a list of points. Return None for any other file."""
     with open_text(path, MAX_MEGABYTES) as file:
         if file.read(len("%time,")) != "%time,":
             return None
@@ -43,8 +42,7 @@ def read_echo(path: Path) -> FilePoints | None:
             except (ValueError, csv.Error) as error:
                 if text.endswith("\n"):
                     raise InputError(f"{path}:{line}: {error}") from None
-                notice = f"{path}:{line}: left out the last row, which is cut short"
-                warnings.warn(notice, InputWarning, stacklevel=2)
+                warn(f"{path}:{line}: left out the last row, which is cut short")
                 break
             own = sensors[frame_name(named.get("field.header.frame_id", UNNAMED))]
             own.begin(time)
@@ -68,7 +66,7 @@ def _reader(path: Path, header: list[str]) -> Callable[[list[str]], Array] | Non
 
 def _laser_points(header: list[str], rays: slice, cells: list[str]) -> Array:
     if len(cells) != len(header):
-        # Some lidars vary their rays. Each brings a range and, if any has one, an intensity.
+        # Some lidars vary the number of rays. Each ray adds a range, and perhaps an intensity.
         per_ray = 1 + ("field.intensities0" in header)
         more, odd = divmod(len(cells) - len(header), per_ray)
         rays = slice(rays.start, rays.stop + more)
@@ -87,7 +85,7 @@ def _laser_points(header: list[str], rays: slice, cells: list[str]) -> Array:
 
 
 class _ListOfPoints:
-    """The header describes the first message alone, and later lists are longer or shorter."""
+    """Reads lists of any length, although the header describes only the first message's."""
 
     def __init__(self, header: list[str], array: str, member: str) -> None:
         own = [i for i, name in enumerate(header) if re.match(rf"{re.escape(array)}\d+\.", name)]
@@ -105,7 +103,7 @@ class _ListOfPoints:
 
     def _items(self, cells: list[str]) -> Iterator[list[str]]:
         stop = self._stop + len(cells) - self._width
-        if self._rest[:1] == ["field.channels0.name"]:  # A PointCloud: its points end at a word.
+        if self._rest[:1] == ["field.channels0.name"]:  # A PointCloud's points end at a word.
             words = (i for i in range(self._start, len(cells)) if not _is_number(cells[i]))
             stop = next(words, len(cells))
         elif stop != self._stop and any(re.search(r"0($|\.)", name) for name in self._rest):

@@ -1,16 +1,19 @@
-"""Which cell of a CSV header is which column, and in what unit."""
+"""Finds which cell of a CSV header is which column, and what unit it states."""
 
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from cvm_eot_ros.sensing.layouts import PER_METRE
+from cvm_eot_ros.sensing.timing.units import PER_SECOND
+
 ColumnKind = Literal["time", "length", "angle", "number", "name"]
 Columns = Mapping[str, ColumnKind]
 
 UNITS: dict[ColumnKind, dict[str, float]] = {
-    "time": {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9},
-    "length": {"m": 1, "cm": 100, "mm": 1000, "km": 0.001},
+    "time": PER_SECOND,
+    "length": PER_METRE,
     "angle": {"rad": 1, "deg": 180 / math.pi},
 }
 """How many of each unit make a second, a metre or a radian."""
@@ -33,10 +36,10 @@ _ALIASES = {
     "sensor": (r"field\.header\.frame_id",),
     **{axis: (_ECHOED + axis,) for axis in "xyz"},
 }
-"""Other names of a column, the better first. Those with `field` or `%` are `rostopic echo -p`'s."""
+"""A column's other names, the best first. `rostopic echo -p` writes those with `field` or `%`."""
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     """Where a column is, and the unit that its heading states."""
 
     at: int
@@ -55,7 +58,7 @@ def unit_named(text: str) -> str:
 
 
 def _readings(cell: str, kind: ColumnKind) -> Iterator[tuple[str, str | None]]:
-    """Yield the heading whole, and as a name with a unit that suits the kind."""
+    """Yield the ways to read a heading: as a whole name, and as a name followed by a unit."""
     yield cell, "ns" if cell in ("%time", "field.header.stamp") else None
     if bracketed := _IN_BRACKETS.fullmatch(cell):
         if (unit := unit_named(bracketed[2])) in UNITS.get(kind, ()):
@@ -66,11 +69,11 @@ def _readings(cell: str, kind: ColumnKind) -> Iterator[tuple[str, str | None]]:
         yield split[1], unit_named(split[2])
 
 
-def candidates(header: Sequence[str], name: str, kind: ColumnKind) -> list[Heading]:
+def candidates(header: Sequence[str], name: str, kind: ColumnKind) -> list[ColumnHeading]:
     """Return the headings that fit a column best. Its own name in SI units beats all others."""
     for form in (re.escape(name), *_ALIASES.get(name, ())):
         found = [
-            Heading(index, unit)
+            ColumnHeading(index, unit)
             for index, cell in enumerate(header)
             for stem, unit in _readings(cell, kind)
             if re.fullmatch(form, stem)
@@ -87,7 +90,7 @@ def candidates(header: Sequence[str], name: str, kind: ColumnKind) -> list[Headi
 
 
 def in_unknown_unit(header: Sequence[str], name: str, kind: ColumnKind) -> str | None:
-    """Say so if a heading is this column in a unit that is not read."""
+    """Return a complaint if a heading is this column, but in a unit that is not known."""
     for cell in header:
         if (bracketed := _IN_BRACKETS.fullmatch(cell)) and bracketed[1] == name and kind in UNITS:
             return f"the unit of `{cell}` is none of {', '.join(UNITS[kind])}"
@@ -95,7 +98,7 @@ def in_unknown_unit(header: Sequence[str], name: str, kind: ColumnKind) -> str |
 
 
 def advice(header: Sequence[str], name: str, kind: ColumnKind) -> str:
-    """Say what might become a column that is missing."""
+    """Return advice on which heading to rename, for a column that is missing."""
     word = "time|stamp|sec" if kind == "time" else rf"(^|[\W_]|^p|^pos){name}($|[\W_]|pos)"
     alike = " or ".join([f"`{cell[:40]}`" for cell in header if re.search(word, cell)][:4])
     return in_unknown_unit(header, name, kind) or f"rename {alike or 'its column'} to `{name}`"

@@ -1,20 +1,15 @@
-"""The message types that bags are read and written with. A bag's own definitions are not needed."""
+"""The message types with which bags are read and written, so that a bag needs no definitions."""
 
 from functools import cache
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from cvm_eot_ros.sensing.layouts import CLOUD, RADAR, SCAN_TYPES
+from cvm_eot_ros.sensing.layouts import CLOUD, RADAR
 from cvm_eot_ros.settings.share import share_folder
 
-__all__ = ["CLOUD", "POSE_TYPES", "SCAN_TYPES", "TF", "ros1_types", "ros2_types", "type_name"]
+__all__ = ["CLOUD", "TF", "ros1_types", "ros2_types", "type_name"]
 
-POSE_TYPES = (
-    "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "nav_msgs/msg/Odometry",
-)
 TF = "tf2_msgs/msg/TFMessage"
 
 

@@ -1,24 +1,29 @@
-"""What every kind of recording gives once it is open."""
+"""The `Recording` that every kind of input becomes once it is open."""
 
-from collections import Counter
+import math
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cvm_eot_ros.data import Scan, TrueObject
+from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.sensing.timing.units import usual_step
 from cvm_eot_ros.settings.network import Network
+
+_RATE_SCANS = 12  # So many scans of each sensor give a median that a lost scan does not move.
 
 
 class RecordedAs(NamedTuple):
     """How one sensor's scans were recorded."""
 
-    frame: str
-    """That of its messages. Empty for a CSV file."""
-    in_world: bool
-    """Whether its points were in the world frame already."""
-    clock_shift: float = 0.0
-    """The seconds that are added to its first stamps to mend them."""
+    frame: str  # The frame of its messages. It is empty for a CSV file.
+    in_world: bool  # Its points were in the world frame already.
+    clock_shift: float = 0.0  # The seconds that are added to its first stamps to correct them.
 
 
 @dataclass(frozen=True)
@@ -26,20 +31,32 @@ class Recording:
     """An opened recording."""
 
     network: Network
-    """With the world frame that the scans are in."""
+    """The network, with `frame` set to the world frame of a bag's scans."""
     scans: Callable[[], Iterator[Scan]]
     """Yields the scans in time order. A bag is streamed."""
     count: int
-    """How many scans to expect, at most."""
+    """The most scans to expect."""
     files: list[Path]
-    """All that is read, and so must not be overwritten."""
+    """Every file that is read, and so must not be overwritten."""
     truth: list[TrueObject] = field(default_factory=list)
-    """From the truth file beside a detections file. It is for scoring and drawing alone."""
+    """The rows of the truth file beside a detections file. They serve to score and to draw."""
     counts: Counter[str] = field(default_factory=Counter)
     """What `scans` has refused or dropped, by kind."""
     pose_topics: list[str] = field(default_factory=list)
-    """Those of a bag that could place a sensor, the likeliest first."""
+    """The topics of a bag that could place a sensor, the likeliest first."""
     doppler_fields: dict[str, str] = field(default_factory=dict)
-    """By sensor, the field in which `scans` has found Doppler so far."""
+    """For each sensor, the field in which `scans` has found Doppler so far."""
     sources: dict[str, RecordedAs] = field(default_factory=dict)
-    """For each sensor that it has."""
+    """How each sensor that has scans was recorded."""
+
+
+def scan_rate(recording: Recording) -> float | None:
+    """Return the fastest sensor's rate in Hz, to two digits, or None if there are too few scans."""
+    times = defaultdict(list)
+    # Faults in the scans are reported when the recording is tracked.
+    with suppress(InputError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        for scan in islice(recording.scans(), _RATE_SCANS * len(recording.network.sensors)):
+            times[scan.sensor].append(scan.time)
+    periods = list(filter(math.isfinite, map(usual_step, times.values())))
+    return float(f"{1 / min(periods):.2g}") if periods else None

@@ -1,22 +1,21 @@
-"""The points of a detections file, by sensor, with their times as they were written."""
+"""Reads the points of a detections file, by sensor, with their times as they were written."""
 
 import math
 import re
-import warnings
 from array import array
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.network.intake import MAX_POINTS
 from cvm_eot_ros.recordings.headings import Columns, candidates
 from cvm_eot_ros.recordings.tables import PLACE, Table
-from cvm_eot_ros.sensing.doppler_fields import DOPPLER_FIELDS
+from cvm_eot_ros.sensing.clouds import DOPPLER_FIELDS
 
-UNNAMED = ""
-"""The sensor of a file that has no column for it."""
+UNNAMED = ""  # This is the sensor of a file that has no sensor column.
 
 _SENSOR_LIKE = re.compile(
     r"(sensor|source|device|topic|lidar|radar|scanner|station)[ _-]?(id|name|no|nr|number|index)?"
@@ -25,16 +24,17 @@ _SENSOR_LIKE = re.compile(
 
 @dataclass
 class PointRows:
-    """One sensor's points in the order of the file, in runs that share a time."""
+    """One sensor's points in the order of the file, in runs that share a time.
+
+    Each run has its time in the file's unit, and the index of its first point. Whole times stay
+    integers, to keep their nanoseconds. Each point has three numbers in `xyz`, with NaN for a
+    missing height, and one in `doppler` if the file has that column.
+    """
 
     times: list[float] = field(default_factory=list)
-    """Of each run, in the file's unit. Whole numbers stay integers, to keep their nanoseconds."""
     starts: "array[int]" = field(default_factory=lambda: array("q"))
-    """The index of each run's first point."""
     xyz: "array[float]" = field(default_factory=lambda: array("d"))
-    """Three numbers for each point, with NaN for a missing height."""
     doppler: "array[float]" = field(default_factory=lambda: array("d"))
-    """One number for each point, or none at all."""
 
     def begin(self, time: float) -> None:
         """Let the points that are added next have this time."""
@@ -43,19 +43,14 @@ class PointRows:
             self.starts.append(len(self.xyz) // 3)
 
 
-@dataclass(frozen=True)
-class FilePoints:
+class FilePoints(NamedTuple):
     """All that a detections file holds."""
 
     sensors: dict[str, PointRows]
-    unit: str | None
-    """Of the times, if the file states it."""
-    in_metres: bool = False
-    """Whether the file states the unit of the points, which have then been converted."""
-    in_world: bool = True
-    """False for ranges and bearings, which start at their sensor."""
-    doppler_field: str | None = None
-    """The column that the Doppler is from."""
+    unit: str | None  # The unit of the times, if the file states it.
+    in_metres: bool = False  # The file states the points' unit, and they have been converted.
+    in_world: bool = True  # It is false for ranges and bearings, which start at their sensor.
+    doppler_field: str | None = None  # The column that the Doppler is from.
 
 
 def read_points(path: Path, configured: Collection[str] = ()) -> FilePoints:
@@ -82,14 +77,13 @@ def read_points(path: Path, configured: Collection[str] = ()) -> FilePoints:
         elif not (math.isnan(x) and math.isnan(y)):  # With neither, it marks an empty scan.
             skipped, first = skipped + 1, first or line
     if skipped:
-        text = f"skipped {skipped} point(s) without a finite x and y, the first here"
-        warnings.warn(f"{path}:{first}: {text}", InputWarning, stacklevel=3)
+        warn(f"{path}:{first}: skipped {skipped} point(s) without a finite x and y, the first here")
     in_metres = table.headings["x"].unit is not None
     return FilePoints(dict(sensors), table.time_unit, in_metres, doppler_field=field)
 
 
 def _check_one_sensor(table: Table) -> None:
-    """Refuse to merge what another column may tell apart."""
+    """Refuse a file with no sensor column if a column of a similar name has several values."""
     for name in filter(_SENSOR_LIKE.fullmatch, table.header):
         seen = set()
         for line, value in table.texts(name):

@@ -1,8 +1,6 @@
-"""A recording of any kind, a bag, point-cloud files or a detections file, as a network's scans."""
+"""Opens a bag, a folder of point-cloud files or a detections file as a `Recording`."""
 
-from collections import Counter
 from collections.abc import Sequence
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,10 +8,15 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.recordings.bags.bag import Bag, absolute, bag_files, is_bag
 from cvm_eot_ros.recordings.bags.discovery import discover_sensors
 from cvm_eot_ros.recordings.bags.scans import BagScans
-from cvm_eot_ros.recordings.bags.source import MessageSource
+from cvm_eot_ros.recordings.bags.storage import MessageSource
 from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS
 from cvm_eot_ros.recordings.detections import open_detections
-from cvm_eot_ros.recordings.folders.folder import CloudFolder, find_clouds, with_folder_topics
+from cvm_eot_ros.recordings.folders.folder import (
+    CloudFolder,
+    find_clouds,
+    folder_topic,
+    with_folder_topics,
+)
 from cvm_eot_ros.recordings.opened import Recording
 from cvm_eot_ros.settings.load import NetworkLike, as_network, build_network
 from cvm_eot_ros.settings.network import Network
@@ -41,7 +44,9 @@ def open_recording(
     try:
         path, messages, settings, topics = _source(path, settings, topics)
         if messages is not None:
-            return _open_messages(messages, settings, preset, topics, pose_topic)
+            if settings is None:
+                settings, topics = _discovered(messages, preset, topics, pose_topic), []
+            return BagScans(messages, settings, topics).recording
         if pose_topic is not None:
             raise InputError(f"{path} has no topics: the sensors' poses go in {SENSORS} beside it")
         return open_detections(path, settings, preset, topics)
@@ -54,22 +59,27 @@ def preset_network(path: Path, preset: str, topics: Sequence[str]) -> Network:
     path, messages, _, topics = _source(path, None, topics)
     if messages is None:
         return open_detections(path, None, preset, topics).network
-    return _discovered(messages, preset, [absolute(topic) for topic in topics], None)
+    return _discovered(messages, preset, topics, None)
 
 
 def _source(
     path: Path, network: Network | None, topics: Sequence[str]
 ) -> tuple[Path, MessageSource | None, Network | None, Sequence[str]]:
-    """Return the real path, its messages unless it is a CSV file, and what they are called by."""
+    """Return the path to read, and its messages unless it is a CSV file.
+
+    The network and the topics are returned too, with the names that those messages have.
+    """
     if (path / DETECTIONS).is_file():
         path = path / DETECTIONS
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if not (path.is_dir() and bag_files(path)) and (clouds := find_clouds(path)):
         network = network and with_folder_topics(network, clouds)
-        topics = [f"/{name}/detections" if name in clouds else name for name in topics]
+        topics = [folder_topic(name) if name in clouds else absolute(name) for name in topics]
         return path, CloudFolder(path, clouds, network), network, topics
-    return path, Bag(path) if is_bag(path) else None, network, topics
+    if is_bag(path):
+        return path, Bag(path), network, [absolute(topic) for topic in topics]
+    return path, None, network, topics
 
 
 def _discovered(
@@ -79,20 +89,3 @@ def _discovered(
     pose_topic = pose_topic and absolute(pose_topic)
     sensors = discover_sensors(bag, topics, pose_topic, usual.returns == "surface")
     return build_network({"preset": preset, "sensors": sensors}, str(bag.path))
-
-
-def _open_messages(
-    bag: MessageSource,
-    network: Network | None,
-    preset: str | None,
-    topics: Sequence[str],
-    pose_topic: str | None,
-) -> Recording:
-    topics = [absolute(topic) for topic in topics]
-    if network is None:
-        network, topics = _discovered(bag, preset, topics, pose_topic), []
-    source = BagScans(bag, network, topics)
-    counts: Counter[str] = Counter()
-    scans = partial(source.scans, counts)
-    found = source.pose_topics, source.doppler_fields, source.sources
-    return Recording(source.network, scans, source.count, bag.files, [], counts, *found)

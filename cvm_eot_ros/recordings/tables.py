@@ -1,8 +1,7 @@
-"""Reading a CSV file however it was saved, and writing one that reads back exactly."""
+"""Reads a CSV file however it was saved, and writes one that reads back exactly."""
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,15 +11,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.atomic import atomic
 from cvm_eot_ros.recordings.cells import CellParser, as_text
 from cvm_eot_ros.recordings.headings import (
     SI_UNITS,
     UNITS,
+    ColumnHeading,
     Columns,
-    Heading,
     advice,
     candidates,
     in_unknown_unit,
@@ -29,14 +28,12 @@ from cvm_eot_ros.recordings.headings import (
 )
 from cvm_eot_ros.settings.text import from_code_page, open_text
 
-MAX_MEGABYTES = 1000
-PLACE: Columns = {"time": "time", "x": "length", "y": "length"}
-"""The columns that every one of the files has."""
+MAX_MEGABYTES = 1000  # A file is held in memory, so a larger one is refused.
+PLACE: Columns = {"time": "time", "x": "length", "y": "length"}  # Nearly every file has these.
 
-_HEADER_LINES = 100
-_LONGEST_HEADER = 65_536
-_BLOCK = 2**22
-"""Characters that are counted or searched at a time."""
+_HEADER_LINES = 100  # The header is looked for in so many lines, as a title may stand above it.
+_LONGEST_HEADER = 65_536  # The characters that are read of each of those lines.
+_BLOCK = 2**22  # The characters that are counted or searched at a time.
 _DELIMITERS = ",;\t| "
 _UNIT_CELLS = {"", "-", *SI_UNITS, *(unit for units in UNITS.values() for unit in units)}
 
@@ -85,7 +82,7 @@ def _rows(file: TextIO, path: Path, delimiter: str, line: int) -> Iterator[tuple
 
 
 class Table:
-    """A file's header and, on iterating, each row's line and values in the order asked for.
+    """A CSV file. Iterating gives each row's line number, and its values in the order asked for.
 
     Lengths are in metres and angles in radians, but times are as written. An empty number is NaN.
     An optional column that the file lacks gives None.
@@ -96,8 +93,7 @@ class Table:
         with open_text(path, MAX_MEGABYTES) as file:
             self._line, self._delimiter, self.header = _find_header(file, path, required)
             _, first = next(_rows(file, path, self._delimiter, self._line), (0, []))
-        self.is_echo = "%time" in self.header
-        """Whether `rostopic echo -p` printed it."""
+        self.is_echo = "%time" in self.header  # `rostopic echo -p` printed the file.
         below = dict(zip(self.header, map(from_code_page, first), strict=False))
         unset = "field.header.stamp" if below.get("field.header.stamp") == "0" else None
         usable = ["" if cell == unset else cell for cell in self.header]
@@ -106,8 +102,8 @@ class Table:
             for name, (at, unit) in self.headings.items():
                 stated = unit_named(below.get(self.header[at], ""))
                 if unit is None and stated in UNITS.get(self._columns[name], ()):
-                    self.headings[name] = Heading(at, stated)
-        # A row that ends before its sensor's name is cut short, although that column may be absent.
+                    self.headings[name] = ColumnHeading(at, stated)
+        # The sensor column is optional, but if it is there, a row must not end before it.
         needed = [name for name in (*required, "sensor") if name in self.headings]
         self._width = 1 + max(self.headings[name].at for name in needed)
         self._cells = CellParser()
@@ -118,7 +114,7 @@ class Table:
         heading = self.headings.get("time")
         return "s" if self._cells.dates else heading.unit if heading else None
 
-    def _choose(self, header: list[str]) -> Iterator[tuple[str, Heading]]:
+    def _choose(self, header: list[str]) -> Iterator[tuple[str, ColumnHeading]]:
         where = f"{self.path}:{self._line}"
         for name, kind in self._columns.items():
             found = candidates(header, name, kind)
@@ -131,7 +127,7 @@ class Table:
             if found:
                 yield name, found[0]
             elif why := in_unknown_unit(header, name, kind):
-                warnings.warn(f"{where}: {why}, so it is ignored", InputWarning, stacklevel=2)
+                warn(f"{where}: {why}, so it is ignored")
 
     def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
         with self._body() as file:
@@ -149,7 +145,7 @@ class Table:
         return all(unit_named(from_code_page(cell)) in _UNIT_CELLS for cell in cells)
 
     def _is_heading(self, cells: list[str]) -> bool:
-        """Tell a row of units, or the header of a second file joined to the first."""
+        """Recognise a row of units, or the header of a second file that was joined to the first."""
         again = [tidy(from_code_page(cell)) for cell in cells]
         same = all(
             candidates(again, name, self._columns[name]) in ([heading], [(heading.at, None)])
@@ -190,10 +186,10 @@ class Table:
             yield line, values
         if guessed := self._cells.guessed:
             text = f"{path}: not Unicode, so a name was read as Windows-1252: {guessed!r}"
-            warnings.warn(f"{text}. If that is wrong, save it as UTF-8", InputWarning, stacklevel=2)
+            warn(f"{text}. If that is wrong, save it as UTF-8")
 
     def texts(self, heading: str) -> Iterator[tuple[int, str]]:
-        """Yield the line and text of each cell under any of the header's cells."""
+        """Yield the line and the text of each filled cell under a heading."""
         at = self.header.index(heading)
         for line, cells in self._raw_rows():
             text = cells[at].strip() if at < len(cells) else ""
@@ -220,7 +216,7 @@ class Table:
             while block := file.read(_BLOCK) + file.readline():
                 first, lines = row.match(block), block.count("\n")
                 if first and block.count(f"\n{first[0]}{self._delimiter}") == lines - 1:
-                    counts[row.findall(first[0])[0]] += lines  # All begin alike: no need to search.
+                    counts[row.findall(first[0])[0]] += lines  # All the rows begin alike.
                 else:
                     counts.update(row.findall(block))
         return max(counts.values(), default=0)
@@ -229,7 +225,7 @@ class Table:
 def _cell(value: object) -> object:
     if isinstance(value, str):
         return as_text(value)
-    return "" if value != value else value  # NaN
+    return "" if value != value else value  # Only NaN differs from itself.
 
 
 @lru_cache(256)
@@ -247,7 +243,7 @@ def number_rows(numbers: Array) -> list[str]:
 
 @contextmanager
 def open_table(path: Path, columns: Sequence[str]) -> Iterator[TextIO]:
-    """Give a file after its header. It appears when the block ends without an error."""
+    """Give a new file with its header written. It appears when the block ends without an error."""
     with atomic(path) as stage, stage.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(map(text_cell, columns)) + "\n")
         yield file
@@ -255,7 +251,7 @@ def open_table(path: Path, columns: Sequence[str]) -> Iterator[TextIO]:
 
 @contextmanager
 def write_table(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Iterable[object]], Any]]:
-    """Give a function that adds a row to a file as `open_table` gives it."""
+    """Open a file as `open_table` does, and give a function that adds a row to it."""
     with open_table(path, columns) as file:
         writer = csv.writer(file, lineterminator="\n")
         yield lambda row: writer.writerow(map(_cell, row))

@@ -1,4 +1,4 @@
-"""From scan messages to arrays of points in the messages' own frames."""
+"""Decodes a scan message into its valid points, with their times and Doppler, in its own frame."""
 
 import math
 from collections.abc import Collection
@@ -10,23 +10,25 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.cloud_writing import written_doppler, written_points
-from cvm_eot_ros.sensing.doppler_fields import doppler_field, doppler_names
-from cvm_eot_ros.sensing.layouts import MAX_POINTS, Columns, columns_of
-from cvm_eot_ros.sensing.timing.units import TIME_FIELDS, USUAL_PERIOD, seconds_after
+from cvm_eot_ros.sensing.layouts import MAX_POINTS, PointFields, columns_of
+from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD, seconds_after
+
+# These are the names that drivers give to the two fields, with the least ambiguous first.
+_TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time")
+DOPPLER_FIELDS = (
+    *("doppler", "doppler_velocity", "range_rate", "radial_speed", "radial_velocity"),
+    *("v_doppler_mps", "vrad", "v_r", "velocity", "v"),
+)
 
 
 class DecodedScan(NamedTuple):
     """The valid points of one message."""
 
-    points: Array
-    """(n, 3), or (n, 2) if it has no heights."""
-    times: Array | None = None
-    """(n,): the seconds after the message's stamp."""
-    notice: str | None = None
-    """Why a field of the message was of no use."""
+    points: Array  # (n, 3), or (n, 2) if the message has no heights.
+    times: Array | None = None  # (n,), in seconds after the message's stamp.
+    notice: str | None = None  # Says why a field of the message could not be used.
     doppler: Array | None = None
-    doppler_field: str | None = None
-    """The name under which the message has that."""
+    doppler_field: str | None = None  # The name of the field that `doppler` came from.
 
 
 def seconds(stamp: Any) -> float:
@@ -43,9 +45,20 @@ def split_time(time: float) -> tuple[int, int]:
     return whole + carry, nanosec
 
 
-def frame_name(frame_id: str) -> str:
-    """Return a frame's name without the leading slash of ROS 1."""
-    return frame_id.strip().lstrip("/")
+def _doppler_names(configured: str | None) -> tuple[str, ...]:
+    if configured is None:
+        return DOPPLER_FIELDS
+    # The files that this package writes have `doppler`, whatever the driver's field was called.
+    return () if configured.lower() == "none" else (configured.lower(), "doppler")
+
+
+def doppler_field(present: Collection[str], configured: str | None) -> str | None:
+    """Return the field to read Doppler from. Raise `InputError` if the configured one is absent."""
+    names = _doppler_names(configured)
+    found = next((name for name in names if name in present), None)
+    if configured and names and not found:
+        raise InputError(f"it has no field `{configured}`, which `doppler_field` names")
+    return found
 
 
 def decode(message: Any) -> Array:
@@ -58,17 +71,17 @@ def read_returns(
 ) -> DecodedScan:
     """Return the valid points with their times and Doppler.
 
-    `period` is the seconds between such messages, and `configured` the sensor's `doppler_field`.
+    `period` is the seconds between such messages, and `configured` is the sensor's `doppler_field`.
     """
-    names = doppler_names(configured)
+    names = _doppler_names(configured)
     if written := _written(message):
         doppler = written_doppler(message) if names else None
         return DecodedScan(*written, None, doppler, None if doppler is None else "doppler")
-    points, extras = _valid(message, (*TIME_FIELDS, *names))
+    points, extras = _valid(message, (*_TIME_FIELDS, *names))
     notice = times = field = None
     if not len(points):
         return DecodedScan(points)
-    for name in (name for name in TIME_FIELDS if name in extras):
+    for name in (name for name in _TIME_FIELDS if name in extras):
         try:
             times = seconds_after(seconds(message.header.stamp), extras[name], period)
         except InputError as error:
@@ -76,7 +89,7 @@ def read_returns(
         if times is not None:
             notice = None
             break
-    # A whole number that is merely called `v` is a pixel's row.
+    # An integer field called `v` is a pixel's row, so integers count only if they are configured.
     usable = [name for name, values in extras.items() if configured or values.dtype.kind == "f"]
     try:
         field = doppler_field(usable, configured)
@@ -92,10 +105,11 @@ def _written(message: Any) -> tuple[Array, Array | None] | None:
     return written_points(message) if small else None
 
 
-def _valid(message: Any, extras: Collection[str]) -> tuple[Array, Columns]:
+def _valid(message: Any, extras: Collection[str]) -> tuple[Array, PointFields]:
+    """Return the points that are finite and not all zero, and their values in the extra fields."""
     columns = columns_of(message, extras)
     x, y, *z = (np.atleast_2d(columns.pop(axis)) for axis in "xyz" if axis in columns)
-    # `is_dense` is not to be trusted, and many lidars mark a ray with no return by zeros.
+    # `is_dense` is often wrong, and many lidars write zeros for a ray that had no return.
     points, numbers, count = _kernels.valid_points(x, y, z[0] if z else x)
     kept = slice(None) if count == len(points) else numbers[:count]
     points = points[:count] if z else points[:count, :2].copy()

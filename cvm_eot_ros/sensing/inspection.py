@@ -1,4 +1,7 @@
-"""What a sensor's first scans give away about how it was set up: its unit and its tilt."""
+"""Checks a sensor's first scans for two common mistakes: a wrong unit, and an unstated tilt.
+
+The tilt is measured against the ground plane, which is found by RANSAC.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,55 +13,44 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
 
-_SCANS = 3
-"""That must agree, as one may show the side of a passing lorry."""
-_SAMPLE = 1500
-_LEAST_POINTS = 200
-"""For a plane to mean anything."""
-_WIDEST = {"surface": 300.0, "volume": 30_000.0}
-"""Metres from the middle of a scan to its typical point: beyond a lidar's and a radar's reach."""
-_TRIALS = 200
-"""Triples of points. They find a plane that holds a quarter of the points 19 times in 20."""
-_MOST_PLANES = 4
-_THICKNESS = 0.01
-"""Of a plane, as a share of the typical range: a road's camber, and a sensor's noise."""
-_LEAST_SHARE = 0.1
-"""Of the points, on a plane that is more than one object's side."""
-_GROUND_SHARE = 0.25
-"""Of the points, on a plane that is called the ground in a warning."""
-_MOST_BEYOND = 0.05
-"""Of the points, under the ground: reflections, ditches and slopes."""
-_LEVEL = math.radians(10)
-"""Few roads are steeper. A plane as near to upright is a wall."""
+_SCANS = 3  # So many scans must agree, because one may show the side of a passing lorry.
+_SAMPLE_SIZE = 1500  # The points of a scan that are looked at.
+_MIN_POINTS = 200  # A plane through fewer points means little.
+_MAX_SPREAD = {"surface": 300.0, "volume": 30_000.0}  # Metres, beyond a lidar's or a radar's reach.
+_TRIALS = 200  # So many triples find a plane that holds a quarter of the points 19 times in 20.
+_MAX_PLANES = 4  # That allows for the ground, a ceiling and two walls.
+_THICKNESS = 0.01  # A plane is this share of the typical range thick, for camber and noise.
+_MIN_SHARE = 0.1  # A plane with a smaller share of the points may be one object's side.
+_GROUND_SHARE = 0.25  # A plane needs this share of the points before a warning calls it the ground.
+_MAX_BEYOND = 0.05  # This share may lie under the ground, from reflections, ditches and slopes.
+_LEVEL = math.radians(10)  # Few roads are steeper. A plane this near to upright is a wall.
 
 
 class _Plane(NamedTuple):
-    normal: Array
-    """Towards the sensor."""
-    distance: float
-    share: float
+    normal: Array  # It points towards the sensor.
+    distance: float  # From the sensor, in metres.
+    share: float  # The share of the scan's points that lie on it.
 
 
 class SetupCheck:
-    """Looks at a sensor's first scans, in its own frame, and then no more."""
+    """Inspects a sensor's scans in their own frame, until it has reached a verdict."""
 
     def __init__(self, name: str, sensor: Sensor) -> None:
         self._name, self._sensor = name, sensor
-        self._votes = {True: 0, False: 0}
-        """The scans that found the attitude wrong, and those that did not."""
+        self._votes = {True: 0, False: 0}  # Counts the scans that showed a tilt, and the others.
         self._done = False
 
     def inspect(self, points: Array, up: Array | None) -> str | None:
-        """Return a warning, at most once. `up` is where the sensor's pose puts the zenith."""
+        """Return a warning, at most once. `up` is the world's z axis in the frame of the points."""
         if self._done or len(points) < _SCANS:
             return None
         random = np.random.default_rng(0)
-        some = points[random.choice(len(points), min(len(points), _SAMPLE), replace=False)]
+        some = points[random.choice(len(points), min(len(points), _SAMPLE_SIZE), replace=False)]
         if warning := self._wrong_unit(some):
             self._done = True
             return warning
         lidar = self._sensor.returns == "surface" and some.shape[1] == 3
-        if lidar and up is not None and len(some) >= _LEAST_POINTS:
+        if lidar and up is not None and len(some) >= _MIN_POINTS:
             warning = self._wrong_attitude(some, up, random)
         self._votes[warning is not None] += 1
         self._done = _SCANS in self._votes.values()
@@ -66,7 +58,7 @@ class SetupCheck:
 
     def _wrong_unit(self, points: Array) -> str | None:
         reach = float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
-        if reach <= _WIDEST[self._sensor.returns]:
+        if reach <= _MAX_SPREAD[self._sensor.returns]:
             return None
         return (
             f"the points of {self._name!r} typically lie {reach:,.0f} m from the middle of a scan, "
@@ -109,25 +101,25 @@ class SetupCheck:
 
 
 def bounding_planes(points: Array, random: np.random.Generator) -> Iterator[_Plane]:
-    """Yield the large planes that bound the scan, the largest first, by RANSAC."""
+    """Yield the large planes that have hardly any points behind them, the largest first."""
     thickness = _THICKNESS * float(np.median(np.linalg.norm(points, axis=1)))
     rest = points
-    for _ in range(_MOST_PLANES):
-        if len(rest) < _LEAST_SHARE * len(points):
+    for _ in range(_MAX_PLANES):
+        if len(rest) < _MIN_SHARE * len(points):
             break
         a, b, c = rest[random.integers(len(rest), size=(3, _TRIALS))]
         normals = np.cross(b - a, c - a)
         offsets, limits = (a * normals).sum(axis=1), thickness * np.linalg.norm(normals, axis=1)
         best = _kernels.support(rest, np.column_stack([normals, offsets, limits])).argmax()
         on = np.abs(rest @ normals[best] - offsets[best]) < limits[best]
-        if on.sum() < _LEAST_SHARE * len(points):
+        if on.sum() < _MIN_SHARE * len(points):
             break
         middle = rest[on].mean(axis=0)
         normal = np.linalg.svd(rest[on] - middle, full_matrices=False)[2][-1]
         normal = -normal if normal @ middle > 0 else normal
         distance = -float(normal @ middle)
         beyond = np.mean(points @ normal + distance < -5 * thickness)
-        # A plane through the sensor is that of a 2-D scanner's own rays.
-        if distance > 2 * thickness and beyond < _MOST_BEYOND:
+        # A plane through the sensor is the one in which a 2-D scanner's rays lie.
+        if distance > 2 * thickness and beyond < _MAX_BEYOND:
             yield _Plane(normal, distance, float(on.sum()) / len(points))
         rest = rest[~on]

@@ -1,4 +1,4 @@
-"""The named columns of every type of scan message, of rclpy and rosbags alike."""
+"""Reads the points of every type of scan message as named arrays, from rclpy and rosbags alike."""
 
 import math
 from collections.abc import Callable, Collection
@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from cvm_eot_ros.errors import InputError
 
-MAX_POINTS = 5_000_000
-"""In one message. The densest lidars give a tenth of it, and a 4-megapixel depth camera fits."""
+MAX_POINTS = 5_000_000  # In one message. A depth camera of 4 megapixels fits within it.
+PER_METRE: dict[str, float] = {"m": 1, "cm": 100, "mm": 1000, "km": 0.001}
 
-Columns = dict[str, NDArray[Any]]
-"""A value for each point, by the field's name in lower case. All have one shape."""
+PointFields = dict[str, NDArray[Any]]  # Arrays of one shape, by each field's name in lower case.
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 RADAR = "radar_msgs/msg/RadarScan"
@@ -23,18 +22,21 @@ LIVOX = tuple(
 )
 SCAN_TYPES = (
     CLOUD,
-    "sensor_msgs/msg/LaserScan",
-    "sensor_msgs/msg/MultiEchoLaserScan",
-    "sensor_msgs/msg/PointCloud",
+    *(f"sensor_msgs/msg/{name}" for name in ("LaserScan", "MultiEchoLaserScan", "PointCloud")),
     RADAR,
     *LIVOX,
+)
+POSE_TYPES = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "nav_msgs/msg/Odometry",
 )
 
 _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 
 
 def is_laser_scan(message: Any) -> bool:
-    """Tell whether a message is a fan of rays, with one echo each or several."""
+    """Tell whether a message is a LaserScan or a MultiEchoLaserScan."""
     return hasattr(message, "ranges")
 
 
@@ -51,17 +53,17 @@ def coverage(scan: Any) -> tuple[float, float]:
     return scan.angle_min + span / 2, abs(span)
 
 
-def columns_of(message: Any, extras: Collection[str]) -> Columns:
+def columns_of(message: Any, extras: Collection[str]) -> PointFields:
     """Return x, y, z if there are heights, and those of the `extras` that the message has."""
-    reader: Callable[[Any, Collection[str]], Columns]
+    reader: Callable[[Any, Collection[str]], PointFields]
     if hasattr(message, "point_step"):
         reader, size = _cloud, message.height * message.width
     elif is_laser_scan(message):
-        reader, size = _fan, len(message.ranges)
+        reader, size = _laser, len(message.ranges)
     elif is_radar_scan(message):
         reader, size = _radar, len(message.returns)
     else:
-        reader, size = _listed, len(message.points)
+        reader, size = _point_list, len(message.points)
     if size > MAX_POINTS:
         raise InputError(f"its {size:,} points are over the limit of {MAX_POINTS:,}")
     return reader(message, extras) if size else {"x": np.empty(0), "y": np.empty(0)}
@@ -73,7 +75,7 @@ def _wanted(names: Collection[str], extras: Collection[str]) -> list[str]:
     return [name for name in (*"xyz", *extras) if name in names]
 
 
-def _cloud(cloud: Any, extras: Collection[str]) -> Columns:
+def _cloud(cloud: Any, extras: Collection[str]) -> PointFields:
     """Return views of a PointCloud2's buffer, each (height, width)."""
     fields = {field.name.lower(): field for field in cloud.fields}
     names = _wanted(fields, extras)
@@ -83,14 +85,14 @@ def _cloud(cloud: Any, extras: Collection[str]) -> Columns:
     if len(cloud.data) < (needed := (cloud.height - 1) * row_step + row):
         raise InputError(f"its buffer has {len(cloud.data):,} bytes, but it declares {needed:,}")
     shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
-    columns: Columns = {}
+    columns: PointFields = {}
     for name in names:
         try:
             kind = _datatype(cloud, fields[name])
         except InputError:
             if name not in extras:
                 raise
-            columns[name] = np.full(shape, np.nan)  # The points are still good.
+            columns[name] = np.full(shape, np.nan)  # A bad extra field does not spoil the points.
         else:
             columns[name] = np.ndarray(shape, kind, cloud.data, fields[name].offset, strides)
     return columns
@@ -105,8 +107,8 @@ def _datatype(cloud: Any, field: Any) -> np.dtype[Any]:
     return kind
 
 
-def _fan(scan: Any, extras: Collection[str]) -> Columns:
-    """Of several echoes the last is taken: the earlier ones are rain, dust or glass."""
+def _laser(scan: Any, extras: Collection[str]) -> PointFields:
+    """Read a LaserScan. Of several echoes it takes the last, as others are rain, dust or glass."""
     if not math.isfinite(scan.angle_min + scan.angle_increment):
         raise InputError("its angles are not finite")
     farthest = scan.range_max if scan.range_max > 0 else math.inf  # Some drivers leave it unset.
@@ -126,21 +128,21 @@ def _fan(scan: Any, extras: Collection[str]) -> Columns:
     return columns
 
 
-def _radar(scan: Any, extras: Collection[str]) -> Columns:
+def _radar(scan: Any, extras: Collection[str]) -> PointFields:
     polar = np.array([(r.range, r.azimuth, r.elevation, r.doppler_velocity) for r in scan.returns])
     valid = np.isfinite(polar[:, :3]).all(axis=1) & (polar[:, 0] > 0)
     ranges, azimuths, elevations, doppler = polar[valid].T
     level = ranges * np.cos(elevations)
     columns = {"x": level * np.cos(azimuths), "y": level * np.sin(azimuths)}
-    if elevations.any():  # A radar that measures none reports zeros.
+    if elevations.any():  # A radar that does not measure elevation reports zeros.
         columns["z"] = ranges * np.sin(elevations)
     if "doppler_velocity" in extras:
         columns["doppler_velocity"] = doppler
     return columns
 
 
-def _listed(message: Any, extras: Collection[str]) -> Columns:
-    """Read a PointCloud or a CustomMsg, whose points are objects, or one array of records."""
+def _point_list(message: Any, extras: Collection[str]) -> PointFields:
+    """Read a message whose `points` are objects or an array of records, such as a PointCloud."""
     points = message.points
     if isinstance(points, np.ndarray):
         spelled = {name.lower(): name for name in points.dtype.names or ()}

@@ -1,4 +1,4 @@
-"""Rotations in space, with quaternions in ROS's order: x, y, z, w."""
+"""Converts between Euler angles, matrices and quaternions in ROS's order: x, y, z, w."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ try:
     from tf_transformations import quaternion_from_euler as _from_euler
     from tf_transformations import quaternion_from_matrix as _from_matrix
     from tf_transformations import quaternion_matrix as _matrix
-except (ImportError, AttributeError):  # The second: Ubuntu's copy beside NumPy 2.
-    # tf_transformations has no wheel. It only reorders the quaternions of transforms3d.
+except (ImportError, AttributeError):  # Ubuntu's copy raises the second under NumPy 2.
+    # tf_transformations has no wheel, but all that it does is reorder transforms3d's quaternions.
     try:
         from transforms3d.euler import euler2quat
         from transforms3d.quaternions import mat2quat, quat2mat
@@ -64,7 +64,7 @@ def platform_pose(
 
 
 def slerp(start: Array, end: Array, share: float) -> Array:
-    """Return the unit quaternion at `share` of the shorter way between two."""
+    """Interpolate spherically between two unit quaternions, along the shorter way."""
     cosine = float(start @ end)
     angle = math.acos(min(abs(cosine), 1.0))
     # sinc keeps the weights right as the angle vanishes.

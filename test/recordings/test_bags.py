@@ -220,7 +220,7 @@ def test_clouds_and_transforms_on_two_clocks_get_one_message(tmp_path):
         read(write_mcap(tmp_path / "clocks.mcap", rows))
 
 
-def test_sensors_on_two_clocks_go_by_the_recorders(tmp_path):
+def test_sensors_on_two_clocks_are_moved_to_the_recorders(tmp_path):
     rows = [("/a", 1e9 + time, cloud(POINTS[0], 1e9 + time, "map")) for time in (0, 1)]
     rows += [("/b", 1e9 + time, cloud(POINTS[0], 77 + time, "map")) for time in (0.5, 1.5)]
     _, scans, (warning,) = read(write_mcap(tmp_path / "clocks.mcap", rows))

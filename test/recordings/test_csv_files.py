@@ -123,7 +123,7 @@ def test_a_file_over_the_limit_is_refused_unread(tmp_path):
         read_scans(tmp_path / "huge.csv")
 
 
-def test_invalid_points_are_skipped_aloud_and_a_row_with_none_is_an_empty_scan(scans_of):
+def test_invalid_points_are_skipped_with_a_warning_and_a_row_with_none_is_an_empty_scan(scans_of):
     with pytest.warns(InputWarning, match=r":6: skipped 2 point"):
         scans = scans_of(CLEAN + "1.5,a,nan,1\n1.5,a,1,inf\n2.5,b,,\n")
     assert scans == [*EXPECTED, (2.5, "b", [])]

@@ -1,4 +1,4 @@
-"""DetectionsFile files as drivers, loggers and `rostopic echo -p` write them."""
+"""Detections files as drivers, loggers and `rostopic echo -p` write them."""
 
 import math
 import unicodedata
@@ -80,7 +80,7 @@ def test_the_unit_of_time_is_found_in_all_three_files(opened, start, digits, wor
     "header",
     ["time (ms),x (mm),y [cm]", "Timestamp_ms,x_mm,y_cm", "time,x,y\n[msec],mm,cm"],
 )
-def test_stated_units_are_converted_with_no_notice(opened, header):
+def test_stated_units_are_converted_with_no_warning(opened, header):
     sensors = "time (\N{MICRO SIGN}s),x,y,yaw (deg)\n2000,0,0,90"
     _, (scan,), warnings = opened(header, [(2, 3000, 400)], sensors=sensors)
     assert (scan.time, scan.points.tolist(), warnings) == (0.002, [[3, 4]], [])
@@ -137,7 +137,9 @@ def test_an_echoed_point_cloud_2_is_refused_with_what_to_do(opened):
     [(10, 360, 1, 1), (15, -270, 1, 1), (5, 360, 45, 1), (10, 360, 1, 10**6)],
     ids=["points", "clockwise with a blind sector", "sectors", "microseconds"],
 )
-def test_points_with_their_own_times_are_gathered_into_turns(opened, rate, view, per_packet, scale):
+def test_points_with_their_own_times_are_assembled_into_turns(
+    opened, rate, view, per_packet, scale
+):
     degrees = np.arange(abs(view))
     angles = 1 + np.radians(degrees) * np.sign(view)
     points = 9 * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -155,7 +157,7 @@ def test_points_with_their_own_times_are_gathered_into_turns(opened, rate, view,
 
 
 @pytest.mark.parametrize(("step", "sizes"), [(1e-5, [40] * 10), (0.00125, [80] * 5)])
-def test_points_in_no_order_are_gathered_by_pauses_or_else_by_time(opened, step, sizes):
+def test_points_in_no_order_are_assembled_by_pauses_or_else_by_time(opened, step, sizes):
     points = np.random.default_rng(0).uniform(-9, 9, (400, 2))
     rows = [(n // 40 * 0.05 + n % 40 * step, *point) for n, point in enumerate(points)]
     assert [len(scan.points) for scan in opened("time,x,y", rows)[1]] == sizes

@@ -1,4 +1,4 @@
-"""Bags as users bring them: other types, pieces, odd frames, odd TF, and several recorders."""
+"""Bags as users have them: rare types, scans in pieces, unusual TF, and several recorders."""
 
 import numpy as np
 import pytest
@@ -171,7 +171,7 @@ def driving(parent, times, x=0.0):
 
 
 @pytest.mark.parametrize("delay", [0.04, -0.04])
-def test_of_two_parents_one_is_kept_to_and_both_are_named(delay, tmp_path):
+def test_of_two_parents_one_is_used_and_both_are_named(delay, tmp_path):
     rows = scans_of() + driving("odom", STEPS) + driving("visual", STEPS + delay, 50)
     path = write_mcap(tmp_path / "parents.mcap", rows)
     recording, scans, (warning,) = read(path)
@@ -181,7 +181,7 @@ def test_of_two_parents_one_is_kept_to_and_both_are_named(delay, tmp_path):
     assert_allclose([s.origin[0] - s.time for s in scans], [-50] * 29, atol=1e-6)
 
 
-def test_a_frame_that_is_handed_over_has_the_parent_of_each_scans_time(tmp_path):
+def test_a_frame_that_changes_its_parent_has_the_parent_of_each_scans_time(tmp_path):
     rows = [("/tf_static", 0, tf(0, "map", name, y=y)) for name, y in (("a", 1.0), ("b", 2.0))]
     rows += driving("a", STEPS[:14]) + driving("b", STEPS[15:])
     rows += [(topic, time + 0.5, message) for topic, time, message in scans_of()]

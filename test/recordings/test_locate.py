@@ -13,6 +13,7 @@ from cvm_eot_ros.sensing.poses.history import NoPose
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 
 AHEAD = [[2.0, 0.0, 1.0]]
+ODOMETRY = "/front/odom"
 
 
 def locator(frame="map", **keys):
@@ -43,9 +44,9 @@ def test_an_upside_down_laser_stays_flat_and_points_at_the_middle_of_its_fan():
 @pytest.mark.parametrize("kind", ["PoseStamped", "PoseWithCovarianceStamped", "Odometry"])
 def test_a_pose_topic_is_interpolated_and_the_mount_applied(kind):
     sensor, _ = locator(pose_topic="odom", mount=[1, 0, 0, 0, 0, np.pi / 2])
-    assert sensor.add_pose(pose(1, x=0, yaw=3 * np.pi / 4, kind=kind), 0) == []
+    assert sensor.add_pose(ODOMETRY, pose(1, x=0, yaw=3 * np.pi / 4, kind=kind), 0) == []
     assert sensor.add_scan(cloud(AHEAD, 1.5), 0) == []
-    (scan,) = sensor.add_pose(pose(2, x=10, yaw=-3 * np.pi / 4, kind=kind), 0)
+    (scan,) = sensor.add_pose(ODOMETRY, pose(2, x=10, yaw=-3 * np.pi / 4, kind=kind), 0)
     assert_allclose(scan.points, [[4, -2, 1]], atol=1e-9)
 
 
@@ -64,14 +65,14 @@ def test_the_mount_comes_from_tf_unless_it_is_given(kind, parents, keys, x):
     sensor, buffer = locator(pose_topic="odom", **keys)
     for child, parent in pairwise(["lidar", *parents]):
         buffer.add(transform(0, parent, child, x=1), static=True)
-    sensor.add_pose(pose(1, y=5, kind=kind), 0)
+    sensor.add_pose(ODOMETRY, pose(1, y=5, kind=kind), 0)
     assert_allclose(sensor.add_scan(cloud(AHEAD), 0)[0].origin, [x, 5, 0])
 
 
 def test_a_pose_in_another_frame_goes_through_tf():
     sensor, buffer = locator(pose_topic="odom")
     buffer.add(transform(0, "map", "odom", y=100), static=True)
-    sensor.add_pose(pose(1, x=5, frame="odom"), 0)
+    sensor.add_pose(ODOMETRY, pose(1, x=5, frame="odom"), 0)
     assert_allclose(sensor.add_scan(cloud(AHEAD), 0)[0].points, [[7, 100, 1]])
 
 
@@ -86,17 +87,17 @@ def test_a_slash_is_ignored_and_no_frame_means_the_configured_one(frame):
 def test_a_cloud_waits_for_a_late_transform_and_takes_it_at_its_own_stamp():
     sensor, buffer = locator()
     buffer.add(transform(0.9, "map", "lidar", x=9))
-    assert sensor.add_scan(cloud(AHEAD, 1.0), 0.0) == [] and sensor.waiting
+    assert sensor.add_scan(cloud(AHEAD, 1.0), 0.0) == []
     buffer.add(transform(1.3, "map", "lidar", x=13))
     (scan,) = sensor.poll(0.1)
     assert_allclose(scan.points, [[12, 0, 1]])
-    assert (scan.time, sensor.waiting, sensor.take_warnings()) == (1.0, False, [])
+    assert (scan.time, sensor.poll(100), sensor.counts, sensor.take_warnings()) == (1.0, [], {}, [])
 
 
 def test_an_unknown_frame_is_named_once_and_never_taken_for_the_world():
     sensor, _ = locator()
     scans = [scan for n in range(50) for scan in sensor.add_scan(cloud(AHEAD, n), n)]
-    assert scans + sensor.poll(100) == [] and not sensor.waiting
+    assert scans + sensor.poll(100) == []
     (warning,) = sensor.take_warnings()
     assert "'lidar'" in warning and "'map'" in warning
     assert sensor.counts["dropped_without_pose"] == 50
@@ -139,14 +140,23 @@ def test_a_lone_sensor_with_no_pose_is_tracked_in_its_own_frame():
     assert sensor.add_scan(cloud(AHEAD), 0) == []
     (scan,) = sensor.poll(MAX_WAIT)
     assert (scan.points.tolist(), scan.origin.tolist()) == (AHEAD, [0, 0, 0])
-    assert sensor.frame == "lidar" and "its own frame, 'lidar'" in sensor.take_warnings()[0]
+    assert sensor.context.world == "lidar"
+    assert "its own frame, 'lidar'" in sensor.take_warnings()[0]
+
+
+def test_a_lone_fixed_sensor_keeps_its_position_if_its_first_scan_ends_by_a_timeout():
+    sensor, _ = locator(frame=None, position=[10, 0], scan_period=0.1)
+    assert sensor.add_scan(cloud(AHEAD), 0) == []
+    (scan,) = sensor.poll(MAX_WAIT)
+    assert (scan.points.tolist(), sensor.context.world) == ([[12, 0, 1]], "map")
+    assert sensor.take_warnings() == []
 
 
 def test_a_zero_quaternion_is_not_taken_for_no_rotation():
     sensor, _ = locator(pose_topic="odom")
     message = pose(1)
     message.pose.orientation.w = 0.0
-    sensor.add_pose(message, 0)
+    sensor.add_pose(ODOMETRY, message, 0)
     assert sensor.add_scan(cloud(AHEAD), 0) == [] and sensor.counts["refused_poses"] == 1
 
 
@@ -167,7 +177,7 @@ def test_the_second_pass_of_a_loop_equals_the_first(seconds):
 
 def test_a_lookup_climbs_one_branch_and_descends_another():
     buffer = TransformBuffer()
-    buffer.add(transform(50, "earth", "base"))  # Not needed, so its time cannot matter.
+    buffer.add(transform(50, "earth", "base"))  # It is not on the way, so its time is irrelevant.
     buffer.add(transform(0, "base", "left", y=1, yaw=np.pi / 2), static=True)
     buffer.add(transform(0, "base", "arm", x=2), static=True)
     buffer.add(transform(0, "arm", "right", y=-1), static=True)

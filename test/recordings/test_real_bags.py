@@ -41,8 +41,8 @@ def test_a_ros1_bag_gives_the_messages_that_rosbags_finds(shared_data, name):
     file = Ros1File(path)
     ours = list(file.records(file.topics))
     with Reader(path) as reader:
-        assert sorted(ours) == sorted((link.topic, t, data) for link, t, data in reader.messages())
-    assert [time for _, time, _ in ours] == sorted(time for _, time, _ in ours)
+        assert sorted(ours) == sorted((t, link.topic, data) for link, t, data in reader.messages())
+    assert [time for time, _, _ in ours] == sorted(time for time, _, _ in ours)
     assert file.whole and sum(topic.count for topic in file.topics.values()) == len(ours)
 
 

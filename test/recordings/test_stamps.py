@@ -32,12 +32,14 @@ BAD = {
 
 
 @pytest.mark.parametrize("name", BAD)
-@pytest.mark.parametrize("company", [False, True])
-def test_bad_stamps_go_by_the_recorder_with_one_warning(name, company, tmp_path):
-    rows = lidar(BAD[name]) + company * lidar(NOW + STEPS, topic="/b")
+@pytest.mark.parametrize("second_sensor", [False, True])
+def test_bad_stamps_are_corrected_by_the_recorders_times_with_one_warning(
+    name, second_sensor, tmp_path
+):
+    rows = lidar(BAD[name]) + second_sensor * lidar(NOW + STEPS, topic="/b")
     _, scans, (warning,) = read(write_mcap(tmp_path / "bad.mcap", rows))
     assert_allclose(times(scans), NOW + STEPS, 0, 1e-5)
-    assert times(scans, "b").tolist() == company * (NOW + STEPS).tolist()
+    assert times(scans, "b").tolist() == second_sensor * (NOW + STEPS).tolist()
     assert "the stamps of /a " in warning and "recorder's times" in warning
 
 

@@ -68,7 +68,7 @@ def test_a_frame_on_the_ground_or_of_the_users_choice_gets_no_warning(tmp_path, 
     assert (recording.network.frame, warnings) == (root, [])
 
 
-def test_through_fifty_empty_clouds_a_track_is_predicted_without_a_word(tmp_path):
+def test_through_fifty_empty_clouds_a_track_is_predicted_with_no_further_warning(tmp_path):
     rows = [("/a", time, empty_cloud(time, "")) for time in range(1, 51)]
     prior = {"position": [0, 0], "velocity": [2, 0], "semi_lengths": [2, 1]}
     sensors = {"a": {"topic": "/a", "position": [0, 0]}, "b": {"position": [9, 0]}}

@@ -1,4 +1,4 @@
-"""One free-running node, fed as a driver or a bag player would."""
+"""Real nodes that are fed as a driver or a bag player would feed them."""
 
 import itertools
 import math
@@ -73,7 +73,8 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
         found = graph.node.get_subscriptions_info_by_topic("/a/detections")
         return [item.qos_profile.reliability for item in found]
 
-    # A stopped node is sure to lose some. It then turns reliable, and back for the next driver.
+    # A suspended node loses some clouds. It then subscribes reliably, until a best-effort
+    # publisher appears.
     graph.until(lambda: send_large(1) or len(tracks) > 1)
     process.suspend()
     send_large(10)
@@ -84,10 +85,13 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
     heard = len(tracks)
     send_large(10)
     graph.until(lambda: len(tracks) >= heard + 10)
-    hasty = graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
+    best_effort = graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
     later = next(stamps)
     graph.until(
-        lambda: hasty.publish(cloud(next(stamps), BODY)) or report_from_ros(tracks[-1]).time > later
+        lambda: (
+            best_effort.publish(cloud(next(stamps), BODY))
+            or report_from_ros(tracks[-1]).time > later
+        )
     )
     assert sum("were lost" in line for line in process.warnings) == 1
 

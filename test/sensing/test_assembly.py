@@ -8,7 +8,7 @@ from cvm_eot_ros.sensing.timing.assembly import ScanAssembler, find_pattern
 START = 1.7e9
 
 
-def gathered(pieces):
+def assembled(pieces):
     assembler = ScanAssembler(find_pattern(pieces))
     for piece in pieces:
         yield from assembler.add(piece)
@@ -46,7 +46,7 @@ def in_pieces(points, count, turns=15, period=0.1):
 )
 def test_pieces_become_whole_turns_in_which_each_point_keeps_its_time(points, count, turns, period):
     pieces = in_pieces(points, count, turns, period)
-    scans = list(gathered(pieces))
+    scans = list(assembled(pieces))
     assert len(scans) == turns
     for scan in scans:
         assert_array_equal(scan.points, points)
@@ -55,14 +55,14 @@ def test_pieces_become_whole_turns_in_which_each_point_keeps_its_time(points, co
 
 
 def test_a_limited_field_is_cut_at_its_edge_wherever_the_recording_begins():
-    scans = list(gathered(in_pieces(turn(120), 8)[3:]))
+    scans = list(assembled(in_pieces(turn(120), 8)[3:]))
     assert [len(scan.points) for scan in scans] == [450] + [720] * 14
 
 
 def test_lost_packets_cost_only_themselves():
     random = np.random.default_rng(0)
     pieces = [piece for piece in in_pieces(turn(), 72) if random.random() > 0.1]
-    scans = list(gathered(pieces))
+    scans = list(assembled(pieces))
     assert len(scans) in (15, 16) and sum(len(s.points) for s in scans) == 10 * len(pieces)
 
 
@@ -76,10 +76,10 @@ def test_a_live_assembler_finds_the_pattern_and_gives_it_up_for_whole_scans():
     assert last == [whole]
 
 
-def test_packets_in_no_order_of_bearings_are_gathered_by_time():
+def test_packets_in_no_order_of_bearings_are_assembled_by_time():
     random = np.random.default_rng(0)
     pieces = [Scan(START + n / 500, "a", random.normal(size=(96, 3))) for n in range(500)]
-    assert [len(scan.points) for scan in gathered(pieces)] == [50 * 96] * 10
+    assert [len(scan.points) for scan in assembled(pieces)] == [50 * 96] * 10
 
 
 def sparse_radar(random, time):

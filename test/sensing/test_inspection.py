@@ -14,8 +14,8 @@ STREET = np.vstack([GROUND, WALL])
 
 
 def warnings_of(points, up=UP, returns="surface"):
-    inspector = SetupCheck("a", Sensor(returns=returns))
-    return [text for _ in range(9) if (text := inspector.inspect(points, up))]
+    check = SetupCheck("a", Sensor(returns=returns))
+    return [text for _ in range(9) if (text := check.inspect(points, up))]
 
 
 @pytest.mark.parametrize("angles", [(0, 0.44), (0.3, -0.5), (3.0, 0.1)])
@@ -27,7 +27,7 @@ def test_a_tilt_gets_one_warning_with_the_values_that_undo_it(angles):
     assert warnings_of(STREET @ turn, turn[2]) == []
 
 
-def test_an_optical_frame_under_another_name_is_told_by_its_ground():
+def test_an_optical_frame_under_another_name_is_recognised_by_its_ground():
     ahead = STREET[STREET[:, 0] > 0]
     (warning,) = warnings_of(ahead[:, [1, 2, 0]] * [-1, -1, 1])
     assert "`roll: -1.57`" in warning

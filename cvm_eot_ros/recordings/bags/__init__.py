@@ -1,1 +1,1 @@
-"""Reading bags of every storage format as one stream of messages."""
+"""Reads bags. `bag.py` turns their files into messages, and `scans.py` the messages into scans."""

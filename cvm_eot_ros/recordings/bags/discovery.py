@@ -1,30 +1,34 @@
-"""Finding the sensors of a bag, for a user who has no network file yet."""
+"""Finds the sensors of a bag, for a user who has no network file yet."""
 
 import math
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from cvm_eot_ros.errors import InputWarning
+from cvm_eot_ros.errors import warn
 from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of, wrong_topic
-from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.bags.stamp_preview import pattern_of
-from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES
+from cvm_eot_ros.recordings.bags.storage import MessageSource
 from cvm_eot_ros.sensing.clouds import read_returns
-from cvm_eot_ros.sensing.layouts import coverage, is_laser_scan, is_radar_scan
-from cvm_eot_ros.sensing.poses.history import GROUND_FRAMES, PLATFORM_FRAMES
+from cvm_eot_ros.sensing.frames import GROUND_FRAMES, PLATFORM_FRAMES
+from cvm_eot_ros.sensing.layouts import (
+    POSE_TYPES,
+    SCAN_TYPES,
+    coverage,
+    is_laser_scan,
+    is_radar_scan,
+)
 from cvm_eot_ros.sensing.timing.clocks import Clocks
+from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.sensor import Sensor
 
-_SHARED_FRAMES = ("", *GROUND_FRAMES, *PLATFORM_FRAMES)
-"""Frames that belong to no one sensor, so that several may publish in them."""
+_SHARED_FRAMES = ("", *GROUND_FRAMES, *PLATFORM_FRAMES)  # Several sensors may publish in these.
 _SENSOR_TYPE = re.compile(r"scan|cloud|packet|radar|lidar|laser|livox|velodyne|ouster", re.I)
-_MOST_ECHOES = 5000  # in a scan of an imaging radar
+_MAX_RADAR_POINTS = 5000  # An imaging radar has fewer in a scan, and an FMCW lidar far more.
 _RADAR = {"returns": "volume", "noise": 0.01, "range_noise": 0.15, "bearing_noise": 0.01}
-"""An automotive radar's data sheet: 15 cm in range, and about half a degree in bearing."""
+"""The noise of a typical automotive radar: 15 cm in range, and half a degree in bearing."""
 
 
 def _unread_sensors(bag: MessageSource) -> list[str]:
@@ -38,7 +42,7 @@ def _unread_sensors(bag: MessageSource) -> list[str]:
 
 
 def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
-    """Drivers publish one sensor in several forms, and each would count as a further witness."""
+    """Choose one topic for each frame, so that a sensor published in several forms counts once."""
     groups = defaultdict(list)
     most = max(bag.topics[topic].count for topic in preview.samples)
     for topic in sorted(preview.samples):
@@ -47,7 +51,7 @@ def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
     chosen, skipped = [], []
     for topics in groups.values():
         most_points = max(preview.points[topic] for topic in topics)
-        # Among equals a LaserScan wins, as it also tells its field of view and range.
+        # A LaserScan is preferred, as it also states its field of view and its range.
         full = [topic for topic in topics if preview.points[topic] >= 0.9 * most_points]
         best = max(full, key=lambda topic: is_laser_scan(preview.samples[topic]))
         skipped += [
@@ -63,21 +67,16 @@ def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
     if unread := _unread_sensors(bag):
         notes.append(f"{', '.join(unread)}, which cannot be read; record PointCloud2 to use them")
     if notes:
-        text = f"left out {'. Also '.join(notes)}"
-        warnings.warn(text, InputWarning, stacklevel=4)
+        warn(f"left out {'. Also '.join(notes)}")
     return chosen
 
 
-def _name(topic: str) -> str:
-    return safe_name(topic.removesuffix("/detections"))
-
-
 def _is_radar(message: Any) -> bool:
-    """Doppler on few points is a radar's. An FMCW lidar has far more."""
+    """Recognise a radar by its type of message, or by Doppler on few points."""
     if is_radar_scan(message):
         return True
     returns = read_returns(message)
-    return returns.doppler is not None and len(returns.points) < _MOST_ECHOES
+    return returns.doppler is not None and len(returns.points) < _MAX_RADAR_POINTS
 
 
 def _keys(bag: MessageSource, topic: str, message: Any, for_lidar: bool) -> dict[str, Any]:
@@ -96,7 +95,7 @@ def _keys(bag: MessageSource, topic: str, message: Any, for_lidar: bool) -> dict
 def discover_sensors(
     bag: MessageSource, topics: Sequence[str], pose_topic: str | None, for_lidar: bool
 ) -> dict[str, dict[str, Any]]:
-    """Return the `sensors` section for these topics or, given none, for each sensor once.
+    """Return the `sensors` section for these topics or, given none, for the whole bag.
 
     `for_lidar` says that the preset's defaults are a lidar's, and so do not suit a radar.
     """
@@ -106,12 +105,12 @@ def discover_sensors(
             raise wrong_topic(bag, f"cannot track {topic}", SCAN_TYPES)
     if pose_topic is not None and pose_topic not in topics_of(bag, POSE_TYPES):
         raise wrong_topic(bag, f"no poses on {pose_topic}", POSE_TYPES)
-    preview = BagPreview(bag, topics or usable)
+    preview = BagPreview(bag, topics or usable, TransformBuffer())
     if not preview.samples:
         raise wrong_topic(bag, "found no readable scan", SCAN_TYPES)
     sensors: dict[str, dict[str, Any]] = {}
     for topic in sorted(preview.samples) if topics else _one_topic_per_sensor(bag, preview):
-        name = _name(topic)
+        name = safe_name(topic.removesuffix("/detections"))
         if name in sensors:
             name = safe_name(f"{name[:56]}_{len(sensors) + 1}")
         keys = _keys(bag, topic, preview.samples[topic], for_lidar)

@@ -1,4 +1,4 @@
-"""Livox's CustomMsg, read as one array. A general reader makes an object of each point."""
+"""Reads Livox's CustomMsg as one array, as a general reader makes an object of each point."""
 
 import struct
 from types import SimpleNamespace
@@ -6,11 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 
 _POINT = [("offset_time", "u4"), ("x", "f4"), ("y", "f4"), ("z", "f4")]
-_POINT_BYTES = 19
-"""Those, and a byte each of reflectivity, tag and line."""
-_CDR_PREFIX = 4
-_BEFORE_POINTS = 16
-"""Bytes of timebase, point_num, lidar_id and rsvd."""
+_POINT_BYTES = 19  # These fields are followed by a byte each of reflectivity, tag and line.
+_CDR_PREFIX = 4  # The bytes that name the encoding.
+_BEFORE_POINTS = 16  # The bytes of timebase, point_num, lidar_id and rsvd.
 
 
 def read_custom_msg(data: bytes | memoryview, encoding: str) -> SimpleNamespace:

@@ -1,6 +1,6 @@
-"""Finding which of a bag's pose topics is that of a sensor's own platform.
+"""Finds which of a bag's pose topics is that of a sensor's own platform.
 
-Nothing in a bag says so, but under the right one the walls stay where they are.
+A bag does not say so, but with the right poses the walls stay in place from one scan to the next.
 """
 
 import math
@@ -12,23 +12,24 @@ from scipy.spatial import KDTree
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.recordings.bags.source import MessageSource
+from cvm_eot_ros.recordings.bags.storage import MessageSource
 from cvm_eot_ros.sensing.locate import Locator
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor
 
-_INTERVAL = 0.5
-"""Seconds between the scans that are compared."""
-_MAX_SCANS = 120
+_INTERVAL = 0.5  # Seconds between the scans that are compared.
+_MAX_SCANS = 120  # They cover the first minute. This and the next two limits bound the search.
 _MAX_POINTS = 2000
 _MAX_CANDIDATES = 12
-_LEAST_PAIRS = 4
+_MIN_PAIRS = 4  # Fewer pairs of scans are no evidence.
 
 
 def _landmarks(scan: Scan) -> Array:
     points = scan.points
-    if points.shape[1] == 3:  # A lidar's rings on the ground go wherever the lidar goes.
+    if (
+        points.shape[1] == 3
+    ):  # Only high points count, as the rings on the ground move with a lidar.
         points = points[points[:, 2] >= np.percentile(points[:, 2], 70)]
     return points[:: len(points) // _MAX_POINTS + 1, :2].copy()
 
@@ -36,13 +37,13 @@ def _landmarks(scan: Scan) -> Array:
 def _drift(views: list[Array]) -> float:
     """Return how far the typical point is from the nearest one of the scan before."""
     gaps = [np.median(KDTree(first).query(second)[0]) for first, second in pairwise(views)]
-    return float(np.mean(gaps)) if len(gaps) >= _LEAST_PAIRS else math.inf
+    return float(np.mean(gaps)) if len(gaps) >= _MIN_PAIRS else math.inf
 
 
 def find_pose_topic(
     bag: MessageSource, scan_topic: str, candidates: Sequence[str], transforms: TransformBuffer
 ) -> str | None:
-    """Return the pose topic under which the scans drift less than half as much as without."""
+    """Return the pose topic under which the scans drift less than half as much as with none."""
     locators = {
         topic: Locator(
             Network(sensors={"trial": Sensor(topic=scan_topic, pose_topic=topic, scan_period=0)}),
@@ -56,7 +57,7 @@ def find_pose_topic(
     for topic, time, message in bag.messages([scan_topic, *filter(None, locators)]):
         located: dict[str | None, list[Scan]]
         if topic != scan_topic:
-            located = {topic: locators[topic].add_pose(message, time)}
+            located = {topic: locators[topic].add_pose(topic, message, time)}
         elif time >= due:
             taken, due = taken + 1, time + _INTERVAL
             located = {key: locator.add_scan(message, time) for key, locator in locators.items()}

@@ -1,18 +1,20 @@
-"""A first look at a bag: which frames its topics are in, and how TF joins those."""
+"""Takes a first look at a bag: which frames its topics are in, and how TF joins those frames."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Any
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.recordings.bags.source import MessageSource
-from cvm_eot_ros.recordings.message_types import SCAN_TYPES, TF
-from cvm_eot_ros.sensing.clouds import decode, frame_name
+from cvm_eot_ros.recordings.bags.storage import MessageSource
+from cvm_eot_ros.recordings.message_types import TF
+from cvm_eot_ros.sensing.clouds import decode
+from cvm_eot_ros.sensing.frames import frame_name
+from cvm_eot_ros.sensing.layouts import SCAN_TYPES
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 
-_SAMPLES = 20
-_TF_SECONDS = 30.0
-"""How long a TF tree may take to grow its root, as when localisation starts late."""
+_SAMPLES = 20  # So many messages of a topic are looked at, as the first may be empty.
+_TF_SECONDS = 30.0  # A TF tree may take this long to reach its root, if localisation starts late.
 
 
 def topics_of(bag: MessageSource, types: Collection[str]) -> list[str]:
@@ -21,14 +23,18 @@ def topics_of(bag: MessageSource, types: Collection[str]) -> list[str]:
     return sorted(name for name in readable if bag.topics[name].type in types)
 
 
-def tf_topics(bag: MessageSource) -> list[str]:
-    """Return /tf and /tf_static or, in a bag without them, those of any namespace."""
+def tf_topics(bag: MessageSource, *, static: bool | None = None) -> list[str]:
+    """Return /tf and /tf_static or, in a bag without them, those of any namespace.
+
+    `static` chooses one of the two kinds.
+    """
     found = topics_of(bag, [TF])
-    return [name for name in found if name in ("/tf", "/tf_static")] or found
+    found = [name for name in found if name in ("/tf", "/tf_static")] or found
+    return [name for name in found if static in (None, name.endswith("_static"))]
 
 
 def wrong_topic(bag: MessageSource, problem: str, types: Collection[str]) -> InputError:
-    """Return the error for a topic that cannot be used, with the list of those that can."""
+    """Return the error for a topic that cannot be used, with a list of those that can."""
     usable = [
         f"{name} ({bag.topics[name].type.split('/')[-1]}, {bag.topics[name].count} messages)"
         for name in topics_of(bag, types)
@@ -41,66 +47,54 @@ def wrong_topic(bag: MessageSource, problem: str, types: Collection[str]) -> Inp
 
 
 def add_transforms(
-    buffer: TransformBuffer, topic: str, message: Any, arrival: float | None = None
+    tree: TransformBuffer, topic: str, message: Any, arrival: float | None = None
 ) -> None:
-    """Put a TFMessage into a buffer."""
+    """Put the transforms of a TFMessage into a tree."""
     for transform in message.transforms:
-        buffer.add(transform, arrival, static=topic.endswith("_static"))
-
-
-def _points(message: Any) -> int:
-    try:
-        return len(decode(message))
-    except InputError:
-        return 0
+        tree.add(transform, arrival, static=topic.endswith("_static"))
 
 
 class BagPreview:
-    """What the first messages of some scan and pose topics, and the TF tree, tell."""
+    """An early message of each of some topics, and the TF tree as it is near the bag's start."""
 
-    def __init__(
-        self, bag: MessageSource, topics: Collection[str], world: str | None = None
-    ) -> None:
-        self._bag = bag
-        self.samples: dict[str, Any] = {}
-        """Each topic's early message with the most points."""
-        self.points: dict[str, int] = {}
+    def __init__(self, bag: MessageSource, topics: Iterable[str], tree: TransformBuffer) -> None:
+        """Read the bag's first transforms into `tree`."""
+        self._bag, self.tree = bag, tree
+        self.samples: dict[str, Any] = {}  # Each topic's early message with the most points.
+        self.points: dict[str, int] = {}  # The number of those points.
         wanted = Counter({name: min(_SAMPLES, bag.topics[name].count) for name in topics})
-        for name, _, message in bag.messages(topics):
-            if wanted[name] <= 0:
-                continue
-            points = _points(message) if bag.topics[name].type in SCAN_TYPES else 0
-            if points > self.points.get(name, -1):
-                self.samples[name], self.points[name] = message, points
-            wanted[name] -= 1
+        for name, _, message in bag.messages(list(wanted)):
+            if wanted[name] > 0:
+                self._sample(name, message)
+                wanted[name] -= 1
             if not +wanted:
                 break
-        self.static: dict[str, Any] = {}
-        """Each frame's first static transform, which also holds for the scans before it."""
-        for _, _, message in bag.messages([n for n in tf_topics(bag) if n.endswith("_static")]):
+        self.static: dict[str, Any] = {}  # Each frame's first static transform.
+        for _, _, message in bag.messages(tf_topics(bag, static=True)):
             for transform in message.transforms:
                 self.static.setdefault(frame_name(transform.child_frame_id), transform)
-        self.tree = TransformBuffer(world=world)
         for transform in self.static.values():
-            self.tree.add(transform, static=True)
-        self._grow_tree()
+            tree.add(transform, static=True)
+        frames, start = {self.frame(topic) for topic in self.samples} - {""}, None
+        for name, time, message in bag.messages(tf_topics(bag, static=False)):
+            add_transforms(tree, name, message)
+            start = time if start is None else start
+            if time > start + _TF_SECONDS and all(map(tree.knows, frames)):
+                break
+
+    def _sample(self, topic: str, message: Any) -> None:
+        points = 0
+        with suppress(InputError):
+            points = len(decode(message)) if self._bag.topics[topic].type in SCAN_TYPES else 0
+        if points > self.points.get(topic, -1):
+            self.samples[topic], self.points[topic] = message, points
 
     def frame(self, topic: str) -> str:
         """Return the frame that a topic's messages name, which may be empty."""
         return frame_name(self.samples[topic].header.frame_id) if topic in self.samples else ""
 
-    def _grow_tree(self) -> None:
-        moving = [name for name in tf_topics(self._bag) if not name.endswith("_static")]
-        frames = {self.frame(topic) for topic in self.samples} - {""}
-        start = None
-        for name, time, message in self._bag.messages(moving):
-            add_transforms(self.tree, name, message)
-            start = time if start is None else start
-            if time > start + _TF_SECONDS and all(map(self.tree.knows, frames)):
-                break
-
-    def reach(self, frame: str, target: str) -> bool:
-        """Tell whether TF ever joins two frames, reading the whole bag before saying no."""
+    def joins(self, frame: str, target: str) -> bool:
+        """Tell whether TF ever joins two frames. The whole bag is read before the answer is no."""
         messages = self._bag.messages(tf_topics(self._bag))
         while self.tree.root(frame) != self.tree.root(target):
             if (found := next(messages, None)) is None:

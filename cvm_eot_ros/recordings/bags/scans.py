@@ -1,13 +1,13 @@
-"""A network's scans from a bag, in the world frame."""
+"""Streams a network's scans from a bag, in the world frame and in time order."""
 
 import math
-import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.recordings.bags.ordering import in_time_order
 from cvm_eot_ros.recordings.bags.preview import (
     BagPreview,
@@ -16,128 +16,123 @@ from cvm_eot_ros.recordings.bags.preview import (
     topics_of,
     wrong_topic,
 )
-from cvm_eot_ros.recordings.bags.source import MessageSource
 from cvm_eot_ros.recordings.bags.stamp_preview import StampPreview, pattern_of
+from cvm_eot_ros.recordings.bags.storage import MessageSource
 from cvm_eot_ros.recordings.bags.world_frame import choose_world
-from cvm_eot_ros.recordings.message_types import POSE_TYPES, SCAN_TYPES, TF
-from cvm_eot_ros.recordings.opened import RecordedAs
-from cvm_eot_ros.sensing.clouds import frame_name
+from cvm_eot_ros.recordings.opened import RecordedAs, Recording
+from cvm_eot_ros.sensing.layouts import SCAN_TYPES
 from cvm_eot_ros.sensing.locate import Locator
+from cvm_eot_ros.sensing.poses.choice import choose_pose_source
+from cvm_eot_ros.sensing.poses.source import PoseContext
 from cvm_eot_ros.sensing.timing.clocks import Stream
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor
 
 
-def _heard_sensors(bag: MessageSource, network: Network, topics: Sequence[str]) -> list[str]:
-    """Return the sensors whose scans are read; the others only relay."""
-    usable, poses = topics_of(bag, SCAN_TYPES), topics_of(bag, POSE_TYPES)
+def _recorded_sensors(
+    bag: MessageSource, network: Network, topics: Sequence[str]
+) -> dict[str, str]:
+    """Return the topic of each sensor whose scans are read. The other nodes only relay."""
     wanted = {name: network.scan_topic(name) for name in network.sensors}
     for topic in topics:
         if topic not in wanted.values():
             raise wrong_topic(bag, f"no sensor of the network has the topic {topic}", SCAN_TYPES)
     wanted = {name: topic for name, topic in wanted.items() if not topics or topic in topics}
-    heard = [name for name, topic in wanted.items() if topic in usable]
-    for name, topic in wanted.items():
-        if name in heard:
-            if (pose := network.pose_topic(name)) and pose not in poses:
-                raise wrong_topic(bag, f"sensors.{name}.pose_topic: no poses on {pose}", POSE_TYPES)
-        elif topics or not heard or network.sensors[name].topic != Sensor.topic:
-            raise wrong_topic(bag, f"sensors.{name}.topic: no scans on {topic}", SCAN_TYPES)
-    if silent := [name for name in wanted if name not in heard]:
-        text = f"{bag.path} has no scans of {', '.join(silent)}; such a node only relays"
-        warnings.warn(text, InputWarning, stacklevel=4)
-    return heard
+    usable = topics_of(bag, SCAN_TYPES)
+    recorded = {name: topic for name, topic in wanted.items() if topic in usable}
+    if silent := [name for name in wanted if name not in recorded]:
+        for name in silent:
+            if topics or not recorded or network.sensors[name].topic != Sensor.topic:
+                problem = f"sensors.{name}.topic: no scans on {wanted[name]}"
+                raise wrong_topic(bag, problem, SCAN_TYPES)
+        warn(f"{bag.path} has no scans of {', '.join(silent)}; such a node only relays")
+    return recorded
 
 
 class BagScans:
-    """Checks a bag against a network, and then streams it as often as asked."""
+    """Checks a bag against a network and previews it. Its `recording` can be read many times."""
 
     def __init__(self, bag: MessageSource, network: Network, topics: Sequence[str]) -> None:
         if len(network.sensors) == len(topics) == 1:
             lone = {name: replace(s, topic=topics[0]) for name, s in network.sensors.items()}
             network = replace(network, sensors=lone)
-        self._bag = bag
-        self.doppler_fields: dict[str, str] = {}
-        self._heard = _heard_sensors(bag, network, topics)
-        sensors = {name: network.sensors[name] for name in self._heard}
-        offsets = {network.scan_topic(name): s.clock_offset for name, s in sensors.items()}
-        self.count = sum(bag.topics[topic].count for topic in offsets)
-        offsets |= dict.fromkeys(filter(None, map(network.pose_topic, self._heard)), 0.0)
-        self._preview = preview = BagPreview(bag, offsets, network.frame and network.world)
-        self._world = world = choose_world(bag, network, self._heard, preview)
-        self.network, self.pose_topics = replace(network, frame=world.frame), world.pose_topics
-        parents = {frame: preview.tree.chosen.get(frame) for frame in world.moving}
-        self._timing = StampPreview(bag, offsets, parents)
-        self._patterns = {
-            name: pattern_of(bag, network.scan_topic(name), sensor, self._timing.clocks())
-            for name, sensor in sensors.items()
-        }
-        self.sources, correctors = {}, self._timing.clocks().correctors
-        for name, sensor in sensors.items():
-            topic = network.scan_topic(name)
-            frame = preview.frame(topic) or frame_name(sensor.frame or name)
-            self.sources[name] = RecordedAs(
-                frame, frame == world.frame, correctors[Stream(topic)].shift
-            )
+        self._bag, self._topics = bag, _recorded_sensors(bag, network, topics)
+        tree = TransformBuffer(world=network.frame and network.world)
+        contexts = {name: PoseContext(network, name, tree) for name in self._topics}
+        sources = {name: choose_pose_source(context) for name, context in contexts.items()}
+        offsets = {topic: network.sensors[n].clock_offset for n, topic in self._topics.items()}
+        count = sum(bag.topics[topic].count for topic in offsets)
+        for name, source in sources.items():
+            for key, _, topic, types in source.inputs:
+                if topic not in topics_of(bag, types):
+                    raise wrong_topic(bag, f"sensors.{name}.{key}: no poses on {topic}", types)
+                offsets[topic] = 0.0
+        self._preview = preview = BagPreview(bag, offsets, tree)
+        frames = {n: preview.frame(t) or contexts[n].own_frame for n, t in self._topics.items()}
+        self._world = world = choose_world(bag, network, sources, frames, preview)
+        self._stamps = StampPreview(bag, offsets, {f: tree.chosen.get(f) for f in world.moving})
+        network = replace(network, frame=world.frame)
+        self.recording = Recording(
+            network, self._scans, count, bag.files, pose_topics=world.pose_topics
+        )
+        self._patterns = {}
+        for name, topic in self._topics.items():
+            clocks = self._stamps.clocks()
+            shift = clocks.correctors[Stream(topic)].shift
+            in_world = frames[name] == world.frame
+            self.recording.sources[name] = RecordedAs(frames[name], in_world, shift)
+            self._patterns[name] = pattern_of(bag, topic, network.sensors[name], clocks)
 
-    def _transforms(self) -> TransformBuffer:
-        """Return a buffer that knows from the start what the preview has found."""
-        transforms = TransformBuffer(self._timing.clocks(), self._world.frame)
-        transforms.used |= self._world.moving
-        transforms.chosen |= self._preview.tree.chosen
+    def _new_tree(self) -> TransformBuffer:
+        """Return a TF tree for one pass, which knows from the start what the preview has found."""
+        tree = TransformBuffer(self._stamps.clocks(), self._world.frame)
+        tree.used |= self._world.moving
+        tree.chosen |= self._preview.tree.chosen
         for transform in self._preview.static.values():
-            transforms.add(transform, static=True)
-        for root in self._preview.tree.stood_upright:
-            transforms.stand_upright(root)
-        return transforms
+            tree.add(transform, static=True)
+        for root in self._preview.tree.optical_roots:
+            tree.upright_root(root)
+        return tree
 
-    def scans(self, counts: Counter[str]) -> Iterator[Scan]:
+    def _scans(self) -> Iterator[Scan]:
         """Yield the scans in time order, and count what is refused or dropped."""
-        transforms = self._transforms()
-        locators = {
-            name: Locator(self.network, name, transforms, pattern)
-            for name, pattern in self._patterns.items()
-        }
-        any_scan = False
+        tree, network, counts = self._new_tree(), self.recording.network, self.recording.counts
+        locators = {name: Locator(network, name, tree, p) for name, p in self._patterns.items()}
+        scan = None
         try:
-            for scan in in_time_order(self._located(locators, transforms), self._heard, counts):
-                any_scan = True
+            for scan in in_time_order(self._located(locators, tree), locators, counts):
                 if field := locators[scan.sensor].doppler_field:
-                    self.doppler_fields[scan.sensor] = field
-                _warn(locators[scan.sensor])
+                    self.recording.doppler_fields[scan.sensor] = field
+                for text in locators[scan.sensor].take_warnings():
+                    warn(text)
                 yield scan
         finally:
-            counts += Counter(
-                refused_messages=self._bag.unreadable.total(),
-                refused_transforms=transforms.refused,
-            )
+            unreadable = self._bag.unreadable.total()
+            counts += Counter(refused_messages=unreadable, refused_transforms=tree.refused)
             for locator in locators.values():
                 counts += locator.counts
-        if not any_scan:
-            causes = [text for locator in locators.values() for text in locator.take_warnings()]
-            cause = ". ".join(causes) if causes else "none is readable and has a pose"
+        remaining = [text for locator in locators.values() for text in locator.take_warnings()]
+        if scan is None:
+            cause = ". ".join(remaining) or "none is readable and has a pose"
             raise InputError(f"{self._bag.path}: no scan is usable. {cause}")
-        for locator in locators.values():
-            _warn(locator)
+        for text in remaining:
+            warn(text)
 
-    def _located(self, locators: dict[str, Locator], transforms: TransformBuffer) -> Iterator[Scan]:
-        takers = defaultdict(list)
+    def _located(self, locators: dict[str, Locator], tree: TransformBuffer) -> Iterator[Scan]:
+        """Play the bag into the locators as a node would, on the recorder's clock."""
+        callbacks: dict[str, list[Callable[..., list[Scan]]]] = defaultdict(list)
         for name, locator in locators.items():
-            takers[self.network.scan_topic(name)].append(locator.add_scan)
-            if pose_topic := self.network.pose_topic(name):
-                takers[pose_topic].append(locator.add_pose)
-        for topic, time, message in self._bag.messages({*takers, *tf_topics(self._bag)}):
-            if self._bag.topics[topic].type == TF:
-                add_transforms(transforms, topic, message, time)
-            for take in takers[topic]:
-                yield from take(message, time, time)
+            callbacks[self._topics[name]].append(locator.add_scan)
+            for item in locator.source.inputs:
+                callbacks[item.topic].append(partial(locator.add_pose, item.topic))
+        transforms = tf_topics(self._bag)
+        for topic, time, message in self._bag.messages({*callbacks, *transforms}):
+            if topic in transforms:
+                add_transforms(tree, topic, message, time)
+            for callback in callbacks[topic]:
+                yield from callback(message, time, time)
             for locator in locators.values():
                 yield from locator.poll(time)
         for locator in locators.values():
             yield from locator.poll(math.inf)
-
-
-def _warn(locator: Locator) -> None:
-    for text in locator.take_warnings():
-        warnings.warn(text, InputWarning, stacklevel=3)

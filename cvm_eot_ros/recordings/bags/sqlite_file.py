@@ -1,4 +1,4 @@
-"""The sqlite3 files of rosbag2, of every schema version."""
+"""Reads the sqlite3 files of rosbag2, of every schema version."""
 
 import sqlite3
 import struct
@@ -11,7 +11,7 @@ from cvm_eot_ros.recordings.bags.storage import Record, Topic
 
 
 class SqliteFile:
-    """Read without writing anything beside it, unless a write-ahead log must be taken in."""
+    """Writes nothing beside the file that it reads, unless that has a write-ahead log."""
 
     def __init__(self, path: Path) -> None:
         mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
@@ -46,11 +46,11 @@ class SqliteFile:
         """Yield these topics' messages."""
         wanted = ", ".join(str(int(n)) for n, name in self._names.items() if name in topics)
         chosen = f"topic_id IN ({wanted})"
-        # sqlite3 reads a row ahead, and loses the row in hand at the cut. Going through every
-        # row makes that the file's last, and not the only one of /tf_static.
+        # sqlite3 reads one row ahead, and so loses the last row before a cut. Going through all
+        # rows makes that the last of the file, rather than perhaps the only one of /tf_static.
         rest = f"WHERE {chosen} ORDER BY timestamp, id" if self.whole else "ORDER BY id"
         for number, time, data in self._query(
             f"SELECT topic_id, timestamp, CASE WHEN {chosen} THEN data END FROM messages {rest}"
         ):
             if data:
-                yield self._names[number], time, data
+                yield time, self._names[number], data

@@ -1,19 +1,17 @@
-"""Choosing the frame in which a bag is tracked, and warning if that frame may itself move."""
+"""Chooses the frame in which a bag is tracked, and warns if that frame may itself be moving."""
 
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.recordings.bags.pose_topic_search import find_pose_topic
 from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of
-from cvm_eot_ros.recordings.bags.source import MessageSource
-from cvm_eot_ros.recordings.message_types import POSE_TYPES
-from cvm_eot_ros.sensing.clouds import frame_name
-from cvm_eot_ros.sensing.poses.history import PLATFORM_FRAMES, is_ground
-from cvm_eot_ros.sensing.poses.source import unplaced_notice
-from cvm_eot_ros.sensing.transforms import TransformBuffer
+from cvm_eot_ros.recordings.bags.storage import MessageSource
+from cvm_eot_ros.sensing.frames import PLATFORM_FRAMES, is_ground, unplaced_warning
+from cvm_eot_ros.sensing.layouts import POSE_TYPES
+from cvm_eot_ros.sensing.poses.source import PoseSource
 from cvm_eot_ros.settings.network import Network
 
 
@@ -21,28 +19,52 @@ class WorldFrame(NamedTuple):
     """The frame in which a bag is tracked."""
 
     frame: str
-    pose_topics: list[str]
-    """Those that could place a sensor, the likeliest first."""
-    moving: set[str]
-    """The frames whose changing transforms place the sensors."""
+    pose_topics: list[str]  # The topics that could place a sensor, the likeliest first.
+    moving: set[str]  # The frames whose changing transforms place the sensors.
 
 
-def _anchors(network: Network, heard: Sequence[str], preview: BagPreview) -> dict[str, str]:
-    """Return, for each sensor that needs TF, the frame from which that must lead to the world."""
-    anchors = {}
-    for name in heard:
-        sensor, pose_topic = network.sensors[name], network.pose_topic(name)
-        own = preview.frame(network.scan_topic(name)) or frame_name(sensor.frame or name)
-        if sensor.position is None and (anchor := preview.frame(pose_topic) if pose_topic else own):
-            anchors[name] = anchor
-    return anchors
+def choose_world(
+    bag: MessageSource,
+    network: Network,
+    sources: Mapping[str, PoseSource],
+    frames: Mapping[str, str],
+    preview: BagPreview,
+) -> WorldFrame:
+    """Return the configured frame, or else the root of the TF tree, if all sensors reach it.
 
-
-def _may_move(root: str, anchors: Sequence[str], tree: TransformBuffer) -> bool:
-    """Tell whether the root of a TF tree seems to be on the sensors' platform, not the ground."""
-    name = root.rpartition("/")[2]  # Without a robot's prefix.
-    rigid = all(map(tree.is_rigid, anchors))
-    return not is_ground(root) and (name in PLATFORM_FRAMES or rigid)
+    `sources` and `frames` have each sensor's pose source and the frame of its scans.
+    """
+    tree, poses = preview.tree, topics_of(bag, POSE_TYPES)
+    for source in sources.values():
+        for topic in (item.topic for item in source.inputs if item.topic in preview.samples):
+            with suppress(InputError):
+                source.add(topic, preview.samples[topic], 0.0)
+    found = {name: source.anchor(frames[name]) for name, source in sources.items()}
+    anchors = {name: anchor for name, anchor in found.items() if anchor}
+    # If one sensor is placed without TF, a frame that TF does not know cannot be the world's.
+    without_tf = None in found.values()
+    roots = Counter(tree.root(a) for a in anchors.values() if not without_tf or tree.knows(a))
+    world = network.world
+    if network.frame is None:
+        world = tree.upright_root(roots.most_common(1)[0][0] if roots else world)
+    for name, anchor in anchors.items():
+        if not preview.joins(anchor, world):
+            hint = f" (the bag has {', '.join(poses)})" if poses else ""
+            raise InputError(
+                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
+                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
+                "file, or choose the sensors with --topic"
+            )
+    configured = network.frame is not None or without_tf or any(s.inputs for s in sources.values())
+    rigid = all(map(tree.is_rigid, anchors.values()))
+    on_platform = not is_ground(world) and (world.rpartition("/")[2] in PLATFORM_FRAMES or rigid)
+    if on_platform and not configured:
+        name, anchor = next(iter(anchors.items()))
+        best = find_pose_topic(bag, network.scan_topic(name), poses, tree) if poses else None
+        warn(f"{unplaced_warning(name, anchor, world)}. {_advice(poses, best)}")
+        poses.sort(key=lambda topic: topic != best)
+    moving = {frame for anchor in anchors.values() for frame in tree.moving_between(world, anchor)}
+    return WorldFrame(world, poses, moving)
 
 
 def _advice(poses: Sequence[str], topic: str | None) -> str:
@@ -57,36 +79,3 @@ def _advice(poses: Sequence[str], topic: str | None) -> str:
         "If it moves, name its platform's pose with --pose-topic or, in a network file, "
         f"`pose_topic`. The bag has {', '.join(poses)}"
     )
-
-
-def choose_world(
-    bag: MessageSource, network: Network, heard: Sequence[str], preview: BagPreview
-) -> WorldFrame:
-    """Return the configured frame or the root of the TF tree, having checked that all reach it."""
-    anchors, tree = _anchors(network, heard, preview), preview.tree
-    poses = topics_of(bag, POSE_TYPES)
-    # Beside a sensor with a position, a frame that TF does not know cannot stand for the world.
-    fixed = any(network.sensors[name].position for name in heard)
-    roots = Counter(
-        tree.root(frame) for frame in anchors.values() if not fixed or tree.knows(frame)
-    )
-    world = roots.most_common(1)[0][0] if network.frame is None and roots else network.world
-    if network.frame is None:
-        world = tree.stand_upright(world)
-    for name, anchor in anchors.items():
-        if not preview.reach(anchor, world):
-            hint = f" (the bag has {', '.join(poses)})" if poses else ""
-            raise InputError(
-                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
-                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
-                "file, or choose the sensors with --topic"
-            )
-    told = network.frame is not None or fixed or any(map(network.pose_topic, heard))
-    if not told and _may_move(world, list(anchors.values()), tree):
-        name, anchor = next(iter(anchors.items()))
-        best = find_pose_topic(bag, network.scan_topic(name), poses, tree) if poses else None
-        text = f"{unplaced_notice(name, anchor, world)}. {_advice(poses, best)}"
-        warnings.warn(text, InputWarning, stacklevel=5)
-        poses.sort(key=lambda topic: topic != best)
-    links = {frame for anchor in anchors.values() for frame in tree.moving_between(world, anchor)}
-    return WorldFrame(world, poses, links)

@@ -1,1 +1,1 @@
-"""Folders with a point-cloud file for each scan."""
+"""Reads folders that have a point-cloud file for each scan."""

@@ -1,27 +1,22 @@
-"""When each of a folder's files was scanned: by a list beside them, by its name, or by number."""
+"""Finds the time of each file in a folder, from its name or from a list of times beside it."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from datetime import datetime, timezone
 from pathlib import Path
 
-from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
+from cvm_eot_ros.errors import InputError, warn
+from cvm_eot_ros.sensing.timing.units import PER_SECOND, USUAL_PERIOD
 
-_LISTS = ("timestamps.txt", "times.txt")
-"""Of KITTI's raw drives and its odometry: a line for each number."""
+_LISTS = ("timestamps.txt", "times.txt")  # KITTI's raw drives and its odometry have these.
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[-_ T](\d\d)[-_:]?(\d\d)[-_:]?(\d\d)(?:[-_.,]?(\d+))?"
 )
 _SPLIT_STAMP = re.compile(r"(?<!\d)(\d{10})[-_](\d{1,9})$")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_EPOCH = 1e9
-"""Seconds since 1970 are above this, and below ten times as much, from 2001 to 2286."""
-_LONGEST_PERIOD = 10.0
-"""Seconds. Numbers that are further apart are in a finer unit."""
-_MOST_SKIPPED = 1000
-"""Whole numbers that are closer together count the scans, and tell no time."""
+_EPOCH = 1e9  # From 2001 to 2286, the seconds since 1970 lie between this and ten times this.
+_LONGEST_PERIOD = 10.0  # Seconds. Numbers that would be further apart are in a finer unit.
+_MAX_INDEX_STEP = 1000  # Whole numbers that are closer together count scans rather than time.
 
 
 def _date(text: str) -> float | None:
@@ -36,7 +31,7 @@ def _date(text: str) -> float | None:
 
 
 def _numbers(files: Sequence[Path]) -> list[str]:
-    """Return the number in each name: of several, the one that differs most often."""
+    """Return the number in each name. Of several, take the one with the most distinct values."""
     found = [_NUMBER.findall(file.stem) for file in files]
     if nameless := next((file for file, some in zip(files, found, strict=True) if not some), None):
         raise InputError(f"{nameless}: its name has no time or number to put it in order by")
@@ -72,7 +67,7 @@ def times_of(files: Sequence[Path], period: float | None) -> list[float]:
         return [0.0]
     texts = _numbers(files)
     values = [float(text) if "." in text else int(text) for text in texts]
-    for per_second in (1, 10**3, 10**6, 10**9):
+    for per_second in PER_SECOND.values():
         if all(_EPOCH <= value / per_second < 10 * _EPOCH for value in values):
             return [value / per_second for value in values]
     if any("." in text for text in texts):
@@ -85,13 +80,12 @@ def _by_number(folder: Path, numbers: list[int], period: float | None) -> list[f
     if path := next((path for path in lists if path.is_file()), None):
         return _listed(path, numbers)
     step = (max(numbers) - min(numbers)) / max(len(numbers) - 1, 1)
-    if step > _MOST_SKIPPED:  # Microseconds or nanoseconds since a sensor's boot.
+    if step > _MAX_INDEX_STEP:  # They count microseconds or nanoseconds since a sensor's boot.
         unit = 1e-6 if step * 1e-6 <= _LONGEST_PERIOD else 1e-9
         return [number * unit for number in numbers]
     if not period:
-        text = (
+        warn(
             f"{folder}: the files' names tell no time, so each number is taken for "
             f"{USUAL_PERIOD:g} s. Otherwise set the sensor's `scan_period`, or add a times.txt"
         )
-        warnings.warn(text, InputWarning, stacklevel=2)
     return [round(number * (period or USUAL_PERIOD), 9) for number in numbers]

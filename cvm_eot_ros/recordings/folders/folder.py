@@ -1,7 +1,6 @@
-"""A folder of point-cloud files, or of such folders, read as a bag with a topic for each."""
+"""Reads a folder of point-cloud files, or a folder of such folders, as if it were a bag."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
@@ -9,7 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, WarnOnce, warn
 from cvm_eot_ros.recordings.bags.storage import Topic
 from cvm_eot_ros.recordings.folders.file_times import times_of
 from cvm_eot_ros.recordings.folders.formats import READERS, read_records
@@ -18,7 +17,7 @@ from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor
 
-_LONE_SENSOR = "lidar"
+_LONE_SENSOR = "lidar"  # The sensor's name if the files are not in a folder for each sensor.
 
 
 def _clouds_in(folder: Path) -> list[Path]:
@@ -45,40 +44,43 @@ def with_folder_topics(network: Network, names: Collection[str]) -> Network:
     sensors = dict(network.sensors)
     for name, sensor in network.sensors.items():
         if name in names:
-            sensors[name] = replace(sensor, topic=_topic(name))
+            sensors[name] = replace(sensor, topic=folder_topic(name))
         elif len(names) == len(sensors) == 1:
-            sensors[name] = replace(sensor, topic=_topic(*names))
+            sensors[name] = replace(sensor, topic=folder_topic(*names))
     return replace(network, sensors=sensors)
 
 
-def _topic(name: str) -> str:
+def folder_topic(name: str) -> str:
+    """Return the topic under which a sensor's folder is read."""
     return f"/{name}/{Sensor.topic}"
 
 
 class CloudFolder:
-    """Each file is a message in its sensor's own frame, stamped with the file's time."""
+    """A `MessageSource` in which each file is a message in its sensor's own frame."""
 
     def __init__(
         self, path: Path, clouds: Mapping[str, list[Path]], network: Network | None
     ) -> None:
         self.path = path
         self.files = [file for files in clouds.values() for file in files]
-        self.topics = {_topic(name): Topic(CLOUD, "cdr", len(clouds[name])) for name in clouds}
+        self.topics = {
+            folder_topic(name): Topic(CLOUD, "cdr", len(clouds[name])) for name in clouds
+        }
         self.unreadable: Counter[str] = Counter()
-        self._warned = False
+        self._warn = WarnOnce(warn)
         self._entries: list[tuple[float, float, str, Path]] = []
         sensors = {network.scan_topic(n): s for n, s in network.sensors.items()} if network else {}
         for name, files in clouds.items():
-            sensor = sensors.get(_topic(name), Sensor())
+            sensor = sensors.get(folder_topic(name), Sensor())
             for time, file in zip(times_of(files, sensor.scan_period), files, strict=True):
                 self._entries.append((time - sensor.clock_offset, time, name, file))
         self._entries.sort()
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
-        """Yield the topic, the true time and the message. A damaged file is skipped."""
+        """Yield the topic, the time less `clock_offset`, and the message. Skip damaged files."""
         self.unreadable.clear()
         for time, stamp, name, file in self._entries:
-            if (topic := _topic(name)) not in topics:
+            if (topic := folder_topic(name)) not in topics:
                 continue
             try:
                 points = read_records(file)
@@ -86,9 +88,7 @@ class CloudFolder:
                 self.unreadable[topic] += 1
                 if self.unreadable.total() == len(self.files):
                     raise InputError(f"{file}: {error}") from None
-                if not self._warned:
-                    self._warned = True
-                    warnings.warn(f"{file}: skipped: {error}", InputWarning, stacklevel=2)
+                self._warn(f"{file}: skipped: {error}", "damage")
             else:
                 sec = math.floor(stamp)
                 when = SimpleNamespace(sec=sec, nanosec=round((stamp - sec) * 1e9))

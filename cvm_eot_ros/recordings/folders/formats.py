@@ -1,4 +1,4 @@
-"""One PCD, PLY or KITTI file as an array of records. Each library is loaded only for its format."""
+"""Reads a PCD, PLY or KITTI file as an array of records. Each library is imported when needed."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,12 +9,10 @@ from numpy.lib.recfunctions import unstructured_to_structured
 from numpy.typing import NDArray
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.recordings.bags.storage import MAX_MESSAGE_BYTES, too_large
-
-Records = NDArray[Any]
+from cvm_eot_ros.recordings.bags.storage import check_size
 
 
-def _pcd(path: Path) -> Records:
+def _pcd(path: Path) -> NDArray[Any]:
     from pypcd4.pypcd4 import PointCloud
 
     cloud = PointCloud.from_path(path)
@@ -24,7 +22,7 @@ def _pcd(path: Path) -> Records:
     return records
 
 
-def _ply(path: Path) -> Records:
+def _ply(path: Path) -> NDArray[Any]:
     from trimesh.exchange.ply import load_ply
 
     with path.open("rb") as file:
@@ -32,13 +30,13 @@ def _ply(path: Path) -> Records:
     if not vertices["length"]:
         return np.empty(0, [("x", "f4"), ("y", "f4")])
     data = vertices["data"]
-    if isinstance(data, dict):  # From a text file.
+    if isinstance(data, dict):  # A text file gives one array for each field.
         values = np.column_stack([np.ravel(column) for column in data.values()])
         data = unstructured_to_structured(values, names=list(data))
     return np.asarray(data)
 
 
-def _kitti(path: Path) -> Records:
+def _kitti(path: Path) -> NDArray[Any]:
     """KITTI has x, y, z and intensity as float32. nuScenes' `.pcd.bin` adds the ring."""
     width = 5 if path.name.lower().endswith(".pcd.bin") else 4
     if path.stat().st_size % (4 * width):
@@ -47,14 +45,13 @@ def _kitti(path: Path) -> Records:
     return unstructured_to_structured(values[:, :3], names=list("xyz"))
 
 
-READERS: dict[str, Callable[[Path], Records]] = {".pcd": _pcd, ".ply": _ply, ".bin": _kitti}
+READERS: dict[str, Callable[[Path], NDArray[Any]]] = {".pcd": _pcd, ".ply": _ply, ".bin": _kitti}
 
 
-def read_records(path: Path) -> Records:
+def read_records(path: Path) -> NDArray[Any]:
     """Return a file's points, with all their fields. Raise `InputError` with the cause."""
     try:
-        if path.stat().st_size > MAX_MESSAGE_BYTES:
-            raise too_large()
+        check_size(path.stat().st_size)
         return READERS[path.suffix.lower()](path)
     except ImportError as error:
         raise InputError(f"reading it takes a library: pip install {error.name}") from None

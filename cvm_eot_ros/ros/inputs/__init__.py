@@ -1,1 +1,1 @@
-"""Where a node's scans come from."""
+"""A node's subscriptions to scans and poses. Start at `sources.py`."""

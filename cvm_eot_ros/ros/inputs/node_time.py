@@ -1,11 +1,11 @@
-"""A node's two clocks for its input: when a message came, and how long a scan has waited."""
+"""A node's two clocks for its input: one for when a message came, and one for a scan's waiting."""
 
 import time
 
 from rclpy.node import Node
 
-_LONGEST_STEP = 0.5
-"""Seconds that one scan may add under a frozen clock, so that the first after a pause is little."""
+_MAX_STEP = 0.5
+"""Seconds that one scan may add while /clock stands still, so that a pause expires no scan."""
 
 
 def is_simulated(node: Node) -> bool:
@@ -17,14 +17,14 @@ def arrival(node: Node) -> float | None:
     """Return the node's time, or None while it waits for its first /clock."""
     clock = node.get_clock()
     if not clock.ros_time_is_active:
-        return time.time()  # The same, without the objects that rclpy would build for each message.
+        return time.time()  # This is the same time, without rclpy's objects for each message.
     return clock.now().nanoseconds / 1e9 or None
 
 
 class WaitClock:
     """A clock that never goes back, and under /clock runs at the player's rate and pauses with it.
 
-    It goes by the wall until /clock has moved, and when scans keep coming though /clock stands.
+    It follows the wall clock until /clock has moved, and when scans come though /clock is stopped.
     """
 
     def __init__(self, node: Node) -> None:
@@ -35,7 +35,7 @@ class WaitClock:
         self._last_scan: tuple[float | None, float] = None, self._wall
 
     def now(self) -> float:
-        """Return the seconds so far."""
+        """Return the seconds since this clock was made."""
         wall, clock = time.monotonic(), arrival(self._node) if self._simulated else None
         if clock is not None and self._clock is not None and clock != self._clock:
             self._running = True
@@ -46,10 +46,10 @@ class WaitClock:
         return self._elapsed
 
     def at_scan(self) -> float:
-        """Return the same, when a scan has just come."""
+        """Return `now()` at the arrival of a scan."""
         self.now()
         clock, wall = self._last_scan
         if self._running and clock == self._clock:
-            self._elapsed += min(self._wall - wall, _LONGEST_STEP)
+            self._elapsed += min(self._wall - wall, _MAX_STEP)
         self._last_scan = self._clock, self._wall
         return self._elapsed

@@ -1,4 +1,4 @@
-"""Where a node's scans come from: a real sensor, or a feeder."""
+"""The two inputs of a node: a real sensor's topics, or a feeder's."""
 
 import math
 import time
@@ -8,8 +8,7 @@ from functools import partial
 from posixpath import join
 from typing import Any, Protocol
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
@@ -18,7 +17,7 @@ from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.inputs.node_time import WaitClock, arrival
-from cvm_eot_ros.ros.inputs.subscriptions import SILENCE, WatchedSubscription, type_name
+from cvm_eot_ros.ros.inputs.subscriptions import SILENCE, WatchedSubscription
 from cvm_eot_ros.ros.messages.conversion import scan_from_ros
 from cvm_eot_ros.ros.messages.topics import FEED_QOS
 from cvm_eot_ros.sensing.layouts import SCAN_TYPES
@@ -26,19 +25,17 @@ from cvm_eot_ros.sensing.locate import Locator
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 
-_POSE_TYPES = [type_name(kind) for kind in (PoseStamped, Odometry, PoseWithCovarianceStamped)]
 _BEST_EFFORT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _RELIABLE_QOS = QoSProfile(depth=100)
 
-Deliver = Callable[[Scan, str], None]
-"""Takes a scan and the name of the world frame that it is in."""
+Deliver = Callable[[Scan, str], None]  # Takes a scan and the name of the world frame that it is in.
 
 
 class Input(Protocol):
     """One sensor's subscriptions."""
 
     def poll(self) -> list[str]:
-        """Do what only the passing of time brings about, and return new warnings."""
+        """Act on timeouts, and return the new warnings."""
 
     def health(self) -> Health:
         """Return what is wrong with the input now, and how much of it was dropped."""
@@ -61,16 +58,16 @@ class SensorInput:
         self._node, self._name, self._deliver = node, name, deliver
         self._wait_clock = WaitClock(node)
         self._reported: Counter[str] = Counter()
-        self._loss = "", -math.inf
+        self._loss = "", -math.inf  # The latest report of dropped input, and its time.
         qos = _RELIABLE_QOS if sensor.reliable else _BEST_EFFORT_QOS
         self._scans = WatchedSubscription(
             node, join(namespace, sensor.topic), SCAN_TYPES, qos, self._on_scan, now
         )
         self._watched = [self._scans]
-        if sensor.pose_topic:
-            topic = join(namespace, sensor.pose_topic)
+        for item in self._locator.source.inputs:
+            topic, callback = join(namespace, item.configured), partial(self._on_pose, item.topic)
             self._watched.append(
-                WatchedSubscription(node, topic, _POSE_TYPES, _BEST_EFFORT_QOS, self._on_pose, now)
+                WatchedSubscription(node, topic, item.types, _BEST_EFFORT_QOS, callback, now)
             )
 
     def poll(self) -> list[str]:
@@ -96,12 +93,13 @@ class SensorInput:
         now = self._wait_clock.at_scan()
         self._deliver_all(self._locator.add_scan(msg, now, arrival(self._node)))
 
-    def _on_pose(self, msg: Any) -> None:
-        self._deliver_all(self._locator.add_pose(msg, self._wait_clock.now(), arrival(self._node)))
+    def _on_pose(self, topic: str, msg: Any) -> None:
+        now = self._wait_clock.now()
+        self._deliver_all(self._locator.add_pose(topic, msg, now, arrival(self._node)))
 
     def _deliver_all(self, scans: Iterable[Scan]) -> None:
         for scan in scans:
-            self._deliver(scan, self._locator.frame)
+            self._deliver(scan, self._locator.context.world)
 
 
 class FedInput:
@@ -116,11 +114,11 @@ class FedInput:
             node.create_subscription(kind, join(namespace, topic), callback, FEED_QOS)
 
     def poll(self) -> list[str]:
-        """Do nothing: it is the feeder that watches the nodes."""
+        """Do nothing, because the feeder watches the nodes itself."""
         return []
 
     def health(self) -> Health:
-        """Return the count of unreadable clouds, which can only be a stranger's."""
+        """Return the count of unreadable clouds, which no feeder of ours would send."""
         return Health((), {"refused_clouds": self._refused})
 
     def _receive(self, topic: str, msg: Any) -> None:
@@ -137,8 +135,8 @@ class FedInput:
             self._deliver(scan, cloud.header.frame_id)
 
 
-class _TimedSetters:
-    """What `tf2_ros.TransformListener` calls. It adds each transform's time of arrival."""
+class _TfAdapter:
+    """Stands in for tf2's buffer in a `TransformListener`, and notes each transform's arrival."""
 
     def __init__(self, node: Node, transforms: TransformBuffer) -> None:
         self._node, self._transforms = node, transforms
@@ -151,10 +149,10 @@ class _TimedSetters:
 
 
 def listen_to_tf(node: Node, transforms: TransformBuffer) -> object | None:
-    """Feed /tf and /tf_static into the buffer while the result is kept; None without tf2_ros."""
+    """Return a listener that fills the buffer for as long as it is kept, or None without tf2."""
     try:
         from tf2_ros import TransformListener
     except ImportError:
         return None
-    listener: object = TransformListener(_TimedSetters(node, transforms), node)
+    listener: object = TransformListener(_TfAdapter(node, transforms), node)
     return listener

@@ -1,4 +1,4 @@
-"""Subscribing to a user's topic, whose type is not known until someone publishes on it."""
+"""Subscribes to a user's topic, whose type is not known until someone publishes on it."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -10,8 +10,9 @@ from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-SILENCE = 5.0
-"""After this many seconds without a message, the user is told."""
+from cvm_eot_ros.errors import WarnOnce
+
+SILENCE = 5.0  # After this many seconds without a message, the user is told.
 
 
 def type_name(kind: type) -> str:
@@ -30,7 +31,7 @@ def _message_class(name: str) -> type | None:
 
 
 class WatchedSubscription:
-    """Takes whichever of several types is published, and explains why nothing comes."""
+    """Takes whichever of several types is published, and explains why if nothing comes."""
 
     def __init__(
         self,
@@ -41,18 +42,16 @@ class WatchedSubscription:
         callback: Callable[[Any], None],
         now: float,
     ) -> None:
-        self.problem: str | None = None
-        """Why nothing comes, from when that is noticed until something does."""
-        self.lost = 0
-        """Messages that DDS knows to have been lost on the way."""
+        self.problem: str | None = None  # Says why nothing comes, until something does.
+        self.lost = 0  # Counts the messages that DDS knows to have been lost on the way.
         self._node, self._topic, self._qos, self._callback = node, topic, copy(qos), callback
         self._may_adapt = qos.reliability == ReliabilityPolicy.BEST_EFFORT
-        self._warned_of_loss = False
+        self._warn = WarnOnce()
         self._kinds = kinds
         self._heard, self._last_heard, self._longest_gap = False, now, 0.0
         self._kind = kinds[0]
+        # There may be one for each reliability, but only the one that `_qos` has is listened to.
         self._subscriptions: dict[ReliabilityPolicy, Any] = {}
-        """By reliability. Only the one of `_qos` is listened to."""
         self._subscribe()
         self._resolved = self._subscription.topic_name
 
@@ -63,8 +62,10 @@ class WatchedSubscription:
     def poll(self, now: float) -> str | None:
         """Follow the publishers' type. Return a warning, once each time that the input stops."""
         self._subscribe()
-        if self.lost and self._may_adapt and (warning := self._adapt_reliability()):
-            return warning
+        if self.lost and self._may_adapt:
+            self._adapt_reliability()
+        if warnings := self._warn.take():
+            return warnings[0]
         if self._heard:
             # A slow sensor is warned about once, not before each of its scans.
             self._longest_gap = min(max(self._longest_gap, now - self._last_heard), 6 * SILENCE)
@@ -83,7 +84,7 @@ class WatchedSubscription:
         if self._subscription is not None:
             return
         reliability = self._qos.reliability
-        # rclpy's default warning about QoS would be a second one, without the remedy.
+        # rclpy's own warning about QoS is turned off, as ours also names the remedy.
         events = SubscriptionEventCallbacks(
             message_lost=partial(self._count_lost, reliability), use_default_callbacks=False
         )
@@ -93,7 +94,7 @@ class WatchedSubscription:
         )
 
     def _receive(self, reliability: ReliabilityPolicy, msg: Any) -> None:
-        # No further argument for the message's info: the events executor cannot pass it.
+        # This takes no argument for the message's info, as the events executor cannot pass one.
         if reliability == self._qos.reliability:
             self._heard = True
             self._callback(msg)
@@ -102,8 +103,8 @@ class WatchedSubscription:
         if reliability == self._qos.reliability:
             self.lost += event.total_count_change
 
-    def _adapt_reliability(self) -> str | None:
-        """After a loss, be reliable while every publisher is: large clouds need it."""
+    def _adapt_reliability(self) -> None:
+        """After a loss, subscribe reliably as long as every publisher is reliable."""
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         offered = {item.qos_profile.reliability for item in publishers}
         reliable = offered == {ReliabilityPolicy.RELIABLE}
@@ -113,17 +114,13 @@ class WatchedSubscription:
             # while messages are coming.
             self._qos.reliability = wanted
             self._subscribe()
-        if self._warned_of_loss:
-            return None
-        self._warned_of_loss = True
-        return f"messages on {self._resolved} were lost; " + (
-            "it is now heard reliably, as it is from the start with `reliable: true`"
-            if reliable
-            else "if they are large, have the driver publish reliably"
-        )
+        cure = "if they are large, have the driver publish reliably"
+        if reliable:
+            cure = "it is now heard reliably, as it is from the start with `reliable: true`"
+        self._warn(f"messages on {self._resolved} were lost; {cure}", "loss")
 
     def _match_publishers(self) -> str | None:
-        """Change to a type that is published, or return what rules the publishers out."""
+        """Change to a type that is published, or return why the publishers cannot be heard."""
         publishers = self._node.get_publishers_info_by_topic(self._resolved)
         usable = [item for item in publishers if item.topic_type in self._kinds]
         if not usable:

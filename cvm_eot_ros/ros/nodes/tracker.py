@@ -142,7 +142,7 @@ class Tracker:
 
     def _on_driver_scan(self, scan: Scan, frame: str) -> None:
         leapt = scan.time - self._scan_time > OTHER_EPOCH
-        if leapt and (self._scan_time == 0 or self._clocks.mending):
+        if leapt and (self._scan_time == 0 or self._clocks.has_faults):
             # The stamps have changed clocks, and no filter can predict across decades.
             self._agent, self._next_diagnostics = self._new_agent(), 0.0
             self._carry_out(self._agent.start(time.time()))
@@ -163,7 +163,7 @@ class Tracker:
             msg.sender = f"{msg.sender[:30]} on the topic of {neighbour}"
         message = from_ros(msg)
         if message.kind in _SCAN_KINDS and message.sender == neighbour:
-            self._clocks.witness(neighbour, message.time, arrival(self._node))
+            self._clocks.observe_neighbour(neighbour, message.time, arrival(self._node))
         self._carry_out(self._agent.on_message(message, time.time()))
 
     def _carry_out(self, output: Output) -> None:

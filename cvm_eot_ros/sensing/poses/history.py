@@ -1,4 +1,4 @@
-"""The poses of one frame over time, in bounded memory."""
+"""The recent poses of one frame, with interpolation and a check for jumps, in bounded memory."""
 
 import math
 from bisect import bisect_left
@@ -10,28 +10,17 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.sensing.rotations import pose_matrix, slerp
 
-GROUND_FRAMES = ("earth", "map", "odom", "utm", "world")
-PLATFORM_FRAMES = ("base_link", "base_footprint")
-"""The usual names of frames that stand still, and of those that ride along (REP 105 and 120)."""
-MAX_SAMPLES = 5000
-_OTHER_CLOCK = 10.0
-"""Stamps this many seconds apart come from another clock, or from a restarted one."""
-_SAME_TIME = 1e-6
-_JUMP = 0.5
-"""Metres. A correction as large as a pedestrian breaks that pedestrian's track."""
-_JUMP_TURN = 0.05
-"""Radians, which is that much at 10 m."""
-_LASTING = 0.3
-"""Seconds. What is undone sooner spoils a scan or two, and breaks no track."""
-_SPEED_UP = 3.0
-"""How many times the step before a step may be, as stamps jitter."""
-_ACCELERATION = 10.0
-"""In m/s² and rad/s²: more than tyres allow."""
+MAX_SAMPLES = 5000  # Poses kept for each frame, which is 50 s at 100 Hz.
+_OTHER_CLOCK = 10.0  # Seconds. Stamps this far apart come from different or restarted clocks.
+_SAME_TIME = 1e-6  # Seconds. A float rounds a stamp since 1970 by less than this.
+_STARTUP = 1.0  # Seconds by which the first scans may come before the first pose without a warning.
+_JUMP_DISTANCE = 0.5  # Metres. A jump as large as a pedestrian breaks that pedestrian's track.
+_JUMP_ANGLE = 0.05  # Radians. This moves a point at 10 m by the same distance.
+_JUMP_DURATION = 0.3  # Seconds. A jump that is undone sooner spoils a scan or two, but no track.
+_STEP_GROWTH = 3.0  # A step may be this many times the one before it, because stamps jitter.
+_MAX_ACCELERATION = 10.0  # In m/s² and in rad/s². It is more than tyres allow.
 
-
-def is_ground(frame: str) -> bool:
-    """Tell whether a frame's name, with or without a robot's prefix, says that it stands still."""
-    return frame.rpartition("/")[2] in GROUND_FRAMES
+PoseSample = tuple[float, ...]  # x, y, z, and then a unit quaternion.
 
 
 class NoPose(Exception):
@@ -39,12 +28,11 @@ class NoPose(Exception):
 
     def __init__(self, why: str, *, early: bool = False) -> None:
         super().__init__(why)
-        self.early = early
-        """It was asked for just before the first pose, as is usual when a recording starts."""
+        self.early = early  # The time is just before the first pose, as is usual at the start.
 
 
-def sample_of(position: Any, orientation: Any) -> tuple[float, ...]:
-    """Return x, y, z and the unit quaternion of a message's position and orientation."""
+def sample_of(position: Any, orientation: Any) -> PoseSample:
+    """Return a message's position and orientation as a sample, having checked them."""
     quaternion = orientation.x, orientation.y, orientation.z, orientation.w
     norm = math.hypot(*quaternion)
     if not (math.isfinite(position.x + position.y + position.z + norm) and norm > 1e-6):
@@ -52,9 +40,10 @@ def sample_of(position: Any, orientation: Any) -> tuple[float, ...]:
     return position.x, position.y, position.z, *(part / norm for part in quaternion)
 
 
-def _angle(first: tuple[float, ...], second: tuple[float, ...]) -> float:
+def _step(first: PoseSample, second: PoseSample) -> tuple[float, float]:
+    """Return the distance and the angle between two poses."""
     cosine = sum(a * b for a, b in zip(first[3:], second[3:], strict=True))
-    return 2 * math.acos(min(abs(cosine), 1.0))
+    return math.dist(first[:3], second[:3]), 2 * math.acos(min(abs(cosine), 1.0))
 
 
 class PoseHistory:
@@ -62,14 +51,13 @@ class PoseHistory:
 
     def __init__(self, name: str, parent: str, *, static: bool = False) -> None:
         self.name, self.parent, self.static = name, parent, static
-        self.jump: str | None = None
-        """The size and time of the first step that no motion explains."""
-        self._suspect: tuple[float, float, str] | None = None
-        """The time, the size and the description of a step that has yet to last."""
+        self.jump: str | None = None  # Describes the first lasting step that no motion explains.
+        # The time, the size and the description of such a step, until it has lasted long enough.
+        self._possible_jump: tuple[float, float, str] | None = None
         self._times: list[float] = []
-        self._samples: list[tuple[float, ...]] = []
+        self._samples: list[PoseSample] = []
 
-    def add(self, time: float, sample: tuple[float, ...]) -> None:
+    def add(self, time: float, sample: PoseSample) -> None:
         """Keep a pose, which may be a little out of order."""
         times, samples = self._times, self._samples
         if self.static or (times and time < times[-1] - _OTHER_CLOCK):
@@ -82,23 +70,23 @@ class PoseHistory:
             self._look_for_jump()
 
     def _look_for_jump(self) -> None:
+        """Compare the latest step with what the step before it and an acceleration allow."""
         (start, middle, end), (first, second, third) = self._times[-3:], self._samples[-3:]
-        moved, turned = math.dist(second[:3], third[:3]), _angle(second, third)
-        size = max(moved / _JUMP, turned / _JUMP_TURN)
-        if self._suspect is not None:
-            time, earlier, text = self._suspect
-            if size > earlier / 2 or end < time:  # It came back: an outlier, and no correction.
-                self._suspect = None
-            elif end - time > _LASTING:
+        moved, turned = _step(second, third)
+        size = max(moved / _JUMP_DISTANCE, turned / _JUMP_ANGLE)
+        if self._possible_jump is not None:
+            time, earlier_size, text = self._possible_jump
+            if size > earlier_size / 2 or end < time:  # The pose came back, so it was an outlier.
+                self._possible_jump = None
+            elif end - time > _JUMP_DURATION:
                 self.jump = text
             return
-        growth = _SPEED_UP * max((end - middle) / (middle - start), 1)
-        reach = _ACCELERATION * (end - middle) ** 2
-        if moved > _JUMP + reach + growth * math.dist(
-            first[:3], second[:3]
-        ) or turned > _JUMP_TURN + reach + growth * _angle(first, second):
+        growth = _STEP_GROWTH * max((end - middle) / (middle - start), 1)
+        reach = _MAX_ACCELERATION * (end - middle) ** 2
+        distance, angle = (growth * before for before in _step(first, second))
+        if moved > _JUMP_DISTANCE + reach + distance or turned > _JUMP_ANGLE + reach + angle:
             text = f"by {moved:.2f} m and {math.degrees(turned):.1f} degrees at {end:.3f} s"
-            self._suspect = end, size, text
+            self._possible_jump = end, size, text
 
     def nearest(self, time: float) -> float:
         """Return the time nearest to this one at which the pose is known."""
@@ -111,14 +99,12 @@ class PoseHistory:
         if self.static or (index < len(times) and times[index] <= time + _SAME_TIME):
             return pose_matrix(samples[index][:3], samples[index][3:])
         if not 0 < index < len(times):
-            raise self._outside(time, times[-1 if index else 0])
+            nearest = self.nearest(time)
+            why = f"it is stamped {time:.3f} s, but the nearest pose of {self.name} {nearest:.3f} s"
+            if abs(time - nearest) > _OTHER_CLOCK:
+                why += "; if they are on different clocks, set use_sim_time alike on every node"
+            raise NoPose(why, early=0 < nearest - time < _STARTUP)
         share = (time - times[index - 1]) / (times[index] - times[index - 1])
         before, after = np.array(samples[index - 1 : index + 1])
         position = before[:3] + share * (after[:3] - before[:3])
         return pose_matrix(position.tolist(), slerp(before[3:], after[3:], share).tolist())
-
-    def _outside(self, time: float, nearest: float) -> NoPose:
-        why = f"it is stamped {time:.3f} s, but the nearest pose of {self.name} {nearest:.3f} s"
-        if abs(time - nearest) > _OTHER_CLOCK:
-            why += "; if they are on different clocks, set use_sim_time alike on every node"
-        return NoPose(why, early=0 < nearest - time < 1)

@@ -1,108 +1,103 @@
-"""Where one sensor is: as configured, on a platform with a pose topic, or by TF."""
+"""The `PoseSource` protocol, and the values that it takes and returns."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from cvm_eot_ros.data import Scan
+from cvm_eot_ros.errors import WarnOnce
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.sensing.clouds import frame_name
-from cvm_eot_ros.sensing.frames import with_optical_turn
-from cvm_eot_ros.sensing.poses.history import NoPose, PoseHistory, is_ground, sample_of
-from cvm_eot_ros.sensing.rotations import euler_pose
+from cvm_eot_ros.sensing.frames import frame_name, looks_along_z
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 
+_MAP_COORDINATES = 1e5  # Metres. No sensor measures a point this far from itself.
 
-def unplaced_notice(sensor: str, own_frame: str, root: str) -> str:
-    """Return the warning for a sensor that nothing ties to the ground."""
-    where = "its own frame" if root == own_frame else "the root of its TF tree"
-    return (
-        f"nothing places the sensor {sensor!r} in the world, so it is tracked in {where}, {root!r}"
-    )
+PoseRows = dict[float, tuple[Array | None, float | None]]
+"""The origin and the yaw that a file lists at each time. None means the network file's value."""
 
 
-class Whereabouts:
-    """Gives the pose of a sensor in the world frame."""
+class RawScan(NamedTuple):
+    """A scan whose points are still in the frame in which they came."""
 
-    def __init__(self, network: Network, name: str, transforms: TransformBuffer) -> None:
+    scan: Scan
+    frame: str
+    bearing: float | None = None
+    """For a LaserScan, the bearing of its middle ray. The rays start at the origin of `frame`."""
+
+
+class SensorPose(NamedTuple):
+    """A sensor's pose in the world frame."""
+
+    matrix: Array  # (4, 4). It takes points from the sensor's frame to the world frame.
+    origin: Array | None  # This and `yaw` become the fields of the same names in `Scan`.
+    yaw: float | None
+    up: Array | None = None
+    """The world's z axis in the frame of the points, if that frame is the sensor's own."""
+
+
+class PoseInput(NamedTuple):
+    """A topic whose messages a source needs."""
+
+    key: str  # The sensor's key that names the topic, for error messages.
+    configured: str  # The name as it is written there, which may be relative.
+    topic: str  # The absolute name.
+    types: Sequence[str]
+
+
+class PoseContext:
+    """What every source is given: a sensor's settings, the TF tree and the world frame."""
+
+    def __init__(self, network: Network, name: str, tree: TransformBuffer | None = None) -> None:
+        self.network, self.name, self.sensor = network, name, network.sensors[name]
+        self.tree = tree or TransformBuffer()
+        self.warn = WarnOnce()
+        self.own_frame = frame_name(self.sensor.frame or name)
         self.world = network.world
-        """Where no frame is configured, a lone sensor may end up with another."""
-        self.may_choose_world = network.frame is None and len(network.sensors) == 1
-        self.poses: PoseHistory | None = None
-        """Those of the pose topic."""
-        sensor = network.sensors[name]
-        self.own_frame = frame_name(sensor.frame or name)
-        self._name, self._tree = name, transforms
-        self._lone = len(network.sensors) == 1
-        self._pose_topic = network.pose_topic(name)
-        self._platform = ""
-        """The frame whose poses those are, if the messages name it."""
-        mount, attitude = sensor.mount, (sensor.roll, sensor.pitch, sensor.yaw)
-        self._mount = None if mount is None else euler_pose(mount[:3], mount[3:])
-        self._fixed = None if sensor.position is None else euler_pose(sensor.position, attitude)
+        """If no frame is configured, a lone sensor's may change until its first scan is placed."""
 
-    def add_pose(self, message: Any, time: float) -> None:
-        """Take a PoseStamped, PoseWithCovarianceStamped or Odometry of the sensor's platform."""
-        pose = getattr(message.pose, "pose", message.pose)
-        sample = sample_of(pose.position, pose.orientation)
-        parent = frame_name(message.header.frame_id) or self.world
-        if self.poses is None or self.poses.parent != parent:
-            self.poses = PoseHistory(str(self._pose_topic), parent)
-        self.poses.add(time, sample)
-        self._platform = frame_name(getattr(message, "child_frame_id", ""))
-
-    def choose_world(self, frame: str) -> str | None:
-        """Settle for the root that the scans' frame does reach, and return a warning if so."""
-        if self._pose_topic is not None and self.poses is None:
+    def sensor_pose(self, raw: RawScan, matrix: Array) -> SensorPose | None:
+        """Return the pose that has this matrix, or None if the points show that it is wrong."""
+        points, in_world = raw.scan.points, raw.frame == self.world
+        at_origin = in_world and not matrix[:3, 3].any()
+        if at_origin and len(points) and np.abs(points[0]).max() > _MAP_COORDINATES:
             return None
-        self.may_choose_world = False
-        root = self._tree.root(frame if self.poses is None else self.poses.parent)
-        if root == self._tree.root(self.world):
-            return None
-        wanted, self.world = self.world, self._tree.stand_upright(root)
-        if self.poses is not None or is_ground(root):
-            return f"no transform leads to {wanted!r}, so {self._name} is tracked in {root!r}"
-        notice = unplaced_notice(self._name, frame, self.world)
-        return f"{notice}. If it moves, give it a `pose_topic` in the network file"
+        own = not in_world or np.array_equal(matrix, np.eye(4))
+        if own and looks_along_z(matrix, raw.frame, points):
+            ahead = matrix[:2, 2]
+        else:
+            ahead = matrix[:2, :2] @ (math.cos(raw.bearing or 0), math.sin(raw.bearing or 0))
+        origin, yaw = matrix[: points.shape[1], 3], math.atan2(ahead[1], ahead[0])
+        return SensorPose(matrix, origin, yaw, matrix[2, :3] if own else None)
 
-    def is_still(self, frame: str) -> bool:
-        """Tell whether one pose serves for all of a scan in this frame."""
-        if self._fixed is not None or frame == self.world:
-            return True
-        rigid = self._tree.is_rigid(frame) and self._tree.is_rigid(self.world)
-        return self._pose_topic is None and rigid
 
-    def pose(self, frame: str, time: float, *, rays: bool, nearest: bool = False) -> Array | None:
-        """Return the (4, 4) pose, or None where the points need none and nothing gives one.
+class PoseSource(Protocol):
+    """Gives one sensor's pose in the world frame. A subclass inherits the defaults below."""
 
-        `rays` says that they start at the origin of `frame`, whatever that is called.
+    inputs: Sequence[PoseInput] = ()
+    """The topics whose messages the node or the bag reader must pass to `add`."""
+
+    def add(self, topic: str, message: Any, time: float) -> None:
+        """Take a message of `inputs` with its corrected stamp. Raise `InputError` to refuse it."""
+        return None
+
+    def anchor(self, frame: str) -> str | None:
+        """Return the frame from which TF must lead to the world, for scans in `frame`.
+
+        It is None if the source needs no TF, and empty if the source cannot name it yet.
         """
-        tree = self._tree
-        if self._fixed is not None:
-            return None if frame == self.world else with_optical_turn(self._fixed, frame)
-        if self._pose_topic is not None:
-            if self.poses is None:
-                raise NoPose(f"no pose has come on {self._pose_topic}")
-            to_world = tree.lookup(self.world, self.poses.parent, time, nearest=nearest)
-            platform = self.poses.at(self.poses.nearest(time) if nearest else time)
-            return to_world @ platform @ self._mounting(frame, self.poses.parent, time, nearest)
-        if frame != self.world or rays:
-            return tree.lookup(self.world, frame, time, nearest=nearest)
-        if tree.root(self.own_frame) == tree.root(self.world):
-            return tree.lookup(self.world, self.own_frame, time, nearest=nearest)
-        # The world is the sensor's own frame, unless its name or other sensors speak against it.
-        return np.eye(4) if not is_ground(frame) and (self._lone or tree.knows(frame)) else None
+        return None
 
-    def _mounting(self, frame: str, parent: str, time: float, nearest: bool) -> Array:
-        """Return the sensor's pose on its platform: as configured, or from TF, or else none."""
-        if self._mount is not None:
-            return with_optical_turn(self._mount, frame)
-        tree, frame = self._tree, self.own_frame if frame == self.world else frame
-        root = tree.root(frame)
-        # A root that the poses' own frame shares is the ground, and no part of the platform.
-        fallback = frame if root == tree.root(parent) else root
-        named = (name for name in (self._platform, "base_link") if tree.root(name) == root)
-        platform = next(named, fallback)
-        if platform == frame == root:
-            return with_optical_turn(np.eye(4), frame)
-        return tree.lookup(platform, frame, time, nearest=nearest)
+    def moves_during_scan(self, frame: str) -> bool:
+        """Tell whether the points of one scan in `frame` may need different poses."""
+        return False
+
+    def pose(self, raw: RawScan, delay: float = 0.0, *, nearest: bool = False) -> SensorPose | None:
+        """Return the pose at `delay` seconds after the scan's time, or raise `NoPose`.
+
+        Poses are never extrapolated, but `nearest` accepts the closest known one. The result is
+        None if the points are in the world frame already and nothing says where the sensor was.
+        The whole scan is passed, so that a source may find the pose from the points themselves.
+        """

@@ -1,4 +1,4 @@
-"""Gathering the pieces of a turn, as packets, sectors or single points, into scans."""
+"""Assembles the pieces of a turn, such as packets, sectors or single points, into scans."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -20,18 +20,12 @@ from cvm_eot_ros.sensing.timing.turns import (
     arcs_of,
 )
 
-_OVERRUN = 1.5
-"""Periods after which a turn is over, even if nothing was seen of the next."""
-_MOST_ODD_TURNS = 5
-"""In a row, that break the pattern or share no stamp, before the one or the other is given up."""
-_MOST_PIECES = 100_000
-"""In one scan: more than a 2-D lidar's single points, and a bound on memory."""
-_ROUNDING = 1e-6
-"""Seconds, of a stamp since 1970 as a float."""
-_ALIKE = 0.1
-"""The share of its width by which a whole scan's arc may differ from the one before."""
-_LEAST_ALIKE = 10
-"""Such messages in a row, at the rate of scans, end a search for pieces."""
+_OVERRUN = 1.5  # After this many periods a turn is over, even if nothing was seen of the next.
+_MAX_MISSES = 5  # A pattern, or the sharing of stamps, is given up after so many turns without it.
+_MAX_PIECES = 100_000  # This bounds one scan's memory, and exceeds a 2-D lidar's single points.
+_ROUNDING = 1e-6  # Seconds. A float rounds a stamp since 1970 by less than this.
+_SAME_ARC = 0.1  # The arcs of two whole scans are shifted by at most this share of their width.
+_MIN_SAME_ARCS = 10  # So many such messages in a row, over a second or more, are whole scans.
 
 
 def merge_pieces(pieces: Sequence[Scan]) -> Scan:
@@ -39,7 +33,7 @@ def merge_pieces(pieces: Sequence[Scan]) -> Scan:
     middle = pieces[len(pieces) // 2]
     parts: list[Scan] = []
     for piece in (piece for piece in pieces if len(piece.points)):
-        # Some drivers send a scan twice, or again with each further point.
+        # Some drivers send a scan twice, or send it again with each further point.
         if parts and _repeats(piece, parts[-1]):
             parts[-1] = max(parts[-1], piece, key=lambda scan: len(scan.points))
         else:
@@ -65,24 +59,24 @@ def _repeats(piece: Scan, earlier: Scan) -> bool:
     )
 
 
-def _look_alike(arc: Arc, other: Arc) -> bool:
+def _same_arc(arc: Arc, other: Arc) -> bool:
     turned = abs(math.remainder(arc.middle - other.middle, math.tau))
-    return min(arc.width, other.width) > WIDEST_PIECE or turned <= _ALIKE * arc.width
+    return min(arc.width, other.width) > WIDEST_PIECE or turned <= _SAME_ARC * arc.width
 
 
 def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
     """Return how one sensor's messages add up to scans, reading no more of them than it takes."""
-    finder, first, alike = PatternDetector(), None, 0
+    detector, first, alike = PatternDetector(), None, 0
     previous: tuple[Arc, ...] = ()
     for time, same in groupby(pieces, lambda piece: piece.time):
         piece = merge_pieces(list(same))
         arcs = arcs_of(piece.points, piece.origin)
-        if pattern := finder.add(time, arcs):
+        if pattern := detector.add(time, arcs):
             return pattern
         first = time if first is None else first
-        still = arcs and previous and all(map(_look_alike, arcs, previous))
+        still = arcs and previous and all(map(_same_arc, arcs, previous))
         alike, previous = alike + 1 if still else 0, arcs
-        if time - first > 3 * LONGEST_TURN or (alike >= _LEAST_ALIKE and time - first > 1):
+        if time - first > 3 * LONGEST_TURN or (alike >= _MIN_SAME_ARCS and time - first > 1):
             break
     return None
 
@@ -90,55 +84,47 @@ def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
 class ScanAssembler:
     """Takes one sensor's messages as they come, and returns whole scans.
 
-    Whole scans pass at once and unchanged. So do pieces, until their pattern has shown itself.
-    Bearings are taken around a piece's `origin`, or else around zero.
+    Whole scans pass at once and unchanged. So do pieces, until their pattern has been detected.
+    Bearings are measured from a piece's `origin` or, if it has none, from zero.
     """
 
     def __init__(self, pattern: ScanPattern | None = None, *, search: bool = True) -> None:
         """`pattern` is what is known beforehand, and `search` allows finding another."""
         self._search = search
-        self._stamp: list[Scan] = []
-        """The pieces that share the latest stamp, if this driver's pieces do."""
-        self._since_shared = _MOST_ODD_TURNS
-        """Stamps since the last that several messages had."""
+        self._same_stamp: list[Scan] = []  # The pieces that share the latest stamp.
+        self._since_shared = _MAX_MISSES  # Counts the stamps since one that several messages had.
         self._latest: float | None = None
         self._turn: list[Scan] = []
         self._points = 0
         self._follow(pattern)
 
-    @property
-    def holding(self) -> bool:
-        """Whether there is anything to `flush`."""
-        return bool(self._stamp or self._turn)
-
     def add(self, piece: Scan) -> list[Scan]:
         """Take the next message, and return the scans that it completes."""
         repeated, self._latest = piece.time == self._latest, piece.time
         self._since_shared = 0 if repeated else self._since_shared + 1
-        if self._since_shared > _MOST_ODD_TURNS:
+        if self._since_shared > _MAX_MISSES:
             return self._end_stamp() + self._add_to_turn(piece)
-        full = len(self._stamp) >= _MOST_PIECES or self._points > MAX_POINTS
+        full = len(self._same_stamp) >= _MAX_PIECES or self._points > MAX_POINTS
         done = self._end_stamp() if full or not repeated else []
-        self._stamp.append(piece)
+        self._same_stamp.append(piece)
         self._points += len(piece.points)
         return done
 
     def flush(self) -> list[Scan]:
-        """Return what is held, as no more is coming."""
+        """Return the unfinished scans, when no more pieces are expected."""
         return self._end_stamp() + self._end_turn()
 
     def _follow(self, pattern: ScanPattern | None) -> None:
-        self.pattern = pattern
-        """None while the messages are taken for whole scans."""
+        self.pattern = pattern  # It is None while the messages are taken to be whole scans.
         self._beam = (
             BeamAngle(pattern.direction, pattern.cut) if pattern and pattern.direction else None
         )
-        self._finder = PatternDetector()
+        self._detector = PatternDetector()
         self._steps: list[float] = []
-        self._odd_turns = 0
+        self._misses = 0
 
     def _end_stamp(self) -> list[Scan]:
-        pieces, self._stamp, self._points = self._stamp, [], 0
+        pieces, self._same_stamp, self._points = self._same_stamp, [], 0
         return self._add_to_turn(merge_pieces(pieces)) if pieces else []
 
     def _end_turn(self) -> list[Scan]:
@@ -148,7 +134,7 @@ class ScanAssembler:
     def _add_to_turn(self, piece: Scan) -> list[Scan]:
         arcs = arcs_of(piece.points, piece.origin) if self._search else ()
         if self._search and self._beam is None:
-            found = self._finder.add(piece.time, arcs)
+            found = self._detector.add(piece.time, arcs)
             if found and (self.pattern is None or found.direction):
                 self._follow(found)
         if self.pattern is None:
@@ -160,12 +146,12 @@ class ScanAssembler:
             self._steps.append(self._beam.step)
         longest = self.pattern.period * (_OVERRUN if self._beam else 1) - _ROUNDING
         done = []
-        if passed or abs(age) >= longest or len(self._turn) >= _MOST_PIECES:
-            odd = not advances_in(self._steps, age) if self._steps else len(self._turn) == 1
+        if passed or abs(age) >= longest or len(self._turn) >= _MAX_PIECES:
+            missed = not advances_in(self._steps, age) if self._steps else len(self._turn) == 1
             self._steps = []
-            self._odd_turns = self._odd_turns + 1 if odd else 0
+            self._misses = self._misses + 1 if missed else 0
             done = self._end_turn()
-        if self._search and self._odd_turns >= _MOST_ODD_TURNS:
+        if self._search and self._misses >= _MAX_MISSES:
             self._follow(None)
             return [*done, piece]
         self._turn.append(piece)

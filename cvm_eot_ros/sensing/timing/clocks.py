@@ -1,7 +1,8 @@
-"""Keeping all the topics that one node or recording uses on one clock.
+"""Keeps all the topics that one node or recording uses on one clock.
 
-Stamps that differ from the arrivals by a steady amount are good as long as all agree, as under
-simulated time. Where they disagree, those that are off the arrivals' clock are moved onto it.
+Stamps may differ from the arrivals by any steady amount as long as all topics agree, as they do
+under simulated time. Where topics disagree, those that are off are moved onto the common clock.
+That is the clock of the arrivals or, in a recording, possibly the one that most topics share.
 """
 
 import math
@@ -20,209 +21,179 @@ from cvm_eot_ros.sensing.timing.stamps import (
     offset_stats,
 )
 
-_AHEAD = 1.0
-"""Seconds by which a scan may seem to come from the future, between hosts without a time server."""
-_LATE = 2.0
-_LATE_PERIODS = 5
-"""Ordinary latency is below the longer of these two."""
-_POSE_LEEWAY = 5.0
-"""Seconds more for poses: localisers date theirs ahead, or deliver them late."""
-_FRESH = 5.0
-"""Seconds for which a topic that has fallen silent still bears witness."""
-_OVERLAP = 1.0
-"""Seconds for which two topics must have run side by side to be known to differ."""
-_UPTIME = 1e9
-"""A smaller stamp would be before 2001, and so counts from a boot or a simulation's start."""
-_FIRST_SAMPLES = 5
-"""That give a topic's first offset, as the very first message may be an old, latched one."""
-
-Arrivals = Literal["recorded", "host", "simulated"]
-"""Whose clock the arrivals are on: a recorder's, this host's, or that of /clock."""
+_MAX_AHEAD = 1.0  # Seconds by which a stamp may lead, as between hosts with no time server.
+_MAX_LATENCY = 2.0  # Seconds by which a message may ordinarily be late.
+_MAX_LATENCY_PERIODS = 5  # A slow sensor's may be late by this many periods, if that is longer.
+_POSE_TOLERANCE = 5.0  # Seconds added to both limits, as localisers post-date or delay their poses.
+_MAX_SILENCE = 5.0  # Seconds for which a silent topic still serves to check the others.
+_MIN_OVERLAP = 1.0  # Seconds for which two topics must run side by side before they are compared.
+_YEAR_2001 = 1e9  # Seconds since 1970. A smaller stamp counts from a boot or a simulation's start.
+_FIRST_SAMPLES = 5  # These give the first offset, as the very first may be an old, latched message.
 
 
 class Stream(NamedTuple):
-    """Messages that one clock has stamped."""
+    """A sequence of messages that one clock has stamped, such as a topic."""
 
-    name: str
-    """As warnings call it."""
+    name: str  # Warnings call it by this.
     kind: Literal["scans", "poses", "neighbour"] = "scans"
 
 
 class _StreamStart(NamedTuple):
-    """The start of a recorded stream."""
+    """The first message of a recorded stream, and the offsets of the first few."""
 
-    arrival: float
-    stamp: float
+    stream: Stream
+    first: StampSample
     offset: float
     stats: OffsetStats
 
 
 class Clocks:
-    """Gives every message its time, and one warning for each topic whose stamps it mends."""
+    """Gives every message its time, and warns once of each stream whose stamps it corrects."""
 
-    def __init__(self, arrivals: Arrivals = "recorded") -> None:
+    def __init__(self, arrivals: Literal["recorded", "host", "simulated"] = "recorded") -> None:
+        """`arrivals` says whose clock they are on: a recorder's, this host's, or that of /clock."""
         self.correctors: defaultdict[Stream, StampCorrector] = defaultdict(StampCorrector)
         self._arrivals = arrivals
-        self._home = 0.0
-        """The offset of the clock that all are kept on, over that of the arrivals."""
-        self._agreed: set[Stream] = set()
-        """Those that have been on that clock by themselves."""
-        self._warned: set[Stream] = set()
-        self._next_check: dict[Stream, float] = {}
+        self._common_offset = 0.0  # How far the common clock is ahead of the arrivals.
+        self._once_on_time: set[Stream] = set()  # These have been on that clock without correction.
+        self._last_check: dict[Stream, float] = {}
+        self._reported: set[Stream] = set()
 
     def correct(self, stream: Stream, stamp: float, arrival: float | None) -> float:
-        """Return a message's time. Without an arrival there is nothing to corrector it by."""
+        """Return a message's time. If its arrival is unknown, that is its stamp."""
         if arrival is None:
             return stamp
-        corrector, arrival = self.correctors[stream], arrival + self._home
-        played = self._arrivals == "simulated" or not (
-            stream in self._agreed or corrector.follows_arrivals
-        )
-        time = corrector.correct(stamp, arrival, may_loop=self._arrivals != "recorded" and played)
-        if self._fits(stream, stamp - arrival):
-            self._agreed.add(stream)
-        elif abs(arrival - self._next_check.get(stream, -math.inf)) > JUMP:
-            self._next_check[stream] = arrival
-            time += self._check(stream, stamp)
+        corrector, arrival = self.correctors[stream], arrival + self._common_offset
+        from_driver = stream in self._once_on_time or corrector.follows_arrivals
+        played = self._arrivals == "simulated" or (self._arrivals == "host" and not from_driver)
+        time = corrector.correct(stamp, arrival, may_loop=played)
+        if self.is_on_time(stream, stamp - arrival):
+            self._once_on_time.add(stream)
+        elif abs(arrival - self._last_check.get(stream, -math.inf)) > JUMP:
+            self._last_check[stream] = arrival
+            time += self._compare_with_others(stream, stamp)
         return time
 
     @property
-    def mending(self) -> bool:
-        """Whether any stamps have been found at fault."""
+    def has_faults(self) -> bool:
+        """Whether any stamps have been found to be wrong."""
         return any(corrector.fault for corrector in self.correctors.values())
 
-    def witness(self, name: str, time: float, arrival: float | None) -> None:
+    def observe_neighbour(self, name: str, time: float, arrival: float | None) -> None:
         """Take the time of a neighbour's scan, which shows what clock the network is on."""
-        corrector = self.correctors[Stream(name, "neighbour")]
         if arrival is not None and math.isfinite(time):
-            corrector.observe(StampSample(arrival, time))
+            self.correctors[Stream(name, "neighbour")].observe(StampSample(arrival, time))
 
     def take_warnings(self) -> list[str]:
-        """Return the new warnings, with the topics that share a fault in one."""
+        """Return the new warnings. Streams that have the same fault share one."""
+        source = "the recorder's times" if self._arrivals == "recorded" else "the times of arrival"
         names = defaultdict(list)
         for stream, corrector in self.correctors.items():
-            if corrector.fault and stream not in self._warned and stream.kind != "neighbour":
-                self._warned.add(stream)
+            if corrector.fault and stream not in self._reported:
+                self._reported.add(stream)
                 names[corrector.fault].append(stream.name)
-        source = "the recorder's times" if self._arrivals == "recorded" else "the times of arrival"
         return [
             f"the stamps of {', '.join(sorted(topics))} {fault}, so they are mended by {source}"
             for fault, topics in names.items()
         ]
 
-    def begin(
+    def is_on_time(self, stream: Stream, offset: float) -> bool:
+        """Tell whether latency and ordinary clock errors explain this offset of a stream."""
+        ahead = _MAX_AHEAD + (_POSE_TOLERANCE if stream.kind == "poses" else 0)
+        return -_MAX_LATENCY <= offset <= ahead or -self._max_latency(stream) <= offset <= 0
+
+    def preview(
         self, heads: Mapping[Stream, Sequence[StampSample]], faulty: Mapping[Stream, str]
     ) -> None:
-        """Judge a recording's first messages beforehand, so that even the first is mended.
+        """Choose the common clock from the first messages of a recording, before it is read.
 
-        The `faulty` streams go wrong later, as their texts say, and do not choose the clock.
+        `faulty` has the streams that go wrong later, with their faults. They have no vote.
         """
-        found = {}
-        for stream, samples in heads.items():
-            if head := self._study(self.correctors[stream], samples):
-                found[stream] = head
-        sound = {stream: head for stream, head in found.items() if stream not in faulty}
-        home = None
-        if not any(self._fits(stream, head.offset) for stream, head in found.items()):
-            for stream, head in sound.items():
-                with_it = sum(self._share_clock(stream, head, *other) for other in sound.items())
-                if 2 * with_it > len(sound):
-                    home, self._home = stream, head.offset
-                    break
-        if home is None:
-            home = next((s for s, head in found.items() if self._fits(s, head.offset)), None)
-        for stream, head in found.items():
-            offset = head.offset - self._home
-            if self._fits(stream, offset) or not head.arrival:
+        starts = [start for item in heads.items() if (start := self._start_of(*item))]
+        reference = next((s for s in starts if self.is_on_time(s.stream, s.offset)), None)
+        voters = [start for start in starts if start.stream not in faulty]
+        for start in voters if reference is None else ():
+            if 2 * sum(self._share_clock(start, other) for other in voters) > len(voters):
+                reference, self._common_offset = start, start.offset
+                break
+        for start in starts:
+            offset = start.offset - self._common_offset
+            if self.is_on_time(start.stream, offset) or not start.first.arrival:
                 continue
-            if home is None or not self._share_clock(home, found[home], stream, head):
-                self.correctors[stream].fault = faulty.get(stream)
-                self._move(stream, offset)
+            if reference is None or not self._share_clock(reference, start):
+                self.correctors[start.stream].fault = faulty.get(start.stream)
+                self._move(start.stream, offset)
 
-    def is_on_time(self, heads: Mapping[Stream, Sequence[StampSample]]) -> bool:
-        """Tell whether any of a recording's streams begins on the recorder's clock."""
-        return any(self._fits(stream, _first_offset(samples)) for stream, samples in heads.items())
-
-    @staticmethod
-    def _study(corrector: StampCorrector, samples: Sequence[StampSample]) -> _StreamStart | None:
-        """Teach a corrector the period. Return the start of the stream, unless it stands still."""
-        first = samples[0]
+    def _start_of(self, stream: Stream, samples: Sequence[StampSample]) -> _StreamStart | None:
+        """Tell a stream's corrector the period. Return the stream's start, unless it is frozen."""
+        corrector, trial, first = self.correctors[stream], StampCorrector(), samples[0]
         distinct = [first, *(b for a, b in pairwise(samples) if b.stamp != a.stamp)]
         if steps := [b.stamp - a.stamp for a, b in pairwise(distinct) if b.stamp > a.stamp]:
-            corrector.expect(median(steps))
-        trial = StampCorrector()
-        if steps:
-            trial.expect(median(steps))
+            corrector.steps.append(median(steps))
+            trial.steps.append(median(steps))
         for sample in (sample for sample in samples if sample.stamp == first.stamp):
             trial.correct(sample.stamp, sample.arrival)
         corrector.freezes = trial.freezes
         if trial.freezes:
             return None
-        # Up to the first break in the stamps, which is for the corrector to mend when it comes.
-        start = distinct[1:] if len(distinct) > _FIRST_SAMPLES else distinct
-        breaks = (
+        # The statistics end at the first jump, which the corrector will handle when it comes.
+        usable = distinct[1:] if len(distinct) > _FIRST_SAMPLES else distinct
+        jumps = (
             index
-            for index, (a, b) in enumerate(pairwise(start), 1)
+            for index, (a, b) in enumerate(pairwise(usable), 1)
             if abs(b.offset - a.offset) > JUMP
             and not 0 < b.stamp - a.stamp < corrector.period + JUMP
         )
-        stats = offset_stats(start[: next(breaks, None)])
-        return _StreamStart(first.arrival, first.stamp, _first_offset(distinct), stats)
+        stats = offset_stats(usable[: next(jumps, None)])
+        return _StreamStart(stream, first, first_offset(distinct), stats)
 
-    def _share_clock(
-        self, one: Stream, first: _StreamStart, other: Stream, second: _StreamStart
-    ) -> bool:
-        leeway = max(self._late(one), self._late(other))
-        if abs(first.stamp - second.stamp) <= leeway:  # Whatever a converter made of the arrivals.
-            return True
-        gap = abs(first.offset - second.offset)
-        if not (first.stats.steady and second.stats.steady):
+    def _share_clock(self, one: _StreamStart, other: _StreamStart) -> bool:
+        tolerance = max(self._max_latency(one.stream), self._max_latency(other.stream))
+        if abs(one.first.stamp - other.first.stamp) <= tolerance:
+            return True  # This holds even if a converter has written meaningless arrivals.
+        gap = abs(one.offset - other.offset)
+        if not (one.stats.steady and other.stats.steady):
             return gap < OTHER_EPOCH
-        drift = max(first.stats.drift, second.stats.drift)
-        return gap <= leeway + drift * abs(first.arrival - second.arrival)
+        drift = max(one.stats.drift, other.stats.drift)
+        return gap <= tolerance + drift * abs(one.first.arrival - other.first.arrival)
 
-    def _late(self, stream: Stream) -> float:
-        late = max(_LATE, _LATE_PERIODS * self.correctors[stream].period)
-        return late + (_POSE_LEEWAY if stream.kind == "poses" else 0)
+    def _max_latency(self, stream: Stream) -> float:
+        latency = max(_MAX_LATENCY, _MAX_LATENCY_PERIODS * self.correctors[stream].period)
+        return latency + (_POSE_TOLERANCE if stream.kind == "poses" else 0)
 
-    def _fits(self, stream: Stream, offset: float) -> bool:
-        ahead = _AHEAD + (_POSE_LEEWAY if stream.kind == "poses" else 0)
-        return -_LATE <= offset <= ahead or -self._late(stream) <= offset <= 0
-
-    def _check(self, stream: Stream, stamp: float) -> float:
-        """Move a stream that is steadily off, if another contradicts it. Return by how much."""
-        corrector = self.correctors[stream]
-        if not corrector.steady or self._fits(stream, corrector.offset):
+    def _compare_with_others(self, stream: Stream, stamp: float) -> float:
+        """Move a stream that is steadily off if another contradicts it, and return the change."""
+        corrector, offset = self.correctors[stream], self.correctors[stream].offset
+        if not corrector.steady or self.is_on_time(stream, offset):
             return 0.0
-        agreed = stream in self._agreed
-        if agreed and corrector.offset < 0 and self._arrivals != "recorded":
+        drifted = stream in self._once_on_time
+        if drifted and offset < 0 and self._arrivals != "recorded":
             return 0.0  # A node that cannot keep up reads good stamps late.
         if not any(self._contradicts(other, stream, stamp) for other in self.correctors):
             return 0.0
-        if agreed:
-            corrector.note_fault(f"have drifted by {corrector.offset:+.1f} s")
+        if drifted:
+            corrector.note_fault(f"have drifted by {offset:+.1f} s")
             corrector.follows_arrivals = True
             return 0.0
-        offset = corrector.offset
         self._move(stream, offset)
         return -offset
 
     def _contradicts(self, other: Stream, stream: Stream, stamp: float) -> bool:
-        witness, corrector = self.correctors[other], self.correctors[stream]
-        if not witness.steady or abs(corrector.arrival - witness.arrival) > _FRESH:
+        """Tell whether another stream shows that this one, whose latest is `stamp`, is off."""
+        theirs, ours = self.correctors[other], self.correctors[stream]
+        if not theirs.steady or abs(ours.arrival - theirs.arrival) > _MAX_SILENCE:
             return False
-        if self._fits(other, witness.offset):
-            return abs(witness.offset - corrector.offset) > _AHEAD
-        # Both are off, as all of a played bag is. A pause or a loop reaches them one by one.
-        if not witness.stats or not corrector.stats or witness.arrival < corrector.since + _OVERLAP:
+        gap = abs(theirs.offset - ours.offset)
+        if self.is_on_time(other, theirs.offset):
+            return gap > _MAX_AHEAD
+        # Both are off, as all topics of a played bag are. A pause or a loop shows in one topic
+        # after another, so they are compared only once they have run side by side.
+        if not theirs.stats or not ours.stats or theirs.arrival < ours.since + _MIN_OVERLAP:
             return False
-        leeway = max(self._late(stream), self._late(other))
-        apart = (
-            abs(witness.offset - corrector.offset)
-            > leeway + witness.stats.spread + corrector.stats.spread
-        )
-        # Of two dates that differ, the neighbour's may as well be the wrong one.
-        return apart and (other.kind != "neighbour" or stamp < _UPTIME)
+        tolerance = max(self._max_latency(stream), self._max_latency(other))
+        apart = gap > tolerance + theirs.stats.spread + ours.stats.spread
+        # If this stamp is a real date, it may just as well be the neighbour that is wrong.
+        return apart and (other.kind != "neighbour" or stamp < _YEAR_2001)
 
     def _move(self, stream: Stream, offset: float) -> None:
         corrector = self.correctors[stream]
@@ -232,11 +203,12 @@ class Clocks:
         corrector.note_fault(fault + hint)
 
 
-def _first_offset(samples: Sequence[StampSample]) -> float:
+def first_offset(samples: Sequence[StampSample]) -> float:
+    """Return the offset of the least delayed of a stream's first messages, ignoring outliers."""
     offsets = [samples[0].offset]
     for before, sample in pairwise(samples[:_FIRST_SAMPLES]):
         if sample.stamp < before.stamp - JUMP or abs(sample.offset - before.offset) > OTHER_EPOCH:
             break
         offsets.append(sample.offset)
     usual = sorted(offsets)[len(offsets) // 2]
-    return max(offset for offset in offsets if offset < usual + JUMP)  # That of the least latency.
+    return max(offset for offset in offsets if offset < usual + JUMP)
