@@ -10,6 +10,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point32, PoseStamped, TransformStamped
 from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
 from nav_msgs.msg import Odometry
@@ -358,17 +359,21 @@ def test_a_renamed_node_keeps_its_settings_and_they_are_read_only(graph):
     assert "Traceback" not in process.output
 
 
-def test_a_node_stays_idle_and_prompt_under_a_fast_clock(graph):
+def test_a_node_sleeps_and_keeps_its_own_pace_under_a_fast_clock(graph):
     process, tracks = lone_node(graph, "-p", "use_sim_time:=true", position=[0, 0])
     scans, clock = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(Clock, "/clock")
-    before, memory = sum(process.cpu_times()[:2]), process.memory_info().rss
-    for tick in range(200):
-        clock.publish(Clock(clock=make_header(tick / 100, "").stamp))
-        time.sleep(0.01)
-    # Processor time, unlike wall time, does not depend on what else the machine is doing.
-    assert sum(process.cpu_times()[:2]) - before < 0.15 * 2
+    start, memory = time.monotonic(), process.memory_info().rss
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics", 1000)
+    for tick in range(1, 201):
+        clock.publish(Clock(clock=make_header(60 * tick, "").stamp))
+        graph.spin(0.01)
+    graph.until(lambda: diagnostics and diagnostics[-1].header.stamp.sec == 60 * 200)
+    # A timer on /clock would have fired at every tick. A slower machine only widens this bound.
+    assert len(diagnostics) <= 2 * (time.monotonic() - start) + 3
     assert process.memory_info().rss - memory < 2e6
-    scans.publish(cloud(2, BODY))
+    # A node that polled in a loop would always be running, or waiting to run.
+    graph.until(lambda: all(graph.spin(0.002) or process.status() == "sleeping" for _ in range(10)))
+    scans.publish(cloud(60 * 200, BODY))
     graph.until(lambda: tracks)
 
 
