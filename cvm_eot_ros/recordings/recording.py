@@ -46,7 +46,7 @@ def open_recording(
         if messages is not None:
             if settings is None:
                 settings, topics = _discovered(messages, preset, topics, pose_topic), []
-            return BagScans(messages, settings, topics).recording
+            return BagScans(messages, settings, topics).recording()
         if pose_topic is not None:
             raise InputError(f"{path} has no topics: the sensors' poses go in {SENSORS} beside it")
         return open_detections(path, settings, preset, topics)

@@ -48,7 +48,7 @@ def is_radar_scan(message: Any) -> bool:
 def coverage(scan: Any) -> tuple[float, float]:
     """Return the bearing of the middle of a LaserScan and the angle that it covers."""
     span = max(len(scan.ranges) - 1, 0) * scan.angle_increment
-    if not 0 < abs(span) < 0.98 * math.tau:
+    if not 0 < abs(span) < 0.98 * math.tau:  # A full circle lacks only its last few rays.
         return 0.0, math.tau
     return scan.angle_min + span / 2, abs(span)
 

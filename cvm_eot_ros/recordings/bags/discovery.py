@@ -27,6 +27,8 @@ from cvm_eot_ros.settings.sensor import Sensor
 _SHARED_FRAMES = ("", *GROUND_FRAMES, *PLATFORM_FRAMES)  # Several sensors may publish in these.
 _SENSOR_TYPE = re.compile(r"scan|cloud|packet|radar|lidar|laser|livox|velodyne|ouster", re.I)
 _MAX_RADAR_POINTS = 5000  # An imaging radar has fewer in a scan, and an FMCW lidar far more.
+_MIN_POINT_SHARE = 0.9  # A topic with this share of the most points has the whole of a sensor.
+_MIN_SCANS = 10  # Beside a topic with more messages than this, one with a single message is a map.
 _RADAR = {"returns": "volume", "noise": 0.01, "range_noise": 0.15, "bearing_noise": 0.01}
 """The noise of a typical automotive radar: 15 cm in range, and half a degree in bearing."""
 
@@ -44,22 +46,22 @@ def _unread_sensors(bag: MessageSource) -> list[str]:
 def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
     """Choose one topic for each frame, so that a sensor published in several forms counts once."""
     groups = defaultdict(list)
-    most = max(bag.topics[topic].count for topic in preview.samples)
+    longest = max(bag.topics[topic].count for topic in preview.samples)
     for topic in sorted(preview.samples):
         shared = preview.frame(topic) in _SHARED_FRAMES or topic.endswith("/detections")
         groups[topic if shared else preview.frame(topic)].append(topic)
     chosen, skipped = [], []
     for topics in groups.values():
-        most_points = max(preview.points[topic] for topic in topics)
+        most = max(preview.points[topic] for topic in topics)
         # A LaserScan is preferred, as it also states its field of view and its range.
-        full = [topic for topic in topics if preview.points[topic] >= 0.9 * most_points]
+        full = [topic for topic in topics if preview.points[topic] >= _MIN_POINT_SHARE * most]
         best = max(full, key=lambda topic: is_laser_scan(preview.samples[topic]))
         skipped += [
             f"{topic} ({bag.topics[topic].type.split('/')[-1]}, the same sensor as {best})"
             for topic in topics
             if topic != best
         ]
-        if bag.topics[best].count == 1 and most > 10:
+        if bag.topics[best].count == 1 and longest > _MIN_SCANS:
             skipped.append(f"{best} (one message, like a map)")
         else:
             chosen.append(best)
@@ -112,7 +114,7 @@ def discover_sensors(
     for topic in sorted(preview.samples) if topics else _one_topic_per_sensor(bag, preview):
         name = safe_name(topic.removesuffix("/detections"))
         if name in sensors:
-            name = safe_name(f"{name[:56]}_{len(sensors) + 1}")
+            name = safe_name(f"{name[:56]}_{len(sensors) + 1}")  # The cut leaves room for a number.
         keys = _keys(bag, topic, preview.samples[topic], for_lidar)
         sensors[name] = keys | {"pose_topic": pose_topic}
     return sensors

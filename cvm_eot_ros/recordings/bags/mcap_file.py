@@ -78,7 +78,7 @@ class McapFile:
 def _read_chunk(
     file: BinaryIO, names: dict[int, str], topics: Collection[str], offset: int
 ) -> Iterator[Record]:
-    """Return views of a chunk's messages. The library would copy each, which doubles the cost."""
+    """Return views of a chunk's messages. The library's copies cost as much as decoding."""
     file.seek(offset + _RECORD.size)
     stream, size = get_chunk_data_stream(Chunk.read(ReadDataStream(file)), validate_crc=True)
     rest, records = memoryview(stream.read(size)), []

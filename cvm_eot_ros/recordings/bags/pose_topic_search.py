@@ -22,15 +22,14 @@ _INTERVAL = 0.5  # Seconds between the scans that are compared.
 _MAX_SCANS = 120  # They cover the first minute. This and the next two limits bound the search.
 _MAX_POINTS = 2000
 _MAX_CANDIDATES = 12
+_LOW_PERCENTILE = 70  # Lower points are ignored, as the rings on the ground move with a lidar.
 _MIN_PAIRS = 4  # Fewer pairs of scans are no evidence.
 
 
 def _landmarks(scan: Scan) -> Array:
     points = scan.points
-    if (
-        points.shape[1] == 3
-    ):  # Only high points count, as the rings on the ground move with a lidar.
-        points = points[points[:, 2] >= np.percentile(points[:, 2], 70)]
+    if points.shape[1] == 3:
+        points = points[points[:, 2] >= np.percentile(points[:, 2], _LOW_PERCENTILE)]
     return points[:: len(points) // _MAX_POINTS + 1, :2].copy()
 
 

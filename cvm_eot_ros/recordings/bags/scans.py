@@ -51,7 +51,7 @@ def _recorded_sensors(
 
 
 class BagScans:
-    """Checks a bag against a network and previews it. Its `recording` can be read many times."""
+    """Checks a bag against a network and previews it, so that it can then be read many times."""
 
     def __init__(self, bag: MessageSource, network: Network, topics: Sequence[str]) -> None:
         if len(network.sensors) == len(topics) == 1:
@@ -62,7 +62,7 @@ class BagScans:
         contexts = {name: PoseContext(network, name, tree) for name in self._topics}
         sources = {name: choose_pose_source(context) for name, context in contexts.items()}
         offsets = {topic: network.sensors[n].clock_offset for n, topic in self._topics.items()}
-        count = sum(bag.topics[topic].count for topic in offsets)
+        self._count = sum(bag.topics[topic].count for topic in offsets)
         for name, source in sources.items():
             for key, _, topic, types in source.inputs:
                 if topic not in topics_of(bag, types):
@@ -72,17 +72,21 @@ class BagScans:
         frames = {n: preview.frame(t) or contexts[n].own_frame for n, t in self._topics.items()}
         self._world = world = choose_world(bag, network, sources, frames, preview)
         self._stamps = StampPreview(bag, offsets, {f: tree.chosen.get(f) for f in world.moving})
-        network = replace(network, frame=world.frame)
-        self.recording = Recording(
-            network, self._scans, count, bag.files, pose_topics=world.pose_topics
-        )
-        self._patterns = {}
+        self._network = replace(network, frame=world.frame)
+        self._patterns, self._recorded_as = {}, {}
         for name, topic in self._topics.items():
             clocks = self._stamps.clocks()
             shift = clocks.correctors[Stream(topic)].shift
-            in_world = frames[name] == world.frame
-            self.recording.sources[name] = RecordedAs(frames[name], in_world, shift)
+            self._recorded_as[name] = RecordedAs(frames[name], frames[name] == world.frame, shift)
             self._patterns[name] = pattern_of(bag, topic, network.sensors[name], clocks)
+
+    def recording(self) -> Recording:
+        """Return the bag as a recording."""
+        counts: Counter[str] = Counter()
+        fields: dict[str, str] = {}
+        scans = partial(self._scans, counts, fields)
+        found = self._world.pose_topics, fields, self._recorded_as
+        return Recording(self._network, scans, self._count, self._bag.files, [], counts, *found)
 
     def _new_tree(self) -> TransformBuffer:
         """Return a TF tree for one pass, which knows from the start what the preview has found."""
@@ -95,15 +99,15 @@ class BagScans:
             tree.upright_root(root)
         return tree
 
-    def _scans(self) -> Iterator[Scan]:
+    def _scans(self, counts: Counter[str], doppler_fields: dict[str, str]) -> Iterator[Scan]:
         """Yield the scans in time order, and count what is refused or dropped."""
-        tree, network, counts = self._new_tree(), self.recording.network, self.recording.counts
+        tree, network = self._new_tree(), self._network
         locators = {name: Locator(network, name, tree, p) for name, p in self._patterns.items()}
         scan = None
         try:
             for scan in in_time_order(self._located(locators, tree), locators, counts):
                 if field := locators[scan.sensor].doppler_field:
-                    self.recording.doppler_fields[scan.sensor] = field
+                    doppler_fields[scan.sensor] = field
                 for text in locators[scan.sensor].take_warnings():
                     warn(text)
                 yield scan

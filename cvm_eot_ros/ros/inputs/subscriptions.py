@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from cvm_eot_ros.errors import WarnOnce
 
 SILENCE = 5.0  # After this many seconds without a message, the user is told.
+_MAX_GAP = 30.0  # Seconds. A longer gap between messages is an outage, and not a slow sensor.
 
 
 def type_name(kind: type) -> str:
@@ -68,7 +69,7 @@ class WatchedSubscription:
             return warnings[0]
         if self._heard:
             # A slow sensor is warned about once, not before each of its scans.
-            self._longest_gap = min(max(self._longest_gap, now - self._last_heard), 6 * SILENCE)
+            self._longest_gap = min(max(self._longest_gap, now - self._last_heard), _MAX_GAP)
             self._heard, self._last_heard, self.problem = False, now, None
             return None
         cause = None if self._subscription.get_publisher_count() else self._match_publishers()

@@ -23,6 +23,7 @@ from cvm_eot_ros.sensing.timing.turns import (
 _OVERRUN = 1.5  # After this many periods a turn is over, even if nothing was seen of the next.
 _MAX_MISSES = 5  # A pattern, or the sharing of stamps, is given up after so many turns without it.
 _MAX_PIECES = 100_000  # This bounds one scan's memory, and exceeds a 2-D lidar's single points.
+_MAX_SEARCH = 3 * LONGEST_TURN  # Seconds. They hold two whole turns, wherever the first begins.
 _ROUNDING = 1e-6  # Seconds. A float rounds a stamp since 1970 by less than this.
 _SAME_ARC = 0.1  # The arcs of two whole scans are shifted by at most this share of their width.
 _MIN_SAME_ARCS = 10  # So many such messages in a row, over a second or more, are whole scans.
@@ -76,7 +77,7 @@ def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
         first = time if first is None else first
         still = arcs and previous and all(map(_same_arc, arcs, previous))
         alike, previous = alike + 1 if still else 0, arcs
-        if time - first > 3 * LONGEST_TURN or (alike >= _MIN_SAME_ARCS and time - first > 1):
+        if time - first > _MAX_SEARCH or (alike >= _MIN_SAME_ARCS and time - first > 1):
             break
     return None
 
