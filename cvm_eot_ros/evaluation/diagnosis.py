@@ -24,7 +24,6 @@ _BRIEF_COASTS, _BRIEF_SHARE = 3.0, 0.25
 _MIN_SCANS = 5  # that it takes to confirm a track
 _MIN_POINTS = 3  # that a lidar's scan needs to outline anything
 _USUAL_SPREADS = (0.5, 150.0)  # of a scan's points, in lengths of the usual object
-_LIDAR_REACH, _RADAR_REACH = 300.0, 30_000.0  # m: points cannot spread wider than this
 _MAX_SLOPE = math.radians(10)  # Few roads are steeper.
 _WALL_SLOPE = math.radians(70)  # A steeper plane is a wall, and not a tilted ground.
 _GROUND_THICKNESS = 0.015  # as a share of the points' spread
@@ -40,7 +39,6 @@ class _SensorInput:
     def __init__(self, name: str, run: RunStatistics) -> None:
         self.name, self.seen = repr(name), run.sensors[name]
         self.settings, self.joint = run.network.sensors[name], run.network.joint
-        self.lidar = self.settings.returns == "surface"
         fullest = max((scan.points for scan in self.seen.samples), key=len)
         self.points = fullest[np.isfinite(fullest).all(axis=1)]
 
@@ -79,7 +77,7 @@ def _all_dropped(sensor: _SensorInput) -> str | None:
 
 
 def _wrong_unit(sensor: _SensorInput) -> str | None:
-    if not sensor.spread > (_LIDAR_REACH if sensor.lidar else _RADAR_REACH):
+    if not sensor.spread > sensor.settings.widest_scan:
         return None
     return (
         f"the points of {sensor.name} spread over {sensor.spread:,.0f} m, so their unit is hardly "
@@ -100,7 +98,10 @@ def _too_slow(sensor: _SensorInput) -> str | None:
 
 
 def _too_sparse(sensor: _SensorInput) -> str | None:
-    if not sensor.lidar or (points := sensor.seen.points / sensor.seen.scans) >= _MIN_POINTS:
+    if (
+        not sensor.settings.is_lidar
+        or (points := sensor.seen.points / sensor.seen.scans) >= _MIN_POINTS
+    ):
         return None
     return (
         f"the scans of {sensor.name} hold {points:.2g} point(s) each, too few for a lidar. For a "
@@ -111,14 +112,14 @@ def _too_sparse(sensor: _SensorInput) -> str | None:
 
 def _no_pose(sensor: _SensorInput) -> str | None:
     has_origin = any(scan.origin is not None for scan in sensor.seen.samples)
-    if has_origin or sensor.settings.position or not sensor.lidar:
+    if has_origin or sensor.settings.position or not sensor.settings.is_lidar:
         return None
     return f"{sensor.name} has no pose. Give it a `position`, a `pose_topic`, TF or a sensors.csv"
 
 
 def _tilted(sensor: _SensorInput) -> str | None:
     share, tilt, under = sensor.ground
-    if not sensor.lidar or share < _GROUND_SHARE:
+    if not sensor.settings.is_lidar or share < _GROUND_SHARE:
         return None
     if tilt > _MAX_SLOPE:
         degrees = f"{math.degrees(tilt):.0f} degrees"
@@ -158,7 +159,11 @@ def _carried(sensor: _SensorInput) -> str | None:
     """A bump shifts the scenery once, so it must have shifted in both halves of the run."""
     scans = sensor.seen.samples
     halves = pairwise([scans[0], scans[len(scans) // 2], scans[-1]])
-    if not (sensor.lidar and sensor.seen.fixed and all(_has_shifted(*half) for half in halves)):
+    if not (
+        sensor.settings.is_lidar
+        and sensor.seen.fixed
+        and all(_has_shifted(*half) for half in halves)
+    ):
         return None
     return (
         f"the whole scene moves around {sensor.name}, whose pose never changes. If it is carried, "

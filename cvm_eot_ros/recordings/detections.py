@@ -93,7 +93,7 @@ def _with_default_origin(scans: list[Scan], network: Network, path: Path) -> lis
     """Put a lone lidar that has no pose at the origin, if its points lie around that."""
     (name, sensor), *others = network.sensors.items()
     unplaced = sensor.position is None and all(scan.origin is None for scan in scans)
-    if others or not unplaced or sensor.returns != "surface":
+    if others or not unplaced or not sensor.is_lidar:
         return scans
     ranges = [np.median(np.hypot(*scan.points.T[:2])) for scan in scans if len(scan.points)]
     if not ranges or np.median(ranges) > _LIDAR_REACH:

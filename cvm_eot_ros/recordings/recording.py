@@ -87,5 +87,5 @@ def _discovered(
 ) -> Network:
     usual = build_network({"preset": preset, "sensors": {"usual": {}}}).sensors["usual"]
     pose_topic = pose_topic and absolute(pose_topic)
-    sensors = discover_sensors(bag, topics, pose_topic, usual.returns == "surface")
+    sensors = discover_sensors(bag, topics, pose_topic, usual.is_lidar)
     return build_network({"preset": preset, "sensors": sensors}, str(bag.path))

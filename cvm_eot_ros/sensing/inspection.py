@@ -16,7 +16,6 @@ from cvm_eot_ros.settings.sensor import Sensor
 _SCANS = 3  # So many scans must agree, because one may show the side of a passing lorry.
 _SAMPLE_SIZE = 1500  # The points of a scan that are looked at.
 _MIN_POINTS = 200  # A plane through fewer points means little.
-_MAX_SPREAD = {"surface": 300.0, "volume": 30_000.0}  # Metres, beyond a lidar's or a radar's reach.
 _TRIALS = 200  # So many triples find a plane that holds a quarter of the points 19 times in 20.
 _MAX_PLANES = 4  # That allows for the ground, a ceiling and two walls.
 _THICKNESS = 0.01  # A plane is this share of the typical range thick, for camber and noise.
@@ -49,7 +48,7 @@ class SetupCheck:
         if warning := self._wrong_unit(some):
             self._done = True
             return warning
-        lidar = self._sensor.returns == "surface" and some.shape[1] == 3
+        lidar = self._sensor.is_lidar and some.shape[1] == 3
         if lidar and up is not None and len(some) >= _MIN_POINTS:
             warning = self._wrong_attitude(some, up, random)
         self._votes[warning is not None] += 1
@@ -58,7 +57,7 @@ class SetupCheck:
 
     def _wrong_unit(self, points: Array) -> str | None:
         reach = float(np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1)))
-        if reach <= _MAX_SPREAD[self._sensor.returns]:
+        if reach <= self._sensor.widest_scan:
             return None
         return (
             f"the points of {self._name!r} typically lie {reach:,.0f} m from the middle of a scan, "

@@ -82,7 +82,7 @@ class Locator:
         self.doppler_field = field or self.doppler_field
         if notice:
             self._warn(f"{self._topic}: {notice}", "unusable field")
-        if is_radar_scan(message) and self._sensor.returns == "surface":
+        if is_radar_scan(message) and self._sensor.is_lidar:
             self._warn(f"{self._topic} is a radar's: give {self._name} `returns: volume`")
         if self._sensor.unit != "m":
             points *= 1 / PER_METRE[self._sensor.unit]

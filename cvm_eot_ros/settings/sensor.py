@@ -125,3 +125,13 @@ class Sensor:
     )
 
     simulated: SimulatedSensor = key("How the simulator makes its scans.", SimulatedSensor())
+
+    @property
+    def is_lidar(self) -> bool:
+        """Whether checks on its input may expect a lidar's scans: dense, and of solid surfaces."""
+        return self.returns == "surface"
+
+    @property
+    def widest_scan(self) -> float:
+        """The metres over which its points can spread at most, by a lidar's or a radar's reach."""
+        return 300.0 if self.is_lidar else 30_000.0

@@ -13,7 +13,7 @@ from cvm_eot_ros.joint.tracks.motion import AT_REST
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID
 from cvm_eot_ros.joint.tracks.target import Target
 
-_AVERAGED: Final = 8.0  # The number of points and the irregularity are averaged over so many scans.
+_AVERAGED: Final = 8.0  # The point count and the irregularity are averaged over this many scans.
 _STRIDES: Final = 2.0  # An occluded walker is kept until its position is this many strides unsure.
 _ROUNDING: Final = 1 + 1e-6  # A time-out of a whole number of scans must not depend on rounding.
 

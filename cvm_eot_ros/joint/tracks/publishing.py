@@ -19,7 +19,7 @@ from cvm_eot_ros.settings.joint import Joint
 
 _ANY_ANGLE: Final = PI * PI / 3  # rad²: the variance of a uniformly distributed angle
 _BELOW: Final = 1 - 1e-12  # This keeps a capped speed from rounding to above its cap.
-_COVARIANCE: Final = 8 * STATE * STATE  # A belief's data ends with so many bytes of covariance.
+_COVARIANCE: Final = 8 * STATE * STATE  # A belief's data ends with this many bytes of covariance.
 
 
 def _is_published(target: Target, time: float, params: Parameters) -> bool:

@@ -14,7 +14,7 @@ from cvm_eot_ros.joint.scalars import norm, one_if, root, square
 
 OUTLIER: Final = 2.5  # An edge this many standard deviations from its prediction is a mismatch.
 _GUESSED: Final = 0.12  # A size that is uncertain by more than this share has not been measured.
-_WEAK_NOISE: Final = 3.0  # Points beyond an unmeasured edge pull it with so many times its noise.
+_WEAK_NOISE: Final = 3.0  # Points beyond an unmeasured edge pull it with this many times its noise.
 _SIZE_NOISE: Final = 0.004  # Each update adds this share of a size as noise, since views differ.
 _GROWTH: Final = 0.8  # A box that is too small grows by this share of the lack at an unseen edge.
 _TOO_SMALL: Final = 0.5  # If it was measured too small, this share of the lack is added as noise.

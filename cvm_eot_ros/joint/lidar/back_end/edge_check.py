@@ -20,7 +20,7 @@ _SLIDING: Final = 1 / 3  # A single face that moves along itself supports a velo
 _SINGLE_FACE: Final = 1 / 3  # One with no end in sight supports a box only so far, as walls do too.
 _CREEPING: Final = 0.1  # A speed below this share of `manoeuvre_speed` needs no support.
 _TOO_LONG: Final = 1.1  # An outline this many times the greatest length is no object.
-_LONGEST_IRREGULAR: Final = 1.5  # An object without edges has at most so many usual lengths.
+_LONGEST_IRREGULAR: Final = 1.5  # An object without edges has at most this many usual lengths.
 
 
 class EdgeCheck:
@@ -82,10 +82,8 @@ class EdgeCheck:
     def _matches(self, edge: Edge, size: int, detection: Detection) -> bool:
         """Tell whether an edge was measured where it was predicted, and note any mismatch."""
         jacobian, excess = edge_misfit(self._belief, self._origin, self._edges, edge, size)
-        excess, distances = (
-            abs(excess) if edge.measured else max(excess, 0.0),
-            self._params.distances,
-        )
+        excess = abs(excess) if edge.measured else max(excess, 0.0)
+        distances = self._params.distances
         excess -= distances.edge_tolerance + min(2 * edge.noise, distances.gap)
         if excess > 0 and excess > OUTLIER * root(self._belief.variance_along(jacobian)):
             detection.end_mismatch = True

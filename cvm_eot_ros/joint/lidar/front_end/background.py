@@ -14,10 +14,10 @@ from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import OFF_GRID
 from cvm_eot_ros.kernels import _kernels
 
-_SIDE = 512  # The grid of so many cells wraps round, so it follows a moving sensor in fixed memory.
+_SIDE = 512  # The grid wraps round after this many cells, to follow a sensor in fixed memory.
 _VOTES = 3  # A cell is background after this many scans in an oversized cluster.
 _WAS_FREE = -1  # This takes the place of the votes of a cell that can never be background.
-_STRIDE = 3  # To save time, only one in so many of a cell's places is looked up in the free space.
+_STRIDE = 3  # To save time, only every third place of a cell is looked up in the free space.
 
 
 class BackgroundModel:

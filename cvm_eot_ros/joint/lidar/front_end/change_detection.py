@@ -18,10 +18,10 @@ from cvm_eot_ros.joint.summaries.clustering import OFF_GRID
 from cvm_eot_ros.joint.summaries.coverage import RefreshSector
 from cvm_eot_ros.kernels import _kernels
 
-_SIDE = 512  # The grid has so many cells each way, and wraps round beyond them.
-_JITTER = 0.2  # Noise moves a point by this share of a cell, so it also marks the cells so near.
+_SIDE = 512  # The grid has this many cells each way, and wraps round beyond them.
+_JITTER = 0.2  # Noise moves a point by this share of a cell, so it also marks the cells that near.
 _USUAL = 0.12  # A return is nothing new in a cell that is occupied for this share of the time.
-_CHANGED_SHARE, _CHANGED_VOXELS = 0.15, 8  # A cluster has changed if either so much of it is new.
+_CHANGED_SHARE, _CHANGED_VOXELS = 0.15, 8  # This share or number of new voxels is a change.
 _RESTART = 60  # Weights grow as exp(t / memory), and single precision holds e to this power.
 
 

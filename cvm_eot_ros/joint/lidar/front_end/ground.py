@@ -16,16 +16,16 @@ from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import OFF_GRID
 from cvm_eot_ros.kernels import _kernels
 
-_HALF_GRID = 64  # The grid has so many cells on each side. Further points fall into its rim.
+_HALF_GRID = 64  # The grid has this many cells on each side. Further points fall into its rim.
 _SIDE = 2 * _HALF_GRID
 _STEEPEST = 0.35  # No road has a greater slope against the world's x-y plane.
 _BEND = 0.1  # The ground's slope differs from its plane's by at most this.
 _SAG = 0.01  # Level ground may seem to leave its plane by this share of the range.
 _LEAST_POINTS = 50  # A smaller cloud cannot show the ground.
-_LEAST_CELLS, _LEAST_SHARE = 12, 0.3  # So many of the occupied cells must be bare ground.
+_LEAST_CELLS, _LEAST_SHARE = 12, 0.3  # This many of the occupied cells must be bare ground.
 _OVERHEAD = 0.8  # A roof or a tree above this share of `joint.height` leaves a cell bare.
-_TRIALS, _VOTERS = 96, 500  # RANSAC tries so many planes, and scores each on so many cells.
-_SIDE_BY_SIDE = 3  # A ground cell has so many cells on the plane in its block of nine.
+_TRIALS, _VOTERS = 96, 500  # RANSAC tries this many planes, and scores each on this many cells.
+_SIDE_BY_SIDE = 3  # A ground cell has this many cells on the plane in its block of nine.
 _SECTOR = np.radians(0.25)  # A 2-D scanner has about one ray in such an angle.
 _OFF_PLANE, _BEHIND = 0.01, 0.25  # At most these shares of its points are off its plane, or hidden.
 _STILL_FITS = 0.9  # The ground is kept while it has this share of the points that it first had.

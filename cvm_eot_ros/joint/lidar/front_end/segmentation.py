@@ -11,8 +11,8 @@ from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.clustering import bin_points, link
 
 _GAP_PER_RANGE = 0.02  # Along the ray a link grows by this share of the range, for slanting faces.
-_STEPS_ALONG, _STEPS_ACROSS = 3.0, 1.5  # A link spans so many ray steps, along the ray and across.
-_LENGTH_MARGIN, _WIDTH_MARGIN = 1.05, 1.25  # Noise, mirrors and doors enlarge a vehicle so much.
+_STEPS_ALONG, _STEPS_ACROSS = 3.0, 1.5  # A link spans this many ray steps along and across.
+_LENGTH_MARGIN, _WIDTH_MARGIN = 1.05, 1.25  # Noise, mirrors and doors enlarge a vehicle this much.
 _TRAIL_VOXELS = 3  # A wall that runs away from the sensor breaks into pieces of up to this size.
 _TRAIL_GAP = 2.5  # Such pieces lie up to this many times the usual link distance apart.
 

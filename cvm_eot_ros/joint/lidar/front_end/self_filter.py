@@ -10,7 +10,7 @@ from cvm_eot_ros.joint.lidar.front_end.voxels import Voxels
 from cvm_eot_ros.joint.parameters import Parameters
 
 _REACH = 0.7  # A platform extends up to this many usual lengths from its sensor.
-_MOST_CELLS = 64  # The map has at most so many cells each way, which bounds its cost.
+_MOST_CELLS = 64  # The map has at most this many cells each way, which bounds its cost.
 _RIDING = 0.6  # A cell is on the platform if it was occupied over this share of the travel.
 
 
@@ -48,8 +48,7 @@ class SelfFilter:
         if self._travel >= self._distances.self_filter_travel and len(near):
             # A part that lies across two cells is in each only now and then.
             shares = ndimage.uniform_filter(self._occupied, 2, mode="constant") * 4
-            riding = (shares > _RIDING * self._travel) & (
-                self._occupied > _RIDING / 2 * self._travel
-            )
+            least = _RIDING * self._travel
+            riding = (shares > least) & (self._occupied > least / 2)
             own[near] = ndimage.maximum_filter(riding, 3)[x, y]
         return own

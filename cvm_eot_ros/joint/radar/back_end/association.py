@@ -30,8 +30,8 @@ _GREATEST: Final = 0.95  # No detection is certain.
 _OTHER_SENSOR: Final = 0.2  # This scales it for a track that another sensor saw last.
 
 _SWERVE: Final = 0.5  # The gate allows the hardest acceleration for this share of a manoeuvre.
-_LEAST_POINTS: Final = 1.5  # A sensor that resolves objects is expected to give at least so many.
-_POINTS_ON_BOX: Final = 4.0  # So many are expected from an object whose count is a lidar's.
+_LEAST_POINTS: Final = 1.5  # A sensor that resolves objects is expected to give at least this many.
+_POINTS_ON_BOX: Final = 4.0  # This many are expected from an object whose count is a lidar's.
 _MANY_POINTS: Final[float] = MANY_POINTS - 1 / 2
 _MOST_POINTS: Final = 1000.0  # No real body is uniform enough for more points to tell more.
 

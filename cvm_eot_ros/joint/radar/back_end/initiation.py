@@ -60,9 +60,8 @@ class _Linker:
     def labels(self, gaps: list[float]) -> tuple[list[int], int]:
         labels, count = link(self._places, np.array(gaps))
         if noise := self._scan.doppler_noise:
-            labels, count = split_by_rate(
-                labels, self._all.range_rate, noise, self._scan.doppler_span
-            )
+            span = self._scan.doppler_span
+            labels, count = split_by_rate(labels, self._all.range_rate, noise, span)
         return labels.tolist(), count
 
     def group_weights(self, gaps: list[float]) -> list[float]:
@@ -83,10 +82,8 @@ def new_objects(
     """
     rows = rows.take(free, axis=0)
     returns = [FreeReturn(free[k], row, unclaimed[k], scan) for k, row in enumerate(rows.tolist())]
-    linker, least = (
-        _Linker(rows, returns, scan),
-        _GROUP_POINTS if scan.resolves else float(MANY_POINTS),
-    )
+    linker = _Linker(rows, returns, scan)
+    least = _GROUP_POINTS if scan.resolves else float(MANY_POINTS)
     labels, count = linker.labels(_gaps(linker, returns, least, params))
     groups: list[list[FreeReturn]] = [[] for _ in range(count)]
     for k, label in enumerate(labels):

@@ -20,7 +20,7 @@ from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 
 _FEW_POINTS_WEIGHT = 0.5  # Objects of a few points are weaker evidence of resolution than of many.
-_MEMORY = 200  # Resolution is averaged over so many scans, so that a passing wake cannot change it.
+_MEMORY = 200  # Resolution is averaged over this many scans, so that a wake cannot change it.
 
 
 class ClutterEstimates(Records):

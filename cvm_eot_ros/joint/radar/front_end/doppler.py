@@ -15,7 +15,7 @@ from cvm_eot_ros.settings.sensor import Sensor
 _STEEPEST = 0.3  # A range rate is divided by the cosine of its elevation, but by no less than this.
 _POSE_ERROR = 0.5  # The ego velocity from poses may be wrong by this share.
 _ITERATIONS = 6  # The robust fit narrows its kernel in this many steps.
-_STATIC_SHARE, _STATIC_POINTS = 0.25, 6  # The fit is used only if so many points stand.
+_STATIC_SHARE, _STATIC_POINTS = 0.25, 6  # The fit is used only if this many points stand.
 _APART = 4.0  # Range rates this many standard deviations apart belong to different objects.
 _ACROSS_A_BODY = 0.15  # Neighbouring points of one body differ in range rate by up to this share.
 _BOUNCE = 0.95  # This is the probability that what looks like a double bounce is one.
