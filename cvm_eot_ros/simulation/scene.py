@@ -11,7 +11,7 @@ from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.simulation.sensing import SensorModel
+from cvm_eot_ros.simulation.sensor import SensorSimulator
 from cvm_eot_ros.simulation.trajectory import TIME_TOLERANCE
 from cvm_eot_ros.simulation.world import World
 
@@ -20,7 +20,7 @@ _CHUNK = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class SimulatedFrame:
     """Everything that the simulator makes for one scan time."""
 
     time: float
@@ -34,13 +34,13 @@ class Frame:
     """For each of them, its vx, vy and turn rate."""
 
 
-def simulate(network: Network, seed: int = 0, scans: int | None = None) -> Iterator[Frame]:
+def simulate(network: Network, seed: int = 0, scans: int | None = None) -> Iterator[SimulatedFrame]:
     """Return the frames of the whole scene, or exactly `scans` of them. Bad settings raise now."""
     if seed < 0:
         raise InputError(f"the seed must not be negative, but is {seed}")
     world = World(network)
     models = {
-        name: SensorModel(name, sensor, world.scene, seed)
+        name: SensorSimulator(name, sensor, world.scene, seed)
         for name, sensor in network.sensors.items()
     }
     return _frames(world, models, scans)
@@ -56,7 +56,9 @@ def scan_count(network: Network, scans: int | None = None) -> int:
     return sum(len(names) for _, names in World(network).schedule(scans))
 
 
-def _frames(world: World, models: dict[str, SensorModel], scans: int | None) -> Iterator[Frame]:
+def _frames(
+    world: World, models: dict[str, SensorSimulator], scans: int | None
+) -> Iterator[SimulatedFrame]:
     schedule = world.schedule(scans)
     outlived = False
     while chunk := list(islice(schedule, _CHUNK)):
@@ -73,4 +75,6 @@ def _frames(world: World, models: dict[str, SensorModel], scans: int | None) -> 
                 )
             boxes = np.array([(o.x, o.y, o.yaw, o.length, o.width) for o in truth]).reshape(-1, 5)
             made, hits = zip(*(models[n].scan(time, boxes, rates) for n in names), strict=True)
-            yield Frame(time, made, tuple(truth), tuple(np.sum(hits, axis=0).tolist()), rates)
+            yield SimulatedFrame(
+                time, made, tuple(truth), tuple(np.sum(hits, axis=0).tolist()), rates
+            )

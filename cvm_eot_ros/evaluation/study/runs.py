@@ -11,7 +11,7 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.simulation.scene import Frame, simulate
+from cvm_eot_ros.simulation.scene import SimulatedFrame, simulate
 
 # The paper multiplies these by a uniform random number each, for every node.
 _UNEQUAL_VARIANCES = np.array([100.0, 100, 10, 10, 7, 7, 1])
@@ -23,7 +23,7 @@ class Runs:
 
     network: Network
     seeds: range
-    frames: list[list[Frame]]
+    frames: list[list[SimulatedFrame]]
     """By run, then by scan."""
     times: Array
     """(scans,)"""

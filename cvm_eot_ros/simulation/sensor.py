@@ -13,7 +13,7 @@ from cvm_eot_ros.simulation.radar import RadarEffects
 from cvm_eot_ros.simulation.rays import cast_rays
 
 
-class SensorModel:
+class SensorSimulator:
     """One fixed sensor. Its random numbers depend on the seed and its name, not on the others."""
 
     def __init__(self, name: str, sensor: Sensor, scene: Scene, seed: int) -> None:
