@@ -16,7 +16,7 @@ demo: install
 	$(BIN)/cvm-eot run s3 --out out/demo
 
 view: install
-	$(BIN)/cvm-eot run junction --view --speed 1 --rate 10 --out out/view
+	$(BIN)/cvm-eot run site --view --speed 1 --out out/view
 
 test: $(VENV)/.test-tools
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup

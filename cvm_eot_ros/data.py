@@ -109,3 +109,7 @@ class TrueObject:
     """How many points the sensors had on it, if the truth says."""
     moving: bool | None = None
     """Whether it counts among the objects that move, if the truth says."""
+    class_name: str | None = None
+    """Its class, if the truth says."""
+    height: float | None = None
+    """Its height from the ground to its top, if the truth says."""

@@ -34,7 +34,7 @@ def _positive(value: Optional[float]) -> Optional[float]:
 NetworkName = Annotated[
     str,
     typer.Argument(
-        metavar="NETWORK", help="s1, s2, s3, harbour, junction, road, or a network file."
+        metavar="NETWORK", help="s1, s2, s3, harbour, junction, road, site, or a network file."
     ),
 ]
 Input = Annotated[

@@ -61,7 +61,13 @@ def run(
     from cvm_eot_ros.cli.results import Results
     from cvm_eot_ros.network.agent import Health
     from cvm_eot_ros.recordings.atomic import protect
-    from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
+    from cvm_eot_ros.recordings.csv_files import (
+        DETECTIONS,
+        SENSORS,
+        TRUTH,
+        SceneWriter,
+        write_truth,
+    )
     from cvm_eot_ros.ros.feeding.feed import Moment, replayed, simulated
     from cvm_eot_ros.ros.feeding.live_run import start_nodes
 
@@ -72,7 +78,9 @@ def run(
         feed = replayed(settings, replay, scans, start_offset)
     else:
         feed = simulated(settings, seed, scans)
-    more = ([] if replay else [DETECTIONS, SENSORS, TRUTH]) + ([BAG] if record else [])
+    # The clouds of 3-D lidars would be gigabytes of text a minute, so only --record keeps them.
+    scene_files = [TRUTH] if settings.simulates_3d else [DETECTIONS, SENSORS, TRUTH]
+    more = ([] if replay else scene_files) + ([BAG] if record else [])
     protect([*feed.files, *settings.files], [out / name for name in more])
     with (
         stop_request() as stop,
@@ -80,8 +88,11 @@ def run(
         ExitStack() as viewing,
     ):
         with ExitStack() as stack:
-            doppler = feed.network.simulates_doppler
-            tables = None if replay else stack.enter_context(SceneWriter(out, doppler))
+            tables = add_truth = None
+            if DETECTIONS in more:
+                tables = stack.enter_context(SceneWriter(out, settings.simulates_doppler))
+            elif TRUTH in more:
+                add_truth = stack.enter_context(write_truth(out / TRUTH, labels=True))
             bag = stack.enter_context(BagWriter(out / BAG)) if record else None
 
             def keep(moment: Moment, health: dict[str, Health]) -> None:
@@ -91,6 +102,8 @@ def run(
                     results.add_scan(scan)
                 if tables is not None:
                     tables.add(moment.scans, moment.truth)
+                if add_truth is not None:
+                    add_truth(moment.truth)
 
             nodes = stack.enter_context(start_nodes(feed, stop))
             print(f"Starting the nodes on ROS_DOMAIN_ID={nodes.domain}", flush=True)

@@ -1,4 +1,4 @@
-"""`cvm-eot simulate`: a network's scene as CSV files and a bag."""
+"""`cvm-eot simulate` writes a network's scene as CSV files and as a bag."""
 
 import typer
 
@@ -27,7 +27,7 @@ def simulate(
     frames = points = 0
     with (
         stop_request() as stop,
-        SceneWriter(out, settings.simulates_doppler) as tables,
+        SceneWriter(out, settings.simulates_doppler, settings.simulates_3d) as tables,
         BagWriter(out / BAG) as bag,
         progress_bar() as bar,
     ):

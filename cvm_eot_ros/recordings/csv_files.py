@@ -1,4 +1,4 @@
-"""The names of the CSV files, and the rows of those about objects: truth, area and estimates."""
+"""Names the CSV files, reads the truth, its area and estimates, and writes estimates and scenes."""
 
 import math
 from collections import defaultdict
@@ -32,8 +32,10 @@ _STATE = ("x", "y", "vx", "vy", "yaw", "length", "width")
 _DEVIATIONS = tuple(f"{name}_std" for name in (*_STATE, "sideslip"))
 _BODY: Columns = {"yaw": "angle", "length": "length", "width": "length"}
 _VERTICAL: Columns = {"height": "length", "z": "length"}
+_LABELS: Columns = dict.fromkeys(("points", "moving", "class", "height"), "name")
+"""A truth's further columns. They are read as text, so that an odd cell is merely ignored."""
 _SHARED_REPORTS = 4
-"""Whose text is remembered: nodes that agree report within a few scan times of each other."""
+"""How many reports' rows are cached. Nodes that agree report within a few scan times."""
 _YES_OR_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -49,7 +51,7 @@ def known(*values: float | None) -> bool:
 def timed_rows(table: Table, clock: Clock | None) -> Iterator[tuple[Any, ...]]:
     """Yield the line, the time in seconds and the other values of each row.
 
-    Where the file states no unit, `clock` has the times that it should roughly cover.
+    If the file states no unit of time, the one is taken that fits the times of `clock`.
     """
     rows = list(table)
     times = [values[0] for _, values in rows]
@@ -61,15 +63,15 @@ def timed_rows(table: Table, clock: Clock | None) -> Iterator[tuple[Any, ...]]:
 def _named_rows(
     path: Path, who: str, required: Columns, optional: Columns, clock: Clock | None = None
 ) -> Iterator[tuple[Any, ...]]:
-    """Yield line, time, name and the other values of each row."""
+    """Yield each row's line, time, name (from the column `who`) and other values."""
     for row in timed_rows(Table(path, {"time": "time", who: "name", **required}, optional), clock):
         if not row[2]:
             raise InputError(f"{path}:{row[0]}: {who}: the cell is empty")
         yield row
 
 
-def _remark(cell: str | None) -> float | None:
-    """Return the number in a cell that may hold a word, or None if it says nothing."""
+def _number_in(cell: str | None) -> float | None:
+    """Return a cell's number, 1 or 0 for a word such as yes or no, and otherwise None."""
     try:
         value = float((cell or "").replace(",", "."))
     except ValueError:
@@ -80,11 +82,12 @@ def _remark(cell: str | None) -> float | None:
 def read_truth(path: Path, clock: Clock | None = None) -> list[TrueObject]:
     """Return the rows of a truth file in time order. All but the position may be unknown."""
     objects: dict[tuple[float, str], TrueObject] = {}
-    rows = _named_rows(path, "object", PLACE, {**_BODY, "points": "name", "moving": "name"}, clock)
-    for line, time, name, *values, points, moving in rows:
+    rows = _named_rows(path, "object", PLACE, {**_BODY, **_LABELS}, clock)
+    for line, time, name, *values, points, moving, class_name, height in rows:
         x, y, yaw, length, width = (value if known(value) else math.nan for value in values)
-        moves = None if (remark := _remark(moving)) is None else bool(remark)
-        row = TrueObject(time, name, x, y, yaw, length, width, _remark(points), moves)
+        moves = None if (flag := _number_in(moving)) is None else bool(flag)
+        labels = _number_in(points), moves, class_name or None, _number_in(height)
+        row = TrueObject(time, name, x, y, yaw, length, width, *labels)
         if row.length < 0 or row.width < 0:
             raise InputError(f"{path}:{line}: a length or width is negative")
         if objects.setdefault((time, name), row) != row:
@@ -163,7 +166,7 @@ def write_estimates(path: Path) -> Iterator[Callable[[Report], int]]:
     """Give a function that adds a report to an estimates file, and returns the size of its rows."""
     columns = ("time", "node", "track", *_STATE, "sideslip", *_DEVIATIONS)
     more = "turn_rate", "moved", "shape", "class", "height", "z", "existence"
-    # Nodes in one process that hold the same tracks give the very same objects.
+    # Nodes in one process that agree share their Track objects, so those are formatted once.
     rows_of = lru_cache(_SHARED_REPORTS)(_rows_of)
     with open_table(path, (*columns, *more)) as file:
 
@@ -179,28 +182,54 @@ def write_estimates(path: Path) -> Iterator[Callable[[Report], int]]:
 class SceneWriter(ExitStack):
     """Writes the detections, sensors and truth files of a simulated scene, in a `with` block."""
 
-    def __init__(self, folder: Path, doppler: bool = False) -> None:
+    def __init__(self, folder: Path, doppler: bool = False, heights: bool = False) -> None:
+        """With `heights`, points and sensors have a z, and the truth has all its labels."""
         super().__init__()
-        self._doppler = doppler
-        self._detection, self._sensor, self._truth = (
-            self.enter_context(write_table(folder / name, columns.split()))
-            for name, columns in (
-                (DETECTIONS, "time sensor x y" + " doppler" * doppler),
-                (SENSORS, "time sensor x y yaw"),
-                (TRUTH, "time object x y yaw length width"),
+        self._doppler, self._heights = doppler, heights
+        self._detections = self.enter_context(
+            open_table(
+                folder / DETECTIONS,
+                ["time", "sensor", *"xy", *["doppler"] * doppler, *"z" * heights],
             )
         )
+        columns = ["time", "sensor", "x", "y", "yaw", *"z" * heights]
+        self._add_sensor = self.enter_context(write_table(folder / SENSORS, columns))
+        self._add_truth = self.enter_context(write_truth(folder / TRUTH, heights))
 
     def add(self, scans: Iterable[Scan], truth: Iterable[TrueObject]) -> None:
-        """Write one frame. An empty scan is known by its row in the sensors file."""
+        """Write one frame. An empty scan has only its row in the sensors file."""
         for scan in scans:
-            origin = (None, None) if scan.origin is None else scan.origin[:2].tolist()
-            self._sensor((scan.time, scan.sensor, *origin, scan.yaw))
-            columns = scan.points[:, :2]
+            x, y, z, *_ = [*(() if scan.origin is None else scan.origin.tolist()), None, None, None]
+            self._add_sensor((scan.time, scan.sensor, x, y, scan.yaw, *[z] * self._heights))
+            columns, unknown = list(scan.points.T[:2]), np.full(len(scan.points), np.nan)
             if self._doppler:
-                rates = np.full(len(columns), np.nan) if scan.doppler is None else scan.doppler
-                columns = np.column_stack([columns, rates])
-            for point in columns.tolist():
-                self._detection((scan.time, scan.sensor, *point))
-        for row in truth:
-            self._truth((row.time, row.name, row.x, row.y, row.yaw, row.length, row.width))
+                columns.append(unknown if scan.doppler is None else scan.doppler)
+            if self._heights:
+                columns.append(scan.points[:, 2] if scan.points.shape[1] > 2 else unknown)
+            self._detections.write(_point_rows(scan, np.column_stack(columns)))
+        self._add_truth(truth)
+
+
+def _point_rows(scan: Scan, numbers: Array) -> str:
+    """Return a scan's rows. Each distinct number is formatted once, as a cloud repeats many."""
+    distinct, indices = np.unique(numbers, return_inverse=True)
+    texts = np.array([f",{text}" for text in number_rows(distinct[:, None])], dtype=object)
+    cells = np.empty((len(numbers), numbers.shape[1] + 2), dtype=object)
+    cells[:, 0], cells[:, -1] = f"{scan.time},{text_cell(scan.sensor)}", "\n"
+    cells[:, 1:-1] = texts[indices.reshape(numbers.shape)]
+    return "".join(cells.ravel().tolist())
+
+
+@contextmanager
+def write_truth(path: Path, labels: bool) -> Iterator[Callable[[Iterable[TrueObject]], None]]:
+    """Give a function that adds objects to a truth file, with or without their labels."""
+    columns = ["time", "object", "x", "y", *_BODY, *(_LABELS if labels else ())]
+    with write_table(path, columns) as add_row:
+
+        def add(truth: Iterable[TrueObject]) -> None:
+            for o in truth:
+                moving = None if o.moving is None else int(o.moving)
+                box = o.time, o.name, o.x, o.y, o.yaw, o.length, o.width
+                add_row((*box, o.points, moving, o.class_name, o.height)[: len(columns)])
+
+        yield add

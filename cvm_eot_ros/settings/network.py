@@ -74,6 +74,11 @@ class Network:
         return any(sensor.simulated.doppler for sensor in self.sensors.values())
 
     @property
+    def simulates_3d(self) -> bool:
+        """Whether any sensor is simulated as a multi-beam lidar."""
+        return any(sensor.simulated.beams > 1 for sensor in self.sensors.values())
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """The names of the nodes that publish tracks."""
         return (CENTRE,) if self.filter == "cwlsf" else tuple(self.sensors)

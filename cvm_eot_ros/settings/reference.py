@@ -14,7 +14,7 @@ import yaml
 
 from cvm_eot_ros.settings.declare import Covariance
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.settings.schema import BOUNDS, alternatives, keys_of, schema_of
+from cvm_eot_ros.settings.schema import BOUNDS, keys_of, schema_of
 from cvm_eot_ros.settings.structure import plain
 
 MARK = "<!-- Generated from the declared keys by cvm_eot_ros.settings.reference. -->"
@@ -29,12 +29,11 @@ def spelled(value: Any, kind: Any) -> str:
 
 
 def _subsection(name: str, kind: Any) -> tuple[str, type] | None:
-    for member in alternatives(kind):
-        suffix = {dict: ".NAME", tuple: "[]"}.get(get_origin(member), "")
-        for inner in (member, *get_args(member)):
-            if isinstance(inner, type) and is_dataclass(inner):
-                return name + suffix, inner
-    return None
+    """Return the path and the dataclass of the section that a key holds, if it holds any."""
+    if isinstance(kind, type) and is_dataclass(kind):
+        return name, kind
+    name += {dict: ".NAME", tuple: "[]"}.get(get_origin(kind), "")
+    return next(filter(None, (_subsection(name, inner) for inner in get_args(kind))), None)
 
 
 def _tables(section: type, path: str) -> Iterator[str]:

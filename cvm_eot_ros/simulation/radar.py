@@ -1,4 +1,4 @@
-"""A simulated sensor's Doppler and ghosts. Points are offsets from the sensor."""
+"""Adds Doppler and multipath ghosts to a simulated scan. Points are offsets from the sensor."""
 
 import numpy as np
 
@@ -6,20 +6,20 @@ from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.sensor import Sensor
 
 _MOVING_CLUTTER = 0.3  # the share of false points that have a Doppler of their own
-_CLUTTER_SPEED = 20.0  # m/s: the most of that
+_CLUTTER_SPEED = 20.0  # m/s: the greatest Doppler of a false point
 
 
 class RadarEffects:
-    """It has random numbers of its own, so that Doppler changes no point's place."""
+    """These draw their own random numbers, so that turning Doppler on moves no point."""
 
     def __init__(self, sensor: Sensor, random: np.random.Generator) -> None:
         self._sensor, self._random = sensor, random
 
     def range_rates(
-        self, points: Array, owners: Indices, centres: Array, rates: Array, wheels: bool
+        self, points: Array, owners: Indices, centres: Array, rates: list[Array], wheels: bool
     ) -> Array:
-        """Return how fast points on rigid bodies recede. The owner -1 is a wall."""
-        vx, vy, turn = np.vstack([rates, np.zeros(3)])[owners].T
+        """Return how fast points on rigid bodies recede. The owner -1 is the scenery."""
+        vx, vy, turn = np.vstack([*rates, np.zeros(3)])[owners].T
         dx, dy = (points - np.vstack([centres, np.zeros(2)])[owners]).T
         x, y = points.T
         rims, speeds = self._random.random((2, len(points)))
@@ -29,13 +29,13 @@ class RadarEffects:
         return away
 
     def with_ghosts(self, points: Array, doppler: Array) -> tuple[Array, Array]:
-        """Add the points that came by a double bounce, as far as the sensor's range."""
+        """Add double bounces, which have twice the range and Doppler, where they are in range."""
         again = self._random.random(len(points)) < self._sensor.simulated.ghosts
         again &= 2 * np.hypot(*points.T) <= (self._sensor.range or np.inf)
         return np.vstack([points, 2 * points[again]]), np.append(doppler, 2 * doppler[again])
 
     def clutter(self, count: int) -> Array:
-        """Return the range rates of false points, of which most stand."""
+        """Return the range rates of false points, most of which stand still."""
         moving, speeds = self._random.random((2, count))
         rates: Array = (moving < _MOVING_CLUTTER) * _CLUTTER_SPEED * (2 * speeds - 1)
         return rates

@@ -1,4 +1,4 @@
-"""A network's scene, checked: where its objects are, and when its sensors scan."""
+"""The part of a scene that is not random: where its objects are, and when its sensors scan."""
 
 import heapq
 import math
@@ -6,40 +6,64 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, groupby, islice, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
-from cvm_eot_ros.data import TrueObject
+from cvm_eot_ros.data import UNKNOWN, TrueObject
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.geometry import Array, Indices
+from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.csv_files import read_truth
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.settings.scene import Scene
-from cvm_eot_ros.simulation.trajectory import (
-    TIME_TOLERANCE,
-    Trajectory,
-    completed,
-    from_legs,
-    from_truth,
-)
+from cvm_eot_ros.settings.scene import Solid
+from cvm_eot_ros.simulation.trajectory import TIME_TOLERANCE, completed, from_legs, from_truth
+
+_MOVED = 1.0  # m: an object counts as moving if it ever gets this far from where it appeared
+
+
+class Snapshot(NamedTuple):
+    """The objects that exist at one time, with the body and the vx, vy and turn rate of each."""
+
+    objects: list[TrueObject]
+    bodies: list[str | None]
+    rates: list[Array]
 
 
 class World:
-    """The objects' paths and the sensors' timetable. Nothing in it is random."""
+    """The objects' paths and the sensors' timetable."""
 
     def __init__(self, network: Network) -> None:
-        self.scene = scene = _checked_scene(network)
-        self._sensors = network.sensors
+        if network.scene is None:
+            raise InputError("the network has no `scene`, so there is nothing to simulate")
+        for name, sensor in network.sensors.items():
+            if sensor.position is None and len(network.sensors) > 1:
+                raise InputError(f"sensors.{name}.position: a simulated sensor needs one")
+        self.scene = scene = network.scene
+        self._sensors, self.is_3d = network.sensors, network.simulates_3d
         rows = read_truth(scene.truth) if scene.truth else []
         followed = [completed(path, scene.size) for path in from_truth(rows)]
         if scene.truth and not followed:
             raise InputError(f"scene.truth: {scene.truth} has no row with a position")
         self._start = min((float(path.times[0]) for path in followed), default=0.0)
-        scripted = [from_legs(item, scene, self._start) for item in scene.objects]
-        self._paths = list(_named_apart(scripted + followed))
-        self._end = max((float(path.times[-1]) for path in self._paths), default=self._start)
-        self.last = math.inf if scene.repeat or not self._paths else self._end
+        paths = [from_legs(item, scene, self._start) for item in scene.objects] + followed
+        self._end = max((float(path.times[-1]) for path in paths), default=self._start)
+        self.last = math.inf if scene.repeat or not paths else self._end
         """The last time at which an object exists."""
+
+        # An object of a truth file takes the body that is named like its class, if there is one.
+        looks = [(item.body, item.class_name, item.height) for item in scene.objects]
+        last_rows = {row.name: row for row in rows}
+        for row in (last_rows[path.name] for path in followed):
+            body = row.class_name if row.class_name in (scene.bodies or ()) else None
+            looks.append((body, row.class_name or UNKNOWN, row.height or Solid.height))
+        self._objects = []
+        seen = Counter[str]()
+        for path, (body, class_name, height) in zip(paths, looks, strict=True):
+            seen[path.name] += 1  # A name that comes again is numbered: `ferry`, `ferry#2`.
+            name = f"{path.name}#{seen[path.name]}" if seen[path.name] > 1 else path.name
+            moving = bool(np.hypot(*(path.boxes - path.boxes[0]).T[:2]).max() > _MOVED)
+            labels = (None, moving, class_name, height) if self.is_3d else ()
+            self._objects.append((replace(path, name=name), body, labels))
 
     def schedule(self, scans: int | None) -> Iterator[tuple[float, list[str]]]:
         """Return each scan time with the sensors that scan then."""
@@ -58,58 +82,29 @@ class World:
     def _ticks(self, name: str) -> Iterator[tuple[float, str]]:
         timing = self._sensors[name].simulated
         period = timing.period or self.scene.period
-        # Whole nanoseconds, so that sensors' times coincide and survive as ROS stamps.
+        # Rounding to nanoseconds lets the sensors' times coincide, and survive as ROS stamps.
         return ((round(self._start + (timing.phase + k * period), 9), name) for k in count())
 
-    def truth(self, times: Array) -> list[list[TrueObject]]:
+    def at(self, times: list[float]) -> list[Snapshot]:
         """Return the objects at each of the increasing times."""
-        objects: list[list[TrueObject]] = [[] for _ in times]
-        for path, name, alive, own in self._lives(times):
-            for index, box in zip(alive, path.at(own).tolist(), strict=True):
-                objects[index].append(TrueObject(float(times[index]), name, *box))
-        return objects
-
-    def rates(self, times: Array) -> list[Array]:
-        """Return vx, vy and the turn rate (n, 3) of the objects of `truth`, at each time."""
-        rows: list[list[Array]] = [[] for _ in times]
-        for path, _, alive, own in self._lives(times):
-            for index, row in zip(alive, path.rates(own, self.scene.period / 2), strict=True):
-                rows[index].append(row)
-        return [np.reshape(some, (-1, 3)) for some in rows]
-
-    def _lives(self, times: Array) -> Iterator[tuple[Trajectory, str, Indices, Array]]:
-        """Yield each path and its name, at which times it exists, and those on its own clock."""
+        snapshots = [Snapshot([], [], []) for _ in times]
         # With `repeat`, lap n is the whole scene again, n intervals later. Laps may overlap.
-        interval = self.scene.repeat or 0.0
-        laps = range(1)
+        interval, laps = self.scene.repeat or 0.0, range(1)
         if interval:
             first = max(0, math.floor((times[0] - self._end) / interval))
             laps = range(first, math.floor((times[-1] - self._start) / interval) + 2)
         for lap in laps:
-            shifted = times - lap * interval
-            for path in self._paths:
-                alive = np.flatnonzero(path.covers(shifted))
-                if not len(alive):
+            shifted = np.array(times) - lap * interval
+            for path, body, labels in self._objects:
+                if not len(alive := np.flatnonzero(path.covers(shifted))):
                     continue
                 name = f"{path.name}/{lap + 1}" if lap else path.name
-                yield path, name, alive, shifted[alive]
-
-
-def _checked_scene(network: Network) -> Scene:
-    scene = network.scene
-    if scene is None:
-        raise InputError("the network has no `scene`, so there is nothing to simulate")
-    for name, sensor in network.sensors.items():
-        if sensor.position is None and len(network.sensors) > 1:
-            raise InputError(f"sensors.{name}.position: a simulated sensor needs one")
-        if sensor.simulated.clutter and sensor.range is None:
-            raise InputError(f"sensors.{name}.range: needed to spread `simulated.clutter` over")
-    return scene
-
-
-def _named_apart(paths: list[Trajectory]) -> Iterator[Trajectory]:
-    """Make an object that returns after a gap a new object: `ferry`, `ferry#2`."""
-    seen: Counter[str] = Counter()
-    for path in paths:
-        seen[path.name] += 1
-        yield replace(path, name=f"{path.name}#{seen[path.name]}") if seen[path.name] > 1 else path
+                boxes = path.at(shifted[alive]).tolist()
+                rates = path.rates(shifted[alive], self.scene.period / 2)
+                for index, box, rate in zip(alive, boxes, rates, strict=True):
+                    snapshots[index].objects.append(
+                        TrueObject(times[index], name, *(*box, *labels))
+                    )
+                    snapshots[index].bodies.append(body)
+                    snapshots[index].rates.append(rate)
+        return snapshots

@@ -43,7 +43,7 @@ def assert_ends_cleanly(graph, process):
     assert "process has died" not in process.output, process.output
 
 
-@pytest.mark.parametrize("file", ["s1", "s2", "s3_network", "harbour", "junction", "road"])
+@pytest.mark.parametrize("file", ["s1", "s2", "s3_network", "harbour", "junction", "road", "site"])
 def test_every_node_of_a_built_in_network_reports_every_scan(file, graph):
     nodes = load_network(file.removesuffix("_network")).nodes
     process = launch(graph, file, "scans:=3", "speed:=max", DISPLAY="", WAYLAND_DISPLAY="")
