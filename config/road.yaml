@@ -16,17 +16,17 @@ sensors:
     range_noise: 0.15      # m
     bearing_noise: 0.01    # rad
     doppler_noise: 0.1     # m/s
-    simulated: &echoes {points: 5, clutter: 8, doppler: true, wheels: 0.1, ghosts: 0.1, phase: 0.025}
+    simulated: &returns {points: 5, clutter: 8, doppler: true, wheels: 0.1, ghosts: 0.1, phase: 0.025}
   radar_2:
     <<: *radar
     position: [45, 14]
     yaw: -2.75
-    simulated: {<<: *echoes, phase: 0.075}
+    simulated: {<<: *returns, phase: 0.075}
   radar_3:
     <<: *radar
     position: [-8, -40]
     yaw: 1.5
-    simulated: {<<: *echoes, phase: 0.05}
+    simulated: {<<: *returns, phase: 0.05}
   lidar_1: {position: [-8, 8], range: 30}
   lidar_2: {position: [8, -8], range: 30}
 

@@ -1,4 +1,4 @@
-# Radar and ships, from a launch to a container ship.
+# Defaults for radars that watch ships, from a launch to a container ship.
 sensor:
   returns: volume
   noise: 25  # m²

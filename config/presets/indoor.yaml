@@ -1,4 +1,4 @@
-# A 2-D lidar, people and small robots.
+# Defaults for 2-D lidars that watch people and small robots.
 sensor:
   returns: surface
   noise: 0.0001  # m²

@@ -1,4 +1,4 @@
-# Lidar and road traffic, from a pedestrian to an articulated lorry.
+# Defaults for lidars that watch road traffic, from a pedestrian to an articulated lorry.
 sensor:
   returns: surface
   noise: 0.0009  # m²

@@ -61,13 +61,7 @@ def run(
     from cvm_eot_ros.cli.results import Results
     from cvm_eot_ros.network.agent import Health
     from cvm_eot_ros.recordings.atomic import protect
-    from cvm_eot_ros.recordings.csv_files import (
-        DETECTIONS,
-        SENSORS,
-        TRUTH,
-        SceneWriter,
-        write_truth,
-    )
+    from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
     from cvm_eot_ros.ros.feeding.feed import Moment, replayed, simulated
     from cvm_eot_ros.ros.feeding.live_run import start_nodes
 
@@ -78,8 +72,8 @@ def run(
         feed = replayed(settings, replay, scans, start_offset)
     else:
         feed = simulated(settings, seed, scans)
-    # The clouds of 3-D lidars would be gigabytes of text a minute, so only --record keeps them.
-    scene_files = [TRUTH] if settings.simulates_3d else [DETECTIONS, SENSORS, TRUTH]
+    is_3d = settings.simulates_3d  # Such clouds are a gigabyte of text a minute: use --record.
+    scene_files = [TRUTH] if is_3d else [DETECTIONS, SENSORS, TRUTH]
     more = ([] if replay else scene_files) + ([BAG] if record else [])
     protect([*feed.files, *settings.files], [out / name for name in more])
     with (
@@ -88,11 +82,10 @@ def run(
         ExitStack() as viewing,
     ):
         with ExitStack() as stack:
-            tables = add_truth = None
-            if DETECTIONS in more:
-                tables = stack.enter_context(SceneWriter(out, settings.simulates_doppler))
-            elif TRUTH in more:
-                add_truth = stack.enter_context(write_truth(out / TRUTH, labels=True))
+            doppler = feed.network.simulates_doppler
+            tables = (
+                None if replay else stack.enter_context(SceneWriter(out, doppler, is_3d, is_3d))
+            )
             bag = stack.enter_context(BagWriter(out / BAG)) if record else None
 
             def keep(moment: Moment, health: dict[str, Health]) -> None:
@@ -102,8 +95,6 @@ def run(
                     results.add_scan(scan)
                 if tables is not None:
                     tables.add(moment.scans, moment.truth)
-                if add_truth is not None:
-                    add_truth(moment.truth)
 
             nodes = stack.enter_context(start_nodes(feed, stop))
             print(f"Starting the nodes on ROS_DOMAIN_ID={nodes.domain}", flush=True)

@@ -1,5 +1,7 @@
 """`cvm-eot simulate` writes a network's scene as CSV files and as a bag."""
 
+from typing import Annotated
+
 import typer
 
 from cvm_eot_ros.cli import options
@@ -13,6 +15,9 @@ def simulate(
     seed: options.Seed = 0,
     scans: options.Scans = None,
     out: options.Out = options.DEFAULT_OUT,
+    bag_only: Annotated[
+        bool, typer.Option("--bag-only", help="Write the scans only as a bag, beside truth.csv.")
+    ] = False,
 ) -> None:
     """Write a simulated recording, as CSV and as a bag."""
     from cvm_eot_ros.cli.summary import SUMMARY, write_summary
@@ -22,12 +27,13 @@ def simulate(
     from cvm_eot_ros.simulation import scene
 
     settings = load_network(network)
-    total, names = scene.frame_count(settings, scans), (DETECTIONS, SENSORS, TRUTH, BAG, SUMMARY)
+    total = scene.frame_count(settings, scans)
+    names = (TRUTH, BAG, SUMMARY) if bag_only else (DETECTIONS, SENSORS, TRUTH, BAG, SUMMARY)
     protect(settings.files, [out / name for name in names])
     frames = points = 0
     with (
         stop_request() as stop,
-        SceneWriter(out, settings.simulates_doppler, settings.simulates_3d) as tables,
+        SceneWriter(out, settings.simulates_doppler, settings.simulates_3d, bag_only) as tables,
         BagWriter(out / BAG) as bag,
         progress_bar() as bar,
     ):

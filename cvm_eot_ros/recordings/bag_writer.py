@@ -1,4 +1,4 @@
-"""Writing a standard rosbag2 folder: MCAP, with metadata.yaml and the message definitions."""
+"""Writes a standard rosbag2 folder: MCAP, with metadata.yaml and the message definitions."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -24,14 +24,14 @@ _METADATA_VERSION: Final = 8
 
 
 def _check_replaceable(folder: Path) -> None:
-    """An earlier output may go, but not a user's own recordings that share its common name."""
+    """Allow an earlier output to be replaced, but not a user's own folder of the same name."""
     own = {"metadata.yaml", f"{folder.name}.mcap"}
     if folder.is_file() or (folder.is_dir() and not {f.name for f in folder.iterdir()} <= own):
         raise InputError(f"{folder} exists, and is not a bag that cvm-eot wrote; change --out")
 
 
 class BagWriter(ExitStack):
-    """Use it in a `with` block; the folder appears when the block ends without an error."""
+    """Writes a bag in a `with` block. The folder appears if the block ends without an error."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -39,7 +39,7 @@ class BagWriter(ExitStack):
         self._store = ros2_types()
         stage = self.enter_context(atomic(folder))
         self._writer = Writer(stage, version=_METADATA_VERSION, storage_plugin=StoragePlugin.MCAP)
-        # Compressing the chunks, unlike the file or the messages, leaves plain MCAP.
+        # Only the chunks are compressed, so that any reader of MCAP can open the file.
         self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._writer.set_custom_data("cvm_eot_ros.format", str(FORMAT))
         self.enter_context(self._writer)

@@ -182,54 +182,41 @@ def write_estimates(path: Path) -> Iterator[Callable[[Report], int]]:
 class SceneWriter(ExitStack):
     """Writes the detections, sensors and truth files of a simulated scene, in a `with` block."""
 
-    def __init__(self, folder: Path, doppler: bool = False, heights: bool = False) -> None:
-        """With `heights`, points and sensors have a z, and the truth has all its labels."""
+    def __init__(
+        self, folder: Path, doppler: bool = False, is_3d: bool = False, truth_only: bool = False
+    ) -> None:
+        """In 3-D, the points and the sensors have a z, and the truth has its labels."""
         super().__init__()
-        self._doppler, self._heights = doppler, heights
-        self._detections = self.enter_context(
-            open_table(
-                folder / DETECTIONS,
-                ["time", "sensor", *"xy", *["doppler"] * doppler, *"z" * heights],
-            )
-        )
-        columns = ["time", "sensor", "x", "y", "yaw", *"z" * heights]
-        self._add_sensor = self.enter_context(write_table(folder / SENSORS, columns))
-        self._add_truth = self.enter_context(write_truth(folder / TRUTH, heights))
+        self._doppler, self._is_3d, self._truth_only = doppler, is_3d, truth_only
+        columns = ["time", "object", "x", "y", *_BODY, *(_LABELS if is_3d else ())]
+        self._truth = self.enter_context(write_table(folder / TRUTH, columns))
+        if not truth_only:
+            columns = ["time", "sensor", "x", "y", *["doppler"] * doppler, *["z"] * is_3d]
+            self._detections = self.enter_context(open_table(folder / DETECTIONS, columns))
+            columns = ["time", "sensor", "x", "y", "yaw", *["z"] * is_3d]
+            self._sensors = self.enter_context(write_table(folder / SENSORS, columns))
 
     def add(self, scans: Iterable[Scan], truth: Iterable[TrueObject]) -> None:
         """Write one frame. An empty scan has only its row in the sensors file."""
-        for scan in scans:
+        for scan in () if self._truth_only else scans:
             x, y, z, *_ = [*(() if scan.origin is None else scan.origin.tolist()), None, None, None]
-            self._add_sensor((scan.time, scan.sensor, x, y, scan.yaw, *[z] * self._heights))
+            self._sensors((scan.time, scan.sensor, x, y, scan.yaw, *[z] * self._is_3d))
             columns, unknown = list(scan.points.T[:2]), np.full(len(scan.points), np.nan)
             if self._doppler:
                 columns.append(unknown if scan.doppler is None else scan.doppler)
-            if self._heights:
+            if self._is_3d:
                 columns.append(scan.points[:, 2] if scan.points.shape[1] > 2 else unknown)
             self._detections.write(_point_rows(scan, np.column_stack(columns)))
-        self._add_truth(truth)
+        for o in truth:
+            labels = o.points, None if o.moving is None else int(o.moving), o.class_name, o.height
+            self._truth((o.time, o.name, o.x, o.y, o.yaw, o.length, o.width, *labels * self._is_3d))
 
 
 def _point_rows(scan: Scan, numbers: Array) -> str:
     """Return a scan's rows. Each distinct number is formatted once, as a cloud repeats many."""
     distinct, indices = np.unique(numbers, return_inverse=True)
-    texts = np.array([f",{text}" for text in number_rows(distinct[:, None])], dtype=object)
+    texts = ["," if math.isnan(number) else f",{number}" for number in distinct.tolist()]
     cells = np.empty((len(numbers), numbers.shape[1] + 2), dtype=object)
     cells[:, 0], cells[:, -1] = f"{scan.time},{text_cell(scan.sensor)}", "\n"
-    cells[:, 1:-1] = texts[indices.reshape(numbers.shape)]
+    cells[:, 1:-1] = np.array(texts, dtype=object)[indices.reshape(numbers.shape)]
     return "".join(cells.ravel().tolist())
-
-
-@contextmanager
-def write_truth(path: Path, labels: bool) -> Iterator[Callable[[Iterable[TrueObject]], None]]:
-    """Give a function that adds objects to a truth file, with or without their labels."""
-    columns = ["time", "object", "x", "y", *_BODY, *(_LABELS if labels else ())]
-    with write_table(path, columns) as add_row:
-
-        def add(truth: Iterable[TrueObject]) -> None:
-            for o in truth:
-                moving = None if o.moving is None else int(o.moving)
-                box = o.time, o.name, o.x, o.y, o.yaw, o.length, o.width
-                add_row((*box, o.points, moving, o.class_name, o.height)[: len(columns)])
-
-        yield add

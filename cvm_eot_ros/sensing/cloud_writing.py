@@ -1,4 +1,4 @@
-"""The PointCloud2 messages that this package writes and feeds, of rclpy and rosbags alike.
+"""Packs and unpacks this package's own PointCloud2 messages, for rclpy and rosbags alike.
 
 RViz 2 draws only float32 `x`, `y` and `z`, while a replay needs every digit. So a cloud has both:
 those three, and the same point in float64 as `X`, `Y` and, unless the scan is flat, `Z`. Release
@@ -15,11 +15,11 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 
 FLOAT32_REACH = 2.0**17
-"""In metres. Within it float32 is off by under 4 mm; UTM's eastings begin just beyond it."""
+"""Metres. Up to here float32 errs by under 4 mm, and UTM's eastings begin just beyond."""
 
 _TIMES = "seconds_after_stamp"
 _DOPPLER = "doppler"
-_FLOAT32, _FLOAT64 = 7, 8
+_FLOAT32, _FLOAT64 = 7, 8  # PointField's codes for these types
 _FORMATS = {_FLOAT32: "<f4", _FLOAT64: "<f8"}
 
 
@@ -29,7 +29,7 @@ def cloud_fields(
     times: Array | None = None,
     doppler: Array | None = None,
 ) -> dict[str, Any]:
-    """Return all of a PointCloud2 but its header, given the PointField class.
+    """Return every field of a PointCloud2 except its header, given the PointField class.
 
     Beyond `FLOAT32_REACH`, `x`, `y` and any `z` are float64 themselves. float32 has steps of half
     a metre there, which another program would read without noticing.
@@ -60,13 +60,13 @@ def cloud_fields(
         "is_bigendian": False,
         "point_step": layout.itemsize,
         "row_step": records.nbytes,
-        "data": array("B", records.tobytes()),  # rclpy checks other types bytewise.
+        "data": array("B", records.tobytes()),  # rclpy would check any other type byte by byte.
         "is_dense": True,
     }
 
 
 def written_doppler(cloud: Any) -> Array | None:
-    """Return the Doppler that `cloud_fields` was given, of a cloud whose points are readable."""
+    """Return the Doppler that `cloud_fields` was given, or None if the cloud has no such field."""
     for field in cloud.fields:
         if (field.name, field.datatype) == (_DOPPLER, _FLOAT64) and cloud.width:
             count = cloud.height * cloud.width
@@ -79,7 +79,7 @@ def written_doppler(cloud: Any) -> Array | None:
 def written_points(cloud: Any) -> tuple[Array, Array | None] | None:
     """Return the points and times that `cloud_fields` was given, or None for any other message.
 
-    A cloud of float64 `x`, `y` and `z` alone also gives None: it reads exactly as any driver's.
+    A cloud of float64 `x`, `y` and `z` alone also gives None, as the usual decoder reads it.
     """
     fields = getattr(cloud, "fields", ())
     offsets = {field.name: field.offset for field in fields if field.datatype == _FLOAT64}

@@ -1,4 +1,4 @@
-"""The rules of a network file that a key's own type and bounds cannot express."""
+"""Checks the rules of a network file that a key's own type and bounds cannot express."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _LOWER = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o", "đ": "d", "ð": "d", "þ": "th", "ł": "l"}
 _UPPER = {letter.upper(): plain.title() for letter, plain in _LOWER.items() if letter != "ß"}
 _PLAIN_LETTERS = str.maketrans(_LOWER | _UPPER | {"\N{LATIN SMALL LETTER DOTLESS I}": "i"})
-"""The Latin letters that Unicode does not take apart into a letter and an accent."""
+"""Spells in ASCII the Latin letters that Unicode does not split into a letter and an accent."""
 
 
 def safe_name(text: str) -> str:
@@ -26,7 +26,7 @@ def safe_name(text: str) -> str:
 
 
 def ascii_name(text: str) -> str:
-    """Return a sensor name of the ASCII in `text` alone, as release 1.0.0's `init` wrote them."""
+    """Return a sensor name made of only the ASCII in `text`, as `init` of release 1.0.0 did."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
     if not name[:1].isalpha() or name == CENTRE:
         name = f"sensor_{name}"
@@ -79,7 +79,7 @@ def _check_links(network: Network) -> None:
                 raise SettingError(("links", index), f"unknown sensor {name!r}; {hint}")
         if a == b:
             raise SettingError(("links", index), f"{a} is linked to itself")
-    first = next(iter(network.sensors))
+    first = next(iter(network.sensors))  # A breadth-first search from it must reach all.
     reached, frontier = {first}, {first}
     while frontier := {far for near in frontier for far in network.neighbours[near]} - reached:
         reached |= frontier

@@ -1,4 +1,4 @@
-"""Declaring a key of the network file: once, with its type, default, unit, bounds and meaning."""
+"""Declares a key of the network file, with its type, default, unit, bounds and meaning."""
 
 from collections.abc import Iterable
 from dataclasses import MISSING, dataclass, field
@@ -12,6 +12,8 @@ from cvm_eot_ros.geometry import Array
 
 Covariance = NewType("Covariance", tuple[tuple[float, ...], ...])
 """A square matrix. A file may also give its diagonal, or one variance for every axis."""
+
+BOUNDS = {"exclusiveMinimum": "above", "minimum": "at least", "maximum": "at most"}
 
 KeyPath = tuple[str | int, ...]
 """The keys and list indices that lead from the top of a file to a value."""
@@ -27,7 +29,7 @@ class SettingError(InputError):
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """Return a hint that names the choice most like a wrong `word`, or else the first few."""
+    """Return a hint that names the choice most like a wrong `word`, or else lists the choices."""
     names = list(choices)
     if close := get_close_matches(word.lower(), names, 1):
         return f"did you mean {close[0]!r}?"
@@ -39,10 +41,9 @@ class Key:
     """What the validation and the reference page know about a key, besides its type."""
 
     meaning: str
-    unit: str = ""
-    above: float | None = None
-    least: float | None = None
-    most: float | None = None
+    unit: str
+    bounds: tuple[tuple[str, float], ...]
+    """Each bound with its keyword in JSON Schema, which is one of `BOUNDS`."""
 
 
 def key(
@@ -55,7 +56,9 @@ def key(
     most: float | None = None,
 ) -> Any:
     """Declare a dataclass field as a key. The bounds hold for each number in its value."""
-    return field(default=default, metadata={"key": Key(meaning, unit, above, least, most)})
+    limits = zip(BOUNDS, (above, least, most), strict=True)
+    bounds = tuple((word, limit) for word, limit in limits if limit is not None)
+    return field(default=default, metadata={"key": Key(meaning, unit, bounds)})
 
 
 def diagonal(*variances: float) -> Covariance:

@@ -1,4 +1,4 @@
-"""Reading YAML strictly: no repeated keys, `1e-3` a number, and a line for every key."""
+"""Reads YAML strictly: it refuses repeated keys, reads `1e-3` as a number, and notes lines."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -14,7 +14,7 @@ from cvm_eot_ros.settings.text import from_code_page, open_text
 
 MAX_MEGABYTES = 1
 MAX_VALUES = 500_000
-"""With aliases expanded, which can make a small file enormous or endless."""
+"""Counted with aliases expanded, because they can make a small file enormous or endless."""
 
 _TAG = "tag:yaml.org,2002:"
 
@@ -39,6 +39,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _walk(node: yaml.Node, key: KeyPath, path: Path) -> Iterator[tuple[KeyPath, int]]:
+    """Yield the path and the line of every key and list item, and refuse a repeated key."""
     if isinstance(node, yaml.MappingNode):
         seen: dict[str, int] = {}
         for name_node, value in node.value:
@@ -55,7 +56,7 @@ def _walk(node: yaml.Node, key: KeyPath, path: Path) -> Iterator[tuple[KeyPath, 
 
 
 def read_text(path: Path) -> str:
-    """Return the text of a YAML file, without what editors leave in it."""
+    """Return the text of a YAML file, without the stray characters that editors leave in it."""
     with open_text(path, MAX_MEGABYTES) as file:
         # No-break spaces come with text copied from a page, and Ctrl-Z from DOS editors.
         text = from_code_page(file.read()).replace("\xa0", " ").rstrip("\x1a")

@@ -1,13 +1,12 @@
-"""From a network file, or its parsed content, to a checked `Network`."""
+"""Turns a network file, or its parsed content, into a checked `Network`."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.settings.checks import check
 from cvm_eot_ros.settings.declare import KeyPath, SettingError, nearest
 from cvm_eot_ros.settings.document import read_document
@@ -18,7 +17,7 @@ from cvm_eot_ros.settings.structure import plain, structure
 
 NetworkLike = Network | Mapping[str, Any] | str | PathLike[str]
 
-_USERS = {"model": ("cwlsf", "dwlsf"), "rounds": ("dwlsf", "ci")}
+_FILTERS_THAT_USE = {"model": ("cwlsf", "dwlsf"), "rounds": ("dwlsf", "ci")}
 
 
 def built_in_networks() -> dict[str, Path]:
@@ -54,7 +53,7 @@ def _build(content: Any, label: str, source: Path | None, lines: dict[KeyPath, i
         network: Network = structure(content, Network, source.parent if source else Path())
         network = replace(network, source=source)
         check(network)
-    except SettingError as error:
+    except SettingError as error:  # A missing key is reported at the line of its section.
         stems = (error.path[:depth] for depth in range(len(error.path), 0, -1))
         line = next((f":{lines[stem]}" for stem in stems if stem in lines), "")
         raise InputError(f"{label}{line}: {error}") from None
@@ -100,9 +99,8 @@ def override(
     if publish_rate is not None:
         content["publish_rate"] = publish_rate
     for name, value in (("model", model), ("rounds", rounds)):
-        if value is not None and content["filter"] not in _USERS[name]:
-            notice = f"{content['filter']} has no use for `{name}`; it is ignored"
-            warnings.warn(notice, InputWarning, stacklevel=2)
+        if value is not None and content["filter"] not in _FILTERS_THAT_USE[name]:
+            warn(f"{content['filter']} has no use for `{name}`; it is ignored")
         elif value is not None and network.wls is not None:
             content["wls"][name] = value
     return _build(content, str(network.source or "network"), network.source, {})

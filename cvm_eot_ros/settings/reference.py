@@ -1,4 +1,4 @@
-"""The declared keys in words: the tables of docs/network-file.md, and comments for a new file.
+"""Writes the declared keys as the tables of docs/network-file.md.
 
 `python -m cvm_eot_ros.settings.reference docs/network-file.md` brings that page up to date.
 """
@@ -12,9 +12,9 @@ from typing import Any, get_args, get_origin
 import numpy as np
 import yaml
 
-from cvm_eot_ros.settings.declare import Covariance
+from cvm_eot_ros.settings.declare import BOUNDS, Covariance
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.settings.schema import BOUNDS, keys_of, schema_of
+from cvm_eot_ros.settings.schema import keys_of, schema_of
 from cvm_eot_ros.settings.structure import plain
 
 MARK = "<!-- Generated from the declared keys by cvm_eot_ros.settings.reference. -->"
@@ -42,8 +42,7 @@ def _tables(section: type, path: str) -> Iterator[str]:
     below = []
     for name, (kind, field) in keys_of(section).items():
         key = field.metadata["key"]
-        limits = zip(BOUNDS.values(), (key.above, key.least, key.most), strict=True)
-        bounds = [f"{words} {limit:.10g}" for words, limit in limits if limit is not None]
+        bounds = [f"{BOUNDS[word]} {limit:.10g}" for word, limit in key.bounds]
         value = ", ".join(filter(None, [schema_of(kind, key)["title"], *bounds]))
         value = value.replace("|", "\\|") + (f" ({key.unit})" if key.unit else "")
         default = "required" if field.default is MISSING else ""

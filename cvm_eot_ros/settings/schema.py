@@ -1,4 +1,4 @@
-"""The JSON Schema that the declared keys amount to, and its complaints in plain words."""
+"""Builds a JSON Schema from the declared keys, validates by it, and words its errors plainly."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from jsonschema import Draft202012Validator, ValidationError, validators
 
-from cvm_eot_ros.settings.declare import Covariance, Key, SettingError, nearest
+from cvm_eot_ros.settings.declare import BOUNDS, Covariance, Key, SettingError, nearest
 
 Schema = dict[str, Any]
 
@@ -23,7 +23,6 @@ _SCALARS: dict[Any, tuple[list[str], str]] = {
     Path: (["string"], "path"),
     NoneType: (["null"], ""),
 }
-BOUNDS = {"exclusiveMinimum": "above", "minimum": "at least", "maximum": "at most"}
 _HINTS = {r"'[-+]?\d+,\d+'": "; write a decimal point", r"'[-+]?[\d.]+'": "; drop the quotes"}
 
 
@@ -84,9 +83,7 @@ def schema_of(kind: Any, key: Key | None = None) -> Schema:
         return {"type": ["number", "array"], "title": "covariance", "items": numbers}
     if kind in _SCALARS:
         types, title = _SCALARS[kind]
-        limits = (key.above, key.least, key.most) if key else ()
-        bounds = {name: at for name, at in zip(BOUNDS, limits, strict=False) if at is not None}
-        return {"type": types, "title": title, **bounds}
+        return {"type": types, "title": title, **dict(key.bounds if key else ())}
     if isinstance(kind, type) and is_dataclass(kind):
         return _section(kind)
     if origin is Literal:
@@ -98,8 +95,8 @@ def schema_of(kind: Any, key: Key | None = None) -> Schema:
         return {"type": ["object"], "title": "section", "additionalProperties": value}
     if origin not in (Union, UnionType):
         raise TypeError(f"a key cannot have the type {kind}")
-    # Each keyword speaks of one JSON type alone, so the members can share one schema. That gives
-    # a precise complaint where `anyOf` gives a vague one.
+    # Each keyword applies to only one JSON type, so a union's members can share one schema. That
+    # gives a precise error where `anyOf` would give a vague one.
     members = [schema_of(member, key) for member in arguments]
     merged = {word: value for member in members for word, value in member.items()}
     merged["type"] = list(dict.fromkeys(name for member in members for name in member["type"]))
@@ -134,7 +131,7 @@ def _explain(error: ValidationError) -> SettingError:
 def validate(content: Any, section: type) -> None:
     """Raise a `SettingError` for the first key that is unknown, missing or of the wrong kind."""
     errors = _Validator(schema_of(section)).iter_errors(content)
-    # A misspelt key is also a missing one, and the spelling is the better thing to be told.
+    # A misspelt key is also a missing one, and the spelling is the more useful error.
     first = min(errors, key=lambda error: error.validator != "additionalProperties", default=None)
     if first is not None:
         raise _explain(first)

@@ -1,4 +1,4 @@
-"""Between the plain content of a network file and the dataclasses that declare its keys."""
+"""Converts between the plain content of a network file and the dataclasses of its keys."""
 
 from collections.abc import Mapping
 from dataclasses import is_dataclass
@@ -46,7 +46,7 @@ def _covariance(value: Any, path: KeyPath) -> Covariance:
 
 
 def structure(value: Any, kind: Any, folder: Path, path: KeyPath = ()) -> Any:
-    """Return validated content as its declared type, with paths taken from `folder`."""
+    """Return validated content as its declared type, with file paths relative to `folder`."""
     members = alternatives(kind)
     if value is None and NoneType in members:
         return None
@@ -67,7 +67,7 @@ def structure(value: Any, kind: Any, folder: Path, path: KeyPath = ()) -> Any:
         given = {k: structure(v, keys[k][0], folder, (*path, k)) for k, v in (value or {}).items()}
         try:
             return kind(**given)
-        except InputError as error:  # A section's own check, worded "key: why".
+        except InputError as error:  # A section's own check words its error as "key: why".
             name, _, why = str(error).partition(": ")
             if name in keys:
                 raise SettingError((*path, name), why) from None

@@ -1,4 +1,4 @@
-"""Opening a text file in whichever encoding an editor or a spreadsheet gave it."""
+"""Opens a text file in whichever encoding an editor or a spreadsheet gave it."""
 
 import codecs
 import re
@@ -31,6 +31,7 @@ def _encoding(head: bytes) -> str | None:
             return encoding
     if b"\0" not in head:
         return "utf-8-sig"
+    # UTF-16 without a mark has a zero in every other byte of its ASCII.
     even, odd = (head[start::2].count(0) / len(head) for start in (0, 1))
     if min(even, odd) == 0 and max(even, odd) > 0.25:
         return "utf-16-le" if odd else "utf-16-be"
@@ -40,7 +41,7 @@ def _encoding(head: bytes) -> str | None:
 def open_text(path: Path, max_megabytes: int) -> TextIO:
     """Open UTF-8, UTF-16, UTF-32 or a Windows code page, with or without a byte-order mark.
 
-    Keys, columns and numbers are ASCII in all of them. Other text needs `from_code_page`.
+    A code page is opened as UTF-8, which reads its ASCII. Pass other text to `from_code_page`.
     """
     try:
         if path.exists() and not path.is_file():

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cvm_eot_ros.data import Shape
 from cvm_eot_ros.settings.declare import Covariance, diagonal, key
 
 ModelName = Literal["cvm", "mem"]
@@ -17,10 +18,10 @@ class Prior:
     yaw: float = key("Its orientation.", 0.0, "rad")
     semi_lengths: tuple[float, float] = key("Half its length and width.", unit="m", above=0)
     kinematic_covariance: Covariance = key(
-        "Of x, y, vx, vy and, at constant acceleration, ax, ay.", diagonal(1.0), "SI"
+        "The covariance of x, y, vx, vy and, at constant acceleration, ax, ay.", diagonal(1.0), "SI"
     )
     extent_covariance: Covariance = key(
-        "Of the two semi-lengths and the model's angle.", diagonal(0.1), "m², rad²"
+        "The covariance of the semi-lengths and the model's angle.", diagonal(0.1), "m², rad²"
     )
 
 
@@ -28,19 +29,19 @@ class Prior:
 class ProcessNoise:
     """What is added to the covariances from one scan to the next, however long that takes."""
 
-    kinematic: Covariance = key("Of the kinematic state.", diagonal(0.0), "SI")
+    kinematic: Covariance = key("The noise of the kinematic state.", diagonal(0.0), "SI")
     acceleration: float = key(
-        "Standard deviation of a white acceleration, added to `kinematic`. At constant "
-        "acceleration, of the acceleration's change per scan.",
+        "The standard deviation of a white acceleration, whose noise is added to `kinematic`. At "
+        "constant acceleration, it is that of the acceleration's change per scan.",
         0.0,
         "m/s²",
         least=0,
     )
     cvm: Covariance = key(
-        "Of the semi-lengths and the sideslip.", diagonal(1e-4, 1e-4, 2e-3), "m², rad²"
+        "The noise of the semi-lengths and the sideslip.", diagonal(1e-4, 1e-4, 2e-3), "m², rad²"
     )
     mem: Covariance = key(
-        "Of the semi-lengths and the orientation.", diagonal(1e-4, 1e-4, 0.05), "m², rad²"
+        "The noise of the semi-lengths and the orientation.", diagonal(1e-4, 1e-4, 0.05), "m², rad²"
     )
 
 
@@ -54,9 +55,7 @@ class Wls:
     motion: Literal["constant_velocity", "constant_acceleration"] = key(
         "The motion model.", "constant_velocity"
     )
-    shape: Literal["ellipse", "rectangle"] = key(
-        "The body. It sets the multiplicative noise: I/4 or I/3.", "ellipse"
-    )
+    shape: Shape = key("The outline, which makes the multiplicative noise I/4 or I/3.", "ellipse")
     rounds: int = key("Consensus rounds per point: the paper's L.", 10, least=1, most=1000)
     xi: float | None = key(
         "The consensus rate, below 1 / the largest number of links of a sensor. Default: 0.65 of "
@@ -65,8 +64,8 @@ class Wls:
         above=0,
     )
     omega: Literal["nodes", "observers"] = key(
-        "What the averaged information is multiplied by. `nodes`: their number, which tends to "
-        "`cwlsf`. `observers`: 1 / the averaged share of nodes with a point, which is cautious.",
+        "The factor on the averaged information. `nodes` is their number, which approaches "
+        "`cwlsf`. `observers` is 1 / the averaged share of nodes with a point, which is cautious.",
         "nodes",
     )
     priors: Literal["converged", "uncorrelated"] = key(
@@ -92,5 +91,8 @@ class Wls:
         most=1,
     )
     min_speed: float = key(
-        "Below this speed the course's uncertainty stops growing.", 0.05, "m/s", above=0
+        "The course's uncertainty grows as the speed falls, down to this speed.",
+        0.05,
+        "m/s",
+        above=0,
     )

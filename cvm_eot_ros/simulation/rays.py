@@ -1,4 +1,4 @@
-"""Casting a fan of rays against line segments."""
+"""Ray casting in one plane, against line segments, for a lidar with a single beam."""
 
 import numpy as np
 
@@ -21,8 +21,8 @@ def cast_rays(starts: Array, ends: Array, count: int) -> tuple[Array, Array, Ind
     crossings = np.floor((low + np.abs(sweep)) / step + 1e-9).astype(np.intp) - first + 1
     along = ends - starts
     moment = starts[:, 0] * along[:, 1] - starts[:, 1] * along[:, 0]
-    crossings[np.abs(sweep) < 1e-9] = 0  # Seen edge on.
-    crossings[np.abs(moment) < 1e-12] = 0  # Through the sensor, as a wall that carries it.
+    crossings[np.abs(sweep) < 1e-9] = 0  # The segment is seen edge on.
+    crossings[np.abs(moment) < 1e-12] = 0  # It passes through the sensor, as its own wall would.
 
     segment = np.repeat(np.arange(len(starts)), crossings)
     ray = np.arange(len(segment)) + (first - (np.cumsum(crossings) - crossings))[segment]

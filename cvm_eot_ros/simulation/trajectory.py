@@ -1,4 +1,4 @@
-"""Where an object is at any time: from the legs of a scene, or from the rows of a truth file."""
+"""Builds an object's path from a scene's legs or from a truth file, and interpolates it."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,15 +12,15 @@ from cvm_eot_ros.geometry import Array, Mask, wrap
 from cvm_eot_ros.settings.scene import Scene, SimulatedObject
 
 MAX_GAP = 180.0
-"""Rows of one object that are more seconds apart than this are not joined."""
+"""Seconds. Rows of one object that are further apart than this belong to separate paths."""
 TIME_TOLERANCE = 1e-6
-"""Times this close are one time: a stamp loses digits on its way through ROS."""
-MAX_STEPS = 10_000_000
+"""Seconds. Times this close count as equal, because a stamp loses digits in ROS."""
+_MAX_STEPS = 10_000_000  # in one path, to bound the memory that it takes
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """One unbroken life of an object, linear between its samples."""
+    """The path of an object from its appearance to its end, linear between its samples."""
 
     name: str
     times: Array
@@ -41,7 +41,7 @@ class Trajectory:
         return boxes
 
     def rates(self, times: Array, step: float) -> Array:
-        """Return vx, vy and the turn rate (m, 3) at times (m,), over a step to either side."""
+        """Return vx, vy and the turn rate (m, 3) at times (m,), by central differences."""
         before, after = (np.clip(times + s, self.times[0], self.times[-1]) for s in (-step, step))
         change = self.at(after)[:, :3] - self.at(before)[:, :3]
         change[:, 2] = wrap(change[:, 2])
@@ -52,8 +52,8 @@ class Trajectory:
 def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> Trajectory:
     """Return the object's path, stepped as position[k + 1] = position[k] + velocity[k] period."""
     counts = [max(1, round(leg.duration / scene.period)) for leg in item.legs]
-    if sum(counts) > MAX_STEPS:
-        raise InputError(f"scene.objects: the legs of '{item.name}' last over {MAX_STEPS} periods")
+    if sum(counts) > _MAX_STEPS:
+        raise InputError(f"scene.objects: the legs of '{item.name}' last over {_MAX_STEPS} periods")
     now = np.array([item.course, item.course if item.yaw is None else item.yaw, item.speed])
     steps = []
     for leg, count in zip(item.legs, counts, strict=True):
@@ -75,7 +75,7 @@ def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> 
 
 
 def from_truth(rows: Iterable[TrueObject], max_gap: float = MAX_GAP) -> list[Trajectory]:
-    """Return the trajectories in rows of any order, a new one after each gap, under the same name.
+    """Return the paths in rows of any order. After a gap, a new path of the same name begins.
 
     An empty cell is interpolated from the object's other rows. The yaw is interpolated modulo
     180 degrees, because sources swap bow and stern.
@@ -93,16 +93,16 @@ def from_truth(rows: Iterable[TrueObject], max_gap: float = MAX_GAP) -> list[Tra
         for column in (4, 5):
             table[:, column] = _fill(table[:, 0], table[:, column])
         gaps = np.flatnonzero(np.diff(table[:, 0]) > max_gap + TIME_TOLERANCE) + 1
-        for life in np.split(table, gaps):
-            known = np.isfinite(life[:, 3])
-            life[known, 3] = np.unwrap(life[known, 3], period=np.pi)
-            life[:, 3] = _fill(life[:, 0], life[:, 3])
-            trajectories.append(Trajectory(name, life[:, 0], life[:, 1:]))
+        for path in np.split(table, gaps):
+            known = np.isfinite(path[:, 3])
+            path[known, 3] = np.unwrap(path[known, 3], period=np.pi)
+            path[:, 3] = _fill(path[:, 0], path[:, 3])
+            trajectories.append(Trajectory(name, path[:, 0], path[:, 1:]))
     return trajectories
 
 
 def completed(trajectory: Trajectory, size: tuple[float, float]) -> Trajectory:
-    """Return it with `size` where it has none, and facing along its path if it has no yaw."""
+    """Return the path with `size` where it has none, and facing forwards if it has no yaw."""
     boxes = trajectory.boxes.copy()
     boxes[:, 3:] = np.where(boxes[:, 3:] > 0, boxes[:, 3:], size)
     if np.isnan(boxes[0, 2]):
@@ -114,6 +114,7 @@ def completed(trajectory: Trajectory, size: tuple[float, float]) -> Trajectory:
 
 
 def _fill(times: Array, values: Array) -> Array:
+    """Replace each NaN by linear interpolation, unless there is no value at all."""
     known = np.isfinite(values)
     if not known.any():
         return np.full(len(times), np.nan)

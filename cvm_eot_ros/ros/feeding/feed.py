@@ -1,4 +1,4 @@
-"""What a feeder plays to the nodes: the simulator's scene, or a recording."""
+"""Gives a feeder its scans and truth, from the simulator's scene or from a recording."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,14 +11,14 @@ from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.simulation.scene import scan_count, simulate
+from cvm_eot_ros.simulation.trajectory import TIME_TOLERANCE
 
 
 class Moment(NamedTuple):
-    """One scan time."""
+    """The scans of the sensors that scanned at one time, and the truth at that time."""
 
     time: float
     scans: tuple[Scan, ...]
-    """Of the sensors that scanned then."""
     truth: tuple[TrueObject, ...]
 
 
@@ -27,7 +27,7 @@ class Feed:
     """A stream of scan times."""
 
     network: Network
-    """With the world frame that the scans are in."""
+    """Its world frame is the one that the scans are in."""
     moments: Iterator[Moment]
     count: int
     """How many scans to expect, at most."""
@@ -46,7 +46,7 @@ def replayed(network: Network, path: Path, scans: int | None, start_offset: floa
     """Return a bag or a detections file from `start_offset` seconds on, or `scans` times of it."""
     if not start_offset >= 0:
         raise InputError(f"the start offset must not be negative, but is {start_offset}")
-    # Imported here because a colcon install may lack the bag libraries, as the simulator allows.
+    # This is imported late, so that the simulator runs in a colcon install without bag libraries.
     from cvm_eot_ros.recordings.recording import open_recording
 
     recording = open_recording(path, network)
@@ -61,7 +61,7 @@ def _after(offset: float, scans: Iterator[Scan]) -> Iterator[Scan]:
     first, elapsed = None, 0.0
     for scan in scans:
         first = first or scan
-        elapsed = scan.time - first.time + 1e-6  # Stamps near 1e9 s round by a quarter of that.
+        elapsed = scan.time - first.time + TIME_TOLERANCE
         if elapsed >= offset:
             yield scan
     if elapsed < offset:
