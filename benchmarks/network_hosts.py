@@ -38,7 +38,7 @@ from cvm_eot_ros.ros.messages.conversion import health_from_ros, objects_from_ro
 from cvm_eot_ros.ros.nodes.session import open_session
 from cvm_eot_ros.sensing.clouds import seconds
 from cvm_eot_ros.settings.load import load_network
-from cvm_eot_ros.settings.save import save_network
+from cvm_eot_ros.settings.structure import plain
 
 SUBNET, HUB = "10.78.0", 250
 SETTLING = 3.0  # s for discovery to end, and for the last diagnostics to come
@@ -172,7 +172,7 @@ def for_slow_play(network, speed, path):
     sensors = {name: replace(sensor, reliable=True) for name, sensor in network.sensors.items()}
     exchange = replace(network.exchange, deadline=network.exchange.deadline / speed)
     network = replace(network, sensors=sensors, exchange=exchange, publish_rate=PUBLISH_RATE)
-    save_network(network, path)
+    path.write_text(json.dumps(plain(network)))  # JSON is also YAML.
     return load_network(path)
 
 

@@ -73,7 +73,7 @@ def scans_of(frames, **errors):
         if scan.sensor in errors and start <= scan.time < end:
             turn = cmath.rect(1, math.radians(degrees))
             rays = (scan.points - scan.origin) @ [1, 1j] * turn
-            # An error that sets in later is a knock, of which the sensor's pose knows nothing.
+            # An error that sets in later is a bump, which the reported pose does not show.
             origin = scan.origin + np.array([x, y])
             points = np.column_stack([rays.real, rays.imag]) + origin
             pose = {} if span else {"origin": origin, "yaw": scan.yaw + math.radians(degrees)}

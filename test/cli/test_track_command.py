@@ -9,12 +9,12 @@ import numpy as np
 import psutil
 import pytest
 from PIL import Image
+from saved_networks import save_network
 
 from cvm_eot_ros.cli.main import main
 from cvm_eot_ros.recordings.csv_files import SceneWriter, read_estimates
 from cvm_eot_ros.recordings.recording import open_recording
 from cvm_eot_ros.settings.load import load_network
-from cvm_eot_ros.settings.save import save_network
 
 COMMAND = [sys.executable, "-c", "from cvm_eot_ros.cli.main import main; main()"]
 

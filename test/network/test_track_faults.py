@@ -5,11 +5,11 @@ import signal
 
 import numpy as np
 import pytest
+from saved_networks import save_network
 from small_networks import network, scans
 
 from cvm_eot_ros.cli.main import main
 from cvm_eot_ros.recordings.csv_files import read_estimates
-from cvm_eot_ros.settings.save import save_network
 
 FILTERS = ["cwlsf", "dwlsf", "ci", "diffusion", "joint"]
 SCANS = scans(["n0", "n1", "n2"], 12, period=0.25, size=4)

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from saved_networks import save_network
 
 import cvm_eot_ros
 from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.settings import reference
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.load import build_network, built_in_networks, load_network, override
-from cvm_eot_ros.settings.save import save_network
 
 ROOT = Path(__file__).parents[2]
 TEXT = """\
