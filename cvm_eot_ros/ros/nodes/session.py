@@ -1,6 +1,7 @@
 """One process's time in ROS: starting, waiting for callbacks, and stopping on a signal."""
 
 import ctypes
+import os
 import signal
 import sys
 import time
@@ -15,6 +16,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.ros.deployment.plan import FEEDER
+from cvm_eot_ros.settings.share import share_folder
 from cvm_eot_ros.stopping import stop_request
 
 try:
@@ -62,6 +65,9 @@ class Session:
     def create_node(self, name: str, namespace: str) -> Node:
         """Create the node, in place of any before. Remapping may change its name and namespace."""
         self._destroy_node()
+        if name == FEEDER:  # Fast DDS reads this file as the first node is made. It says why.
+            profiles = str(share_folder() / "config/feeder_dds.xml")
+            os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", profiles)
         with _as_input_error():
             self.node = Node(name, namespace=namespace)
         self._executor.add_node(self.node)
