@@ -199,7 +199,8 @@ class SceneWriter(ExitStack):
     def add(self, scans: Iterable[Scan], truth: Iterable[TrueObject]) -> None:
         """Write one frame. An empty scan has only its row in the sensors file."""
         for scan in () if self._truth_only else scans:
-            x, y, z, *_ = [*(() if scan.origin is None else scan.origin.tolist()), None, None, None]
+            origin = [] if scan.origin is None else scan.origin.tolist()
+            x, y, z = [*origin, None, None, None][:3]
             self._sensors((scan.time, scan.sensor, x, y, scan.yaw, *[z] * self._is_3d))
             columns, unknown = list(scan.points.T[:2]), np.full(len(scan.points), np.nan)
             if self._doppler:

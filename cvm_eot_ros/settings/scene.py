@@ -25,9 +25,18 @@ class SimulatedSensor:
     resolution: float = key(
         "The azimuth step of a `surface` sensor.", math.radians(0.2), "rad", least=1e-5, most=1
     )
-    beams: int = key("With more than one, a `surface` sensor is a 3-D lidar.", 1, least=1)
+    beams: int = key(
+        "The number of beams. With more than one, a `surface` sensor is a 3-D lidar, and the z of "
+        "its `position` is its height above the ground.",
+        1,
+        least=1,
+    )
     elevation: Pair = key(
-        "That of the lowest and of the highest beam.", (-0.44, 0.03), "rad", least=-1.57, most=1.57
+        "The elevations of the lowest and the highest beam. The others lie evenly between them.",
+        (-0.44, 0.03),
+        "rad",
+        least=-1.57,
+        most=1.57,
     )
     dropout: float = key("The share of a 3-D lidar's returns that are lost.", 0.0, least=0, most=1)
     clutter: float = key(
@@ -50,14 +59,23 @@ class SimulatedSensor:
 class BodyPart:
     """One convex part of a body. Its ranges are shares of the size of what has that body."""
 
-    x: Pair = key("Its range from the rear to the front.", (-0.5, 0.5), least=-0.5, most=0.5)
-    y: Pair = key("Its range from right to left.", (-0.5, 0.5), least=-0.5, most=0.5)
-    z: Pair = key("Its range from the ground to the top.", (0.0, 1.0), least=0, most=1)
+    x: Pair = key(
+        "The share of the length that it spans, from rear to front.",
+        (-0.5, 0.5),
+        least=-0.5,
+        most=0.5,
+    )
+    y: Pair = key("The share of the width, from right to left.", (-0.5, 0.5), least=-0.5, most=0.5)
+    z: Pair = key("The share of the height, from the ground up.", (0.0, 1.0), least=0, most=1)
     round: Literal["xy", "xz", "yz", "xyz"] | None = key(
-        "The axes in which it is round: two make a cylinder, all an ellipsoid, none a box.", None
+        "The axes in which it is round. Two make a cylinder and three an ellipsoid. Default: a box.",
+        None,
     )
     penetration: float = key(
-        "The mean distance that a ray travels in it, for foliage or glass.", 0.0, "m", least=0
+        "The mean distance that a ray travels into it, as into foliage or glass. 0 is solid.",
+        0.0,
+        "m",
+        least=0,
     )
     swing: float = key("How far a limb swings along x, as a share of the length.", 0.0)
 
@@ -92,7 +110,9 @@ class Leg:
 
     duration: float = key("How long it lasts, rounded to the scene's periods.", unit="s", above=0)
     turn: float = key("The change of course, positive to the left.", 0.0, "rad")
-    spin: float | None = key("The change of yaw. Default: the same as `turn`.", None, "rad")
+    spin: float | None = key(
+        "The change of yaw. Default: `turn`. Any other value makes the object drift.", None, "rad"
+    )
     speed: float | None = key("The speed at its end. Default: unchanged.", None, "m/s")
 
 
@@ -127,7 +147,9 @@ class Scene:
     size: Pair = key("The default full length and width.", (4.5, 1.8), "m", above=0)
     walls: tuple[tuple[Pair, ...], ...] = key("Polylines that stop a lidar's rays.", (), "m")
     wall_height: float = key("The height of the walls, for 3-D lidars.", 10.0, "m", above=0)
-    bodies: dict[str, tuple[BodyPart, ...]] | None = key("Shapes for 3-D lidars, by name.", None)
+    bodies: dict[str, tuple[BodyPart, ...]] | None = key(
+        "The shapes that 3-D lidars see, by name. Each is a list of convex parts.", None
+    )
     scenery: tuple[Fixture, ...] = key("What 3-D lidars see, but the truth does not list.", ())
     duration: float | None = key(
         "How long it lasts without `--scans`. Default: while it has objects.", None, "s", above=0

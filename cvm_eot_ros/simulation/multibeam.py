@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cvm_eot_ros.geometry import Array, Indices, rotation
+from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.scene import BodyPart, Scene
 from cvm_eot_ros.settings.sensor import Sensor
@@ -20,7 +20,8 @@ from cvm_eot_ros.simulation.world import Snapshot
 _STRIDE = 1.4  # m travelled while a limb swings forth and back once
 _THIN = 1e-3  # m: the thickness of a wall
 _TINY = 1e-12  # stands in for a zero that would be divided by
-_CACHED = 1024  # poses whose crossings are kept, so that a standing object is cast only once
+_FAR = 1000.0  # m: the range of a lidar that gives none
+_CACHED = 256  # poses whose crossings are kept, so that a standing object is cast only once
 
 
 class MultiBeamLidar:
@@ -28,7 +29,7 @@ class MultiBeamLidar:
 
     def __init__(self, sensor: Sensor, scene: Scene, random: np.random.Generator) -> None:
         keys, self._random, self._dropout = sensor.simulated, random, sensor.simulated.dropout
-        self._origin, self._reach = np.array(sensor.position), sensor.range or np.inf
+        self._origin, self._reach = np.array(sensor.position), sensor.range or _FAR
         columns = round(math.tau / keys.resolution)
         azimuths = (np.arange(columns) - columns // 2) * (math.tau / columns)
         azimuths = azimuths[np.abs(azimuths) <= sensor.field_of_view / 2 + 1e-9]
@@ -36,12 +37,13 @@ class MultiBeamLidar:
         rays = [np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
         attitude = euler_pose((), (sensor.roll, sensor.pitch, sensor.yaw))[:3, :3]
         self._rays = attitude @ np.reshape(rays, (3, -1))
-        self._bodies = {None: (BodyPart(),), **(scene.bodies or {})}
+        bodies = [(None, (BodyPart(),)), *(scene.bodies or {}).items()]
+        self._bodies = {name: _as_arrays(parts) for name, parts in bodies}
         self._cached_crossings = lru_cache(_CACHED)(self._crossings)
 
         # The ground and the solid scenery are cast once, into the distance at which each ray ends.
-        self._background = self._origin[2] / np.maximum(-self._rays[2], _TINY)
-        self._background[self._rays[2] > -_TINY] = np.inf
+        ground = self._origin[2] / np.maximum(-self._rays[2], _TINY)
+        self._background = np.minimum(ground, self._reach)
         fixed = np.hstack([np.empty((4, 0)), *(self._crossings(*s) for s in _scenery(scene))])
         solid = fixed[3] == 0
         np.minimum.at(self._background, fixed[0, solid].astype(np.intp), fixed[1, solid])
@@ -57,53 +59,57 @@ class MultiBeamLidar:
         numbers, enters, leaves, penetration = np.hstack(crossings)
         # The depth at which a porous part stops a ray is exponential (the Beer-Lambert law).
         stops = enters + penetration * self._random.standard_exponential(len(enters))
-        rays, stops[stops > leaves] = numbers.astype(np.intp), np.nan
+        stops[stops > leaves] = np.inf
+        rays = numbers.astype(np.intp)
         distances, owners = self._background.copy(), np.full(len(self._background), -1)
-        np.fmin.at(distances, rays, stops)
+        np.minimum.at(distances, rays, stops)
         nearest = stops == distances[rays]
         owners[rays[nearest]] = objects[nearest]
         kept = (distances < self._reach) & (self._random.random(len(distances)) >= self._dropout)
         return (self._rays.compress(kept, axis=1) * distances[kept]).T, owners[kept]
 
     def _crossings(self, body: str | None, x: float, y: float, yaw: float, *size: float) -> Array:
-        """Return (4, n): each ray that crosses a part, both its distances, and the penetration."""
-        foot = np.array([x, y, 0]) - self._origin
-        centre, radius = np.add(foot, (0, 0, size[2] / 2)), math.hypot(*size) / 2
+        """Return the rays that cross a body's parts, with a column for each crossing.
+
+        The rows are the ray's index, where it enters and leaves, and the part's penetration.
+        """
         # Only the rays that reach the body's bounding sphere are tried against its parts.
+        centre, radius = np.array([x, y, size[2] / 2]) - self._origin, math.hypot(*size) / 2
         distance = math.hypot(*centre)
         tangent = math.sqrt(distance**2 - radius**2) if distance > radius else -np.inf
         (rays,) = np.nonzero(centre @ self._rays >= tangent)
         rays = rays[self._background[rays] > distance - radius]
-        if not len(rays) or distance - radius > self._reach:
+        if not len(rays):
             return np.empty((4, 0))
 
-        ranges, weights, penetration, swing = _as_arrays(self._bodies[body])
-        to_body = np.eye(3)
-        to_body[:2, :2] = rotation(-yaw)
-        middles, halves = ranges.mean(axis=2, keepdims=True), np.diff(ranges) / 2
-        travelled = x * math.cos(yaw) + y * math.sin(yaw)
-        middles[0, :, 0] += swing * math.sin(math.tau * travelled / _STRIDE)
-        # These are (3, parts, rays), in coordinates in which each part spans -1 to 1.
-        start = ((to_body @ -foot / size)[:, None, None] - middles) / halves
-        step = ((to_body.T / size).T @ self._rays[:, rays] + _TINY)[:, None] / halves
-        midway, half_way = -start / step, 1 / np.abs(step)
-        a, b = (weights * step**2).sum(axis=0), (weights * start * step).sum(axis=0)
-        squared = b**2 - a * ((weights * start**2).sum(axis=0) - 1)
-        root = np.sqrt(np.maximum(squared, 0))
-        enters = np.maximum((midway - half_way).max(axis=0), (-b - root) / a)
-        leaves = np.minimum((midway + half_way).min(axis=0), (-b + root) / a)
-        # A part that holds the sensor, such as its pole, is ignored.
+        # The rest is in the body's axes, in shares of its size, and measured from the sensor.
+        middles, halves, weights, penetration, swing = self._bodies[body]
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        to_body = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) / np.array(size)[:, None]
+        directions = to_body @ self._rays.take(rays, axis=1) + _TINY
+        offsets = middles + to_body @ (np.array([x, y, 0]) - self._origin)
+        offsets[:, 0] += swing * math.sin(math.tau * (x * cos + y * sin) / _STRIDE)
+        # A ray is inside a quadric where a t² - 2 b t + c < 0. These arrays are (parts, rays).
+        a, b = weights @ directions**2, (weights * offsets) @ directions
+        c = (weights * offsets**2).sum(axis=1, keepdims=True) - 1
+        root = np.sqrt(np.maximum(b**2 - a * c, 0))
+        enters, leaves = (b - root) / a, (b + root) / a
+        for offset, half, inverse in zip(offsets.T, halves.T, 1 / directions, strict=True):
+            midway, margin = offset[:, None] * inverse, half[:, None] * np.abs(inverse)
+            np.maximum(enters, midway - margin, out=enters)
+            np.minimum(leaves, midway + margin, out=leaves)
+        # A part that contains the sensor, such as its pole, is ignored.
         part, ray = crossed = np.nonzero((enters > 0) & (enters < leaves))
         return np.array([rays[ray], enters[crossed], leaves[crossed], penetration[part]])
 
 
-@lru_cache
-def _as_arrays(parts: tuple[BodyPart, ...]) -> tuple[Array, Array, Array, Array]:
-    """Return the ranges (3, n, 2), the quadrics' weights (3, n, 1), penetrations and swings."""
-    ranges = np.array([(p.x, p.y, p.z) for p in parts]).swapaxes(0, 1)
-    weights = np.array([[[axis in (p.round or "") or _TINY] for p in parts] for axis in "xyz"])
-    penetration, swing = np.array([(p.penetration, p.swing) for p in parts]).T
-    return ranges, weights, penetration, swing
+def _as_arrays(parts: tuple[BodyPart, ...]) -> tuple[Array, ...]:
+    """Return the parts' middles, half sizes and quadrics, all (n, 3), penetrations and swings."""
+    low, high = np.array([(p.x, p.y, p.z) for p in parts]).transpose(2, 0, 1)
+    # Along an axis in which a part is not round, its quadric is all but endless.
+    is_round = np.array([[axis in (p.round or "") for axis in "xyz"] for p in parts])
+    halves, rest = (high - low) / 2, np.array([(p.penetration, p.swing) for p in parts])
+    return (low + high) / 2, halves, np.where(is_round, 1, _TINY) / halves**2, *rest.T
 
 
 def _scenery(scene: Scene) -> Iterator[tuple[str | None, float, float, float, float, float, float]]:

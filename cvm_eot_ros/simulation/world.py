@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvm_eot_ros.data import UNKNOWN, TrueObject
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.recordings.csv_files import read_truth
 from cvm_eot_ros.settings.network import Network
@@ -40,6 +40,8 @@ class World:
                 raise InputError(f"sensors.{name}.position: a simulated sensor needs one")
         self.scene = scene = network.scene
         self._sensors, self.is_3d = network.sensors, network.simulates_3d
+        if scene.scenery and not self.is_3d:
+            warn("scene.scenery is ignored, because no sensor has several `simulated.beams`")
         rows = read_truth(scene.truth) if scene.truth else []
         followed = [completed(path, scene.size) for path in from_truth(rows)]
         if scene.truth and not followed:
@@ -55,13 +57,15 @@ class World:
         last_rows = {row.name: row for row in rows}
         for row in (last_rows[path.name] for path in followed):
             body = row.class_name if row.class_name in (scene.bodies or ()) else None
-            looks.append((body, row.class_name or UNKNOWN, row.height or Solid.height))
+            height = row.height if row.height and row.height > 0 else Solid.height
+            looks.append((body, row.class_name or UNKNOWN, height))
         self._objects = []
         seen = Counter[str]()
         for path, (body, class_name, height) in zip(paths, looks, strict=True):
             seen[path.name] += 1  # A name that comes again is numbered: `ferry`, `ferry#2`.
             name = f"{path.name}#{seen[path.name]}" if seen[path.name] > 1 else path.name
             moving = bool(np.hypot(*(path.boxes - path.boxes[0]).T[:2]).max() > _MOVED)
+            # These are the last fields of a `TrueObject`. Its points are counted later.
             labels = (None, moving, class_name, height) if self.is_3d else ()
             self._objects.append((replace(path, name=name), body, labels))
 

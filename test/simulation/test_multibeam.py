@@ -10,7 +10,7 @@ from saved_networks import save_network
 
 from cvm_eot_ros import Tracker, open_recording
 from cvm_eot_ros.cli.main import app
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.evaluation.metrics import box_iou
 from cvm_eot_ros.evaluation.score import score
 from cvm_eot_ros.geometry import rotation
@@ -90,6 +90,11 @@ def test_a_lidar_looks_over_a_car_but_not_through_a_bus_a_wall_or_scenery():
     assert [item.points > 0 for item in frame.truth] == [True, False, False, False, True, True]
     x, y, z = frame.scans[0].points.T
     assert z[(np.abs(y - 10) < ROUNDING) & (np.abs(x) < 3)].max() == pytest.approx(3, abs=0.2)
+
+
+def test_scenery_that_no_sensor_can_see_gives_a_warning():
+    with pytest.warns(InputWarning, match="scenery is ignored"):
+        simulate(network(sensors={"a": lidar(1)}, scenery=[{"positions": [[9, 0]]}]))
 
 
 def test_foliage_stops_rays_at_an_exponential_depth_and_anew_in_each_scan():
@@ -232,4 +237,4 @@ def test_a_bad_3d_scene_is_refused_before_the_first_frame(keys, cause):
 def test_the_manuals_scenes_show_their_object(number):
     page = (Path(__file__).parents[2] / "docs/simulator.md").read_text("utf-8")
     scene = build_network(yaml.safe_load(page.split("```yaml")[number].split("```")[0]))
-    assert sum(frame.hits[0] for frame in simulate(scene, scans=3)) > 30
+    assert sum(frame.hits[0] for frame in simulate(scene, scans=10)) > 50
