@@ -40,7 +40,7 @@ COMMANDS = {
     "view": "out --listen",
     "track": "source --network --preset --topic --pose-topic --filter --model --rounds --loss "
     "--delay --down --seed --animate --out --rate --node --smooth",
-    "simulate": "network --seed --scans --out",
+    "simulate": "network --seed --scans --out --bag-only",
     "init": "source --preset --topic --pose-topic",
     "calibrate": "source --network --preset --topic --out",
     "score": "estimates truth --distance --start --max-gap --json",

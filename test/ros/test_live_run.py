@@ -93,6 +93,14 @@ def s3_run(tmp_path_factory):
     return SimpleNamespace(folder=folder, subscribed=subscribed, memory=memory, output=run.output)
 
 
+def test_3d_clouds_reach_the_nodes_and_only_the_truth_is_written_beside_the_estimates(tmp_path):
+    with watched_run(tmp_path, "site", "--scans", SCANS) as (run, _):
+        assert run.wait(200) == 0, run.output
+    assert "every node reported every scan" in run.output
+    assert {path.name for path in tmp_path.glob("*.csv")} == {"estimates.csv", "truth.csv"}
+    assert summary(tmp_path)["metrics"]["idf1_moving"] > 0.3
+
+
 def test_nine_processes_report_every_scan(s3_run):
     assert len(s3_run.memory) == 9
     assert max(s3_run.memory) < 150e6
