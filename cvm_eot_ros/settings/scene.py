@@ -68,7 +68,7 @@ class BodyPart:
     y: Pair = key("The share of the width, from right to left.", (-0.5, 0.5), least=-0.5, most=0.5)
     z: Pair = key("The share of the height, from the ground up.", (0.0, 1.0), least=0, most=1)
     round: Literal["xy", "xz", "yz", "xyz"] | None = key(
-        "The axes in which it is round. Two make a cylinder and three an ellipsoid. Default: a box.",
+        "Its round axes. Two make it a cylinder, and three an ellipsoid. Default: it is a box.",
         None,
     )
     penetration: float = key(

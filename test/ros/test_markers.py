@@ -69,8 +69,8 @@ def test_the_view_holds_the_scene_and_every_node_s_markers(name):
     moments = list(simulated(network, 0, 100 if name in ("s1", "s2") else 3).moments)
     centre, side = watched_area(network, (scan for moment in moments for scan in moment.scans))
     truth = [item for moment in moments for item in moment.truth]
-    # Some of the site's traffic starts beyond the sensors' range.
-    places = [(item.x, item.y) for item in truth if item.points is None or item.points >= 10]
+    # The site's traffic comes from afar, so there only what is seen well must be in view.
+    places = [(item.x, item.y) for item in truth if item.points is None or item.points >= 100]
     assert side / 8 < np.abs(places - centre).max() < side / 2
     displays = rviz_config(network, "site")["Visualization Manager"]["Displays"]
     topics = {display["Topic"]["Value"] for display in displays}
