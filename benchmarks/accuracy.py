@@ -141,7 +141,8 @@ def recorded(scene: Scene, scratch: Path) -> Scene:
         network = Path(shutil.copy(network, scratch))
         shutil.copy(scene.folder / "truth.csv", scratch)
     command = [sys.executable, "-c", "from cvm_eot_ros.cli.main import main; main()", "simulate"]
-    subprocess.run([*command, network, "--out", out], check=True, stdout=subprocess.DEVNULL)
+    command += [network, "--bag-only", "--out", out]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return replace(scene, folder=out, network=network, simulated=False)
 
 

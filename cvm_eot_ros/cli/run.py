@@ -72,7 +72,9 @@ def run(
         feed = replayed(settings, replay, scans, start_offset)
     else:
         feed = simulated(settings, seed, scans)
-    more = ([] if replay else [DETECTIONS, SENSORS, TRUTH]) + ([BAG] if record else [])
+    is_3d = settings.simulates_3d  # Such clouds are a gigabyte of text a minute: use --record.
+    scene_files = [TRUTH] if is_3d else [DETECTIONS, SENSORS, TRUTH]
+    more = ([] if replay else scene_files) + ([BAG] if record else [])
     protect([*feed.files, *settings.files], [out / name for name in more])
     with (
         stop_request() as stop,
@@ -81,7 +83,9 @@ def run(
     ):
         with ExitStack() as stack:
             doppler = feed.network.simulates_doppler
-            tables = None if replay else stack.enter_context(SceneWriter(out, doppler))
+            tables = (
+                None if replay else stack.enter_context(SceneWriter(out, doppler, is_3d, is_3d))
+            )
             bag = stack.enter_context(BagWriter(out / BAG)) if record else None
 
             def keep(moment: Moment, health: dict[str, Health]) -> None:

@@ -11,7 +11,7 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.network import Network
-from cvm_eot_ros.simulation.scene import Frame, simulate
+from cvm_eot_ros.simulation.scene import SimulatedFrame, simulate
 
 # For unequal priors, the paper multiplies each of these by a uniform random number at each node.
 _UNEQUAL_VARIANCES = np.array([100.0, 100, 10, 10, 7, 7, 1])
@@ -23,7 +23,7 @@ class Runs:
 
     network: Network
     seeds: range
-    frames: list[list[Frame]]  # by run, and then by scan
+    frames: list[list[SimulatedFrame]]  # by run, and then by scan
     times: Array  # (scans,)
     truth: Array  # (scans, 5): the true box, which is the same in every run
     points: list[Points]  # for each scan, with the leading axes (runs, sensors)
