@@ -1,4 +1,4 @@
-"""What goes into a tracker and what comes out. Seconds, metres and radians, in the world frame."""
+"""The tracker's inputs and outputs, in seconds, metres and radians, in the world frame."""
 
 import math
 from dataclasses import dataclass
@@ -51,13 +51,13 @@ class Track:
     moved: bool = True
     """False for an object that has stood still since it was first seen."""
     class_name: str = UNKNOWN
-    """Its likeliest class."""
+    """The most probable class."""
     height: float = math.nan
-    """From the ground to its top. NaN where no sensor gives heights over the ground."""
+    """From the ground to the object's top. NaN if no sensor measures heights above the ground."""
     z: float = math.nan
-    """The world height of its centre, or NaN likewise."""
+    """The world height of the object's centre. NaN if `height` is."""
     existence: float = 1.0
-    """The probability that there is such an object. The paper's filters take that as given."""
+    """The probability that the object exists. The paper's filters assume that it does."""
 
     @property
     def position(self) -> Array:

@@ -1,7 +1,8 @@
 """The errors and warnings that a user can act on."""
 
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -15,6 +16,15 @@ class InputWarning(UserWarning):
 def warn(text: str) -> None:
     """Issue an `InputWarning`."""
     warnings.warn(text, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def redirect_warnings(show: Callable[[str], object]) -> Iterator[None]:
+    """Pass the text of every warning to `show`, such as a logger, during a `with` block."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda text, *_, **__: show(str(text))  # type: ignore[assignment]
+        yield
 
 
 class WarnOnce:

@@ -1,16 +1,16 @@
-"""Keeping Python's search for cyclic garbage from holding up the tracking."""
+"""Makes Python's garbage collector run less often, so that it does not hold up the tracking."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _YOUNG = 50_000
-"""Objects gained between two searches. By default, every copy of a street's tracks starts one."""
+"""New objects between two collections. With Python's default, each copy of the tracks starts one."""
 
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Search seldom, and never among what exists already: the imports, above all."""
+    """Collect rarely, and skip the objects that exist already, such as the imported modules."""
     thresholds = gc.get_threshold()
     gc.freeze()
     gc.set_threshold(_YOUNG, *thresholds[1:])

@@ -1,4 +1,4 @@
-"""Finding and choosing pairs of things, at a cost that follows the number of near ones."""
+"""Neighbour search between two sets of points, and the choice of the best pair in each group."""
 
 from itertools import chain
 
@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.kernels import _kernels
 
-_FEW_PAIRS = 2_000_000  # below this, trying them all is faster than building a tree
+_FEW_PAIRS = 2_000_000  # Below this, testing every pair is faster than building a k-d tree.
 
 
 def near_pairs(centres: Array, reach: Array, points: Array) -> tuple[Indices, Indices]:

@@ -1,4 +1,4 @@
-"""Stopping between two pieces of work, not in the middle of one."""
+"""Lets a program finish its current step, and its files, when it is asked to stop."""
 
 import signal
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from threading import Event, Lock
 
 @contextmanager
 def stop_request() -> Iterator[Event]:
-    """Turn SIGINT and SIGTERM into a flag. Poll it: `wait` holds a lock that a signal needs."""
+    """Turn SIGINT and SIGTERM into a flag. Poll the flag: `wait` can deadlock with the handler."""
     stop, first = Event(), Lock()
 
     def request(*_: object) -> None:
-        # A signal can interrupt this very handler, and would wait for ever for the event's lock.
+        # A second signal can interrupt this handler inside `set`, and would deadlock on its lock.
         if first.acquire(blocking=False):
             stop.set()
 
@@ -23,5 +23,5 @@ def stop_request() -> Iterator[Event]:
         yield stop
     finally:
         for number, handler in previous.items():
-            # A second Ctrl-C must not break into the exit that the first one began.
+            # A second Ctrl-C must not interrupt the shutdown that the first one began.
             signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)

@@ -1,1 +1,1 @@
-"""What only the public Python API needs. Users import it from `cvm_eot_ros` itself."""
+"""The classes of the public Python API. Users import them from `cvm_eot_ros` itself."""

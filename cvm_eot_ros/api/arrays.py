@@ -1,4 +1,4 @@
-"""From whatever a caller passes as a scan to one that the trackers can trust."""
+"""Checks and copies the arrays that a caller passes to the Python API."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ def _numbers(what: str, values: ArrayLike) -> Array:
 
 
 def number(what: str, value: ArrayLike) -> float:
-    """Return one finite number."""
+    """Return the value as a float, or raise an `InputError` unless it is one finite number."""
     array = _numbers(what, value)
     if array.ndim or not np.isfinite(array):
         raise InputError(f"{what} must be one finite number, not {value!r:.60}")
@@ -39,7 +39,7 @@ def checked_scan(
     times: ArrayLike | None = None,
     doppler: ArrayLike | None = None,
 ) -> Scan:
-    """Return the scan with arrays of its own, or raise an `InputError` that names the fault."""
+    """Return a scan with copies of the arrays, or raise an `InputError` that names the fault."""
     try:
         scan = Scan(
             time,

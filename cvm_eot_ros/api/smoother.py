@@ -1,4 +1,4 @@
-"""Arrays of points in, and at the end one trajectory for each object."""
+"""`Smoother`: a tracker that also gives one smoothed trajectory for each object at the end."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from cvm_eot_ros.smoothing.trajectories import Trajectories
 
 
 class Smoother(Tracker):
-    """A `Tracker` that also remembers what one `node` held, by default the first.
+    """A `Tracker` that also keeps the tracks of one `node`, by default the first, for smoothing.
 
     `rate` is the number of reports a second, in place of the network's `publish_rate`.
     """
@@ -38,12 +38,9 @@ class Smoother(Tracker):
         self._finished: Trajectories | None = None
 
     def step(
-        self,
-        time: float,
-        points: ArrayLike | Mapping[str, ArrayLike],
-        **more: Any,
+        self, time: float, points: ArrayLike | Mapping[str, ArrayLike], **more: Any
     ) -> list[Report]:
-        """Do as `Tracker.step` does, and return the same live reports."""
+        """Fuse the scans of one time as `Tracker.step` does, and return the same live reports."""
         if self._finished:
             raise InputError("this Smoother has finished; start a new one for more scans")
         reports = super().step(time, points, **more)

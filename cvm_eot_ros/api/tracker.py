@@ -1,4 +1,4 @@
-"""Arrays of points in, estimates out."""
+"""`Tracker`: a network of nodes in this process, which takes arrays of points and gives tracks."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -69,15 +69,7 @@ class Tracker:
             for name, value in ({} if given is None else self._by_sensor(what, given)).items():
                 extras[name][what] = value
         time = number("the time", time)
-        scans = [
-            checked_scan(
-                time,
-                name,
-                clouds.get(name, ()),
-                **extras[name],
-            )
-            for name in self.sensors
-        ]
+        scans = [checked_scan(time, n, clouds.get(n, ()), **extras[n]) for n in self.sensors]
         if time <= self._time:
             raise InputError(
                 f"the time {time} s is not after the last, {self._time} s; give all scans of one "
@@ -95,14 +87,11 @@ class Tracker:
                 if scan.sensor in by_sensor:
                     raise InputError(f"{scan.sensor!r} has two scans at {time} s")
                 by_sensor[scan.sensor] = scan
-            yield from self.step(
-                time,
-                {name: scan.points for name, scan in by_sensor.items()},
-                origin={name: s.origin for name, s in by_sensor.items() if s.origin is not None},
-                yaw={name: s.yaw for name, s in by_sensor.items() if s.yaw is not None},
-                times={name: s.times for name, s in by_sensor.items() if s.times is not None},
-                doppler={n: s.doppler for n, s in by_sensor.items() if s.doppler is not None},
-            )
+            optional: dict[str, Any] = {
+                what: {name: getattr(scan, what) for name, scan in by_sensor.items()}
+                for what in ("origin", "yaw", "times", "doppler")
+            }
+            yield from self.step(time, {n: s.points for n, s in by_sensor.items()}, **optional)
 
     def _by_sensor(self, what: str, given: object) -> Mapping[str, Any]:
         sensors = self.sensors
@@ -120,7 +109,7 @@ class Tracker:
 
 
 def _copied(report: Report) -> Report:
-    """Nothing that the caller does to a report may reach the filters."""
+    """Return a copy, so that a caller who changes a report cannot change the filters."""
     tracks = (
         replace(track, state=track.state.copy(), covariance=track.covariance.copy())
         for track in report.tracks

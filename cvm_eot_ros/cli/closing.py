@@ -1,10 +1,10 @@
-"""The few lines that end a run: summary.json, for a reader."""
+"""The lines that `track` and `run` print at their end: summary.json, put into words."""
 
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-_MOST_PROBLEMS = 5
+_MOST_PROBLEMS = 5  # that are printed; summary.json has them all
 _METRICS = {
     "gwd": "mean GWD {:.2f} m",
     "position_error": "position error {:.2f} m",
@@ -22,7 +22,7 @@ def _count(number: int, noun: str) -> str:
 
 
 def gate_text(metrics: dict[str, Any]) -> str:
-    """Say how near a track had to be to find an object."""
+    """Describe the gate: how near a track had to be to count as finding an object."""
     ends = dict.fromkeys(f"{round(metrics[key], 2):g}" for key in ("least_distance", "distance"))
     return f"within {' to '.join(ends)} m"
 
@@ -75,5 +75,5 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
 
 
 def closing_summary(summary: dict[str, Any]) -> str:
-    """Return the text for the content of a summary.json."""
+    """Return the lines to print, given the content of summary.json."""
     return "\n".join(_lines(summary))

@@ -21,9 +21,8 @@ from cvm_eot_ros.cli.track import track
 from cvm_eot_ros.cli.view import view
 from cvm_eot_ros.errors import InputError
 
-_INTERRUPTED = 130
-_BAG_LIBRARIES = ("rosbags", "mcap", "lz4", "zstandard")
-"""A colcon install lacks them until the user adds them."""
+_INTERRUPTED = 130  # Typer's exit status after Ctrl-C
+_BAG_LIBRARIES = ("rosbags", "mcap", "lz4", "zstandard")  # A colcon build does not install these.
 
 app = typer.Typer(
     help="Track extended objects with a network of sensors that needs no fusion centre.",

@@ -38,9 +38,9 @@ def node(
     require_ros()
     if view:
         usable_address(listen)
-        # The child outlives this program, but not this process, which the node takes over.
+        # This child ends with this process, which the node takes over below.
         Children([plan_view(process, listen)], ros_arguments or ())
-    # Held back until the node can handle it, so that an early Ctrl-C prints no traceback.
+    # Block Ctrl-C until the node has its handler, so that an early one prints no traceback.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    # The node takes this process's place, and so leaves the command's libraries behind.
+    # Replacing this process frees the memory of the command's own libraries.
     os.execve(sys.executable, command(process, ros_arguments or ()), ENVIRONMENT | dict(os.environ))

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Optional, get_args
 import typer
 
 from cvm_eot_ros.settings.declare import nearest
+from cvm_eot_ros.settings.load import built_in_networks
 from cvm_eot_ros.settings.network import FilterName, PresetName
 from cvm_eot_ros.settings.wls import ModelName
 
@@ -33,9 +34,7 @@ def _positive(value: Optional[float]) -> Optional[float]:
 
 NetworkName = Annotated[
     str,
-    typer.Argument(
-        metavar="NETWORK", help="s1, s2, s3, harbour, junction, road, or a network file."
-    ),
+    typer.Argument(metavar="NETWORK", help=f"{', '.join(built_in_networks())}, or a network file."),
 ]
 Input = Annotated[
     Path,

@@ -1,4 +1,4 @@
-"""`cvm-eot policy`: who may publish and hear what, for SROS 2."""
+"""`cvm-eot policy`: the SROS 2 policy that says who may publish and subscribe to each topic."""
 
 from cvm_eot_ros.cli import options
 from cvm_eot_ros.ros.deployment import policy as sros

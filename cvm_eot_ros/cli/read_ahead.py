@@ -1,4 +1,4 @@
-"""Reading a recording on a second core, while the first one tracks."""
+"""Reads a recording in a thread, a few scans ahead of the tracking."""
 
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from cvm_eot_ros.data import Scan
 
 _AHEAD = 8
-"""Scans. They bridge the unpacking of a bag's chunk, and take 70 MB from a 128-beam lidar."""
+"""Enough scans to last while a bag's next chunk is unpacked: 70 MB from a 128-beam lidar."""
 
 
 def read_ahead(scans: Iterator[Scan]) -> Generator[Scan, None, None]:
-    """Yield the same scans. A thread will do: unpacking and NumPy run outside Python's lock."""
+    """Yield the same scans. Unpacking and NumPy release the GIL, so the thread uses a second core."""
     with ThreadPoolExecutor(1) as reader:
         coming = deque(reader.submit(next, scans, None) for _ in range(_AHEAD))
         try:
@@ -19,5 +19,5 @@ def read_ahead(scans: Iterator[Scan]) -> Generator[Scan, None, None]:
                 coming.append(reader.submit(next, scans, None))
                 yield scan
         finally:
-            if isinstance(scans, Generator):  # In its own thread, to which SQLite is bound.
+            if isinstance(scans, Generator):  # SQLite must be closed by the thread that opened it.
                 reader.submit(scans.close).result()

@@ -1,4 +1,4 @@
-"""What a command shows while it works: warnings and a progress bar."""
+"""What a command shows on the terminal while it works: warnings and progress."""
 
 import warnings
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from cvm_eot_ros.errors import InputWarning
 
 _errors = Console(stderr=True, soft_wrap=True)
 shown_warnings: list[str] = []
-"""The input warnings of this command, for its summary."""
+"""The input warnings that this command has shown, which go into summary.json."""
 
 
 def say(label: str, style: str, text: object) -> None:
@@ -42,7 +42,7 @@ def plain_warnings() -> Iterator[None]:
 
 
 def progress_bar() -> Progress:
-    """Return a bar that shows on a terminal alone."""
+    """Return a progress bar that is shown only on a terminal."""
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     # Older releases of Rich end even a disabled bar with an empty line.
     console = _errors if _errors.is_terminal else Console(quiet=True)
@@ -51,6 +51,6 @@ def progress_bar() -> Progress:
 
 @contextmanager
 def busy(job: str) -> Iterator[None]:
-    """Show, on a terminal alone, that a job of unknown length is going on."""
+    """Show a spinner during a job of unknown length, but only on a terminal."""
     with _errors.status(job) if _errors.is_terminal else nullcontext():
         yield

@@ -1,6 +1,5 @@
 """`cvm-eot view`: a finished run in the browser."""
 
-import os
 import sys
 import time
 import webbrowser
@@ -12,22 +11,21 @@ from typing import Annotated
 import typer
 
 from cvm_eot_ros.cli import options
+from cvm_eot_ros.ros.deployment.plan import has_display
 from cvm_eot_ros.stopping import stop_request
 from cvm_eot_ros.viewer.address import DEFAULT, usable_address
 
-_POLL = 0.2
-"""Seconds between looks for a signal."""
+_POLL = 0.2  # seconds between two checks for Ctrl-C
 
 
 def open_browser(url: str) -> None:
-    """Show the page, to a user at a desktop. Elsewhere a text browser would take the terminal."""
-    screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if sys.stdout.isatty() and (screen or sys.platform != "linux"):
+    """Open the page, but only on a desktop: elsewhere a text browser would take the terminal."""
+    if sys.stdout.isatty() and (has_display() or sys.platform != "linux"):
         webbrowser.open(url)
 
 
 def serve_until(stop: Event) -> None:
-    """Leave the view up until a signal comes."""
+    """Keep the view running until Ctrl-C or SIGTERM."""
     print("Ctrl-C ends the view.", flush=True)
     while not stop.is_set():
         time.sleep(_POLL)

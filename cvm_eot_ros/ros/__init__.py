@@ -1,1 +1,1 @@
-"""The ROS 2 nodes and the plan of processes. No other package imports ROS."""
+"""The ROS 2 nodes, and the code that starts them. No other package imports ROS."""

@@ -1,10 +1,8 @@
-"""Carrying a plan out under `ros2 launch`. The files in launch/ each call one function here."""
+"""Builds the launch descriptions for `ros2 launch`. Each file in launch/ calls one function."""
 
 import os
 import shutil
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from posixpath import join
 from typing import Any
@@ -17,7 +15,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, redirect_warnings
 from cvm_eot_ros.ros.deployment.parameter_files import common_value, read_sections
 from cvm_eot_ros.ros.deployment.plan import (
     ENVIRONMENT,
@@ -25,6 +23,7 @@ from cvm_eot_ros.ros.deployment.plan import (
     MEANINGS,
     TRACKER,
     Process,
+    has_display,
     parse_speed,
     plan_fed_trackers,
     plan_feeder,
@@ -70,9 +69,11 @@ def sensor_launch() -> LaunchDescription:
 def _describe(
     actions: Callable[[Network, Arguments], list[Any]], defaults: dict[str, str | None]
 ) -> LaunchDescription:
+    """Declare the arguments, and call `actions` once their values are known."""
+
     def expand(context: LaunchContext) -> list[Any]:
         given = {name: context.launch_configurations[name] for name in defaults}
-        with _logged_warnings():
+        with redirect_warnings(get_logger("cvm_eot_ros").warning):
             given |= _from_params_file(given, context.launch_configurations.get("ros_namespace"))
             rounds = _count(given, "rounds") if given["rounds"] else None
             network = load_network(given["network"])
@@ -84,15 +85,6 @@ def _describe(
         for name, default in defaults.items()
     ]
     return LaunchDescription([*declared, OpaqueFunction(function=expand)])
-
-
-@contextmanager
-def _logged_warnings() -> Iterator[None]:
-    """Give each warning as one line of the launch's log."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", InputWarning)
-        warnings.showwarning = lambda text, *_, **__: get_logger("cvm_eot_ros").warning(str(text))
-        yield
 
 
 def _from_params_file(given: Arguments, outer_namespace: str | None) -> Arguments:
@@ -144,13 +136,13 @@ def _free_running(network: Network, given: Arguments, names: Iterable[str]) -> l
 
 
 def _fed(feed: Feed, given: Arguments, **source: Any) -> list[Any]:
-    """Return the actions of a fed network. Opening `feed` has shown that the feeder can."""
+    """Return the nodes, their feeder and RViz. Opening `feed` has checked the feeder's input."""
     network = feed.network
     parse_speed(given["speed"])
     feeder = plan_feeder(network, scans=_count(given, "scans"), speed=given["speed"], **source)
     scans = (scan for moment in feed.moments for scan in moment.scans)
-    # Sourcing ROS sets this variable, so its value says nothing of what the user wants. Each
-    # process gets it alone: set for the launch, it would confine a parent file's nodes too.
+    # Sourcing ROS sets this variable, so its value says nothing of what the user wants. It is set
+    # for each process, because setting it for the launch would confine a parent file's nodes too.
     confined = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"} if _flag(given, "localhost") else {}
     closing = Shutdown(reason="RViz was closed")
     rviz = _rviz(network, given, True, scans, on_exit=closing, additional_env=confined)
@@ -188,18 +180,12 @@ def _rviz(
         return []
     if not (executable := shutil.which("rviz2")):
         return [LogInfo(msg="rviz2 is not installed, so the launch goes on without it")]
-    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    if not has_display():
         return [LogInfo(msg="there is no display, so the launch goes on without RViz")]
     file = Path(launch_config.log_dir, "network.rviz")
     file.write_text(yaml.safe_dump(rviz_config(network, given["namespace"], scans)))
-    return [
-        Node(
-            executable=executable,
-            arguments=["-d", str(file)],
-            parameters=[{"use_sim_time": use_sim_time}],
-            **more,
-        )
-    ]
+    parameters = [{"use_sim_time": use_sim_time}]
+    return [Node(executable=executable, arguments=["-d", str(file)], parameters=parameters, **more)]
 
 
 def _flag(given: Arguments, name: str) -> bool:

@@ -1,1 +1,1 @@
-"""The view in a browser: what a run stores for it, and the page that shows it."""
+"""The view in a browser: the database of a run, and the web page that plays it."""

@@ -1,4 +1,4 @@
-"""Where the view listens. This needs no web library, so a command can check it before its work."""
+"""Checks the view's address. This imports no web library, so a command can do it at its start."""
 
 import socket
 from importlib.util import find_spec
@@ -11,7 +11,7 @@ _LAST_PORT = 65535
 
 
 class Address(NamedTuple):
-    """Port 0 is any free one."""
+    """The address at which the view listens. Port 0 means any free port."""
 
     host: str
     port: int
@@ -25,7 +25,7 @@ def usable_address(text: str) -> Address:
     if not port.isdecimal() or int(port) > _LAST_PORT:
         raise InputError(f"--listen {text}: expected PORT or HOST:PORT, such as 0.0.0.0:8080")
     address = Address(host.strip("[]") or DEFAULT.partition(":")[0], int(port))
-    try:  # The library would try one port after another, and then wait for ever.
+    try:  # Given a wrong host, viser would try one port after another, and then hang.
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         socket.create_server((address.host, 0), family=family).close()
     except (OSError, UnicodeError):

@@ -1,4 +1,4 @@
-"""Where a view first looks: at what moves and at the sensors, from moments across the run."""
+"""Chooses the part of the world that a page shows first: the sensors, and whatever moves."""
 
 import math
 from dataclasses import dataclass
@@ -8,37 +8,33 @@ import numpy as np
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.viewer.playback import Playback
 
-_MOMENTS = 12
-_SPARED = 8
-"""Per cent of the tracks or points on each side that may lie outside the first view."""
-_GROUND = 10
-"""The percentile of the points' heights that is taken for the ground."""
-_RIDING = 1.6
-"""How much further to look from a vehicle, most of whose points lie on the road just around it."""
-_LEAST_REACH = 4
-"""In lengths of a usual object."""
+_SAMPLES = 12  # times, spread over the run, whose tracks and sensor positions are used
+_OUTSIDE = 8  # per cent of the tracks or points on each side that may lie outside the view
+_GROUND = 10  # the percentile of the points' heights that is taken for the ground
+_FOLLOWING_ZOOM = 1.6  # The view is widened for a vehicle, whose points are mostly close by.
+_LEAST_RADIUS = 4  # lengths of a usual object
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """In the world frame."""
+    """The region to show, in the world frame."""
 
     centre: Array
     """(3,), on the ground."""
-    reach: float
-    """Metres from the centre, or from the `rider`, that are worth showing."""
-    rider: str | None
-    """The sensor to move along with, if all of them move."""
+    radius: float
+    """Metres around the centre, or around the followed sensor."""
+    followed: str | None
+    """The sensor that the camera follows, if all sensors move."""
     course: float
-    """The way that the rider went in all, and otherwise north."""
+    """The direction from the followed sensor's start to its end, and otherwise north."""
     flat: bool
-    """Whether no point has a height."""
+    """True if no point has a height."""
 
 
 def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outlook:
-    """Return the outlook on a run so far."""
+    """Return the region that is worth showing, given the time span of the run so far."""
     site = playback.site
-    frames = [playback.frame(node, time) for time in np.linspace(*span, _MOMENTS)]
+    frames = [playback.frame(node, time) for time in np.linspace(*span, _SAMPLES)]
     paths = {
         name: np.array(
             [s.origin for f in frames if (s := f.scans.get(name)) and s.origin is not None]
@@ -62,13 +58,13 @@ def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outl
     # A radar's clutter reaches far beyond what is worth showing.
     for spread in (movers,) if flat and len(movers) else (points[:, :2], movers):
         if len(spread):
-            places.append(np.percentile(spread, [_SPARED, 100 - _SPARED], axis=0))
+            places.append(np.percentile(spread, [_OUTSIDE, 100 - _OUTSIDE], axis=0))
     corners = np.vstack(places or [np.zeros((1, 2))])
     ground = float(np.percentile(points[:, 2], _GROUND)) if len(points) else 0.0
-    reach = float(np.ptp(corners, axis=0).max()) / 2 + site.object_length
+    radius = float(np.ptp(corners, axis=0).max()) / 2 + site.object_length
     return Outlook(
         np.array([*(corners.min(axis=0) + corners.max(axis=0)) / 2, ground]),
-        max(reach * (_RIDING if rider else 1), _LEAST_REACH * site.object_length),
+        max(radius * (_FOLLOWING_ZOOM if rider else 1), _LEAST_RADIUS * site.object_length),
         rider,
         math.atan2(*(paths[rider][-1] - paths[rider][0])[::-1]) if rider else math.pi / 2,
         flat,

@@ -11,27 +11,26 @@ import viser
 from cvm_eot_ros.viewer import wording
 from cvm_eot_ros.viewer.outlook import outlook_of
 from cvm_eot_ros.viewer.playback import Frame, Playback
-from cvm_eot_ros.viewer.recorder import FRAME_RATE
 from cvm_eot_ros.viewer.stage import VIEWS, Stage
+from cvm_eot_ros.viewer.store import FRAME_RATE
 
 _SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _LEAST_FRAME_RATE = 4
-"""Reports a second at the first speed, lest a radar's scans seem to stand still."""
+"""The first speed shows at least this many reports a second, so a slow radar is seen to move."""
 _LABELS = ("moving", "all", "none")
 _NOTHING, _CLICKED = "(nothing)", "(the clicked track)"
-"""What to follow, besides a sensor. No sensor can have such a name."""
-_OPENING = 10
-"""The report at which a finished run opens. At the very first, nothing is confirmed yet."""
-_CHECK_PERIOD, _SLOW, _PATIENCE = 2.0, 0.3, 30.0
-"""Seconds between two checks that the browser keeps up; of a slow answer; before asking again."""
-_LOOKING_AWAY: dict[str, Any] = {"wxyz": (1, 0, 0, 0), "position": (0, 0, 1e9), "fov": 0.01}
-"""A camera that sees nothing, and so costs nothing."""
-_SETTLING = 1.0
-"""Seconds of a live run by which every sensor has been heard, so that the outlook is known."""
+"""The choices of what to follow, besides the sensors. No sensor can have such a name."""
+_FIRST_REPORT = 10  # A finished run opens at this report, as no track is confirmed at the first.
+_CHECK_PERIOD = 2.0  # seconds between two checks that the browser keeps up
+_SLOW = 0.3  # seconds; a browser that answers later than this is checked after every frame
+_ANSWER_TIMEOUT = 30.0  # seconds after which the browser is asked again
+_EMPTY_CAMERA: dict[str, Any] = {"wxyz": (1, 0, 0, 0), "position": (0, 0, 1e9), "fov": 0.01}
+"""A camera that sees nothing, so that its picture costs nothing to render."""
+_SETTLING = 1.0  # seconds of a live run to wait, so that the first view includes every sensor
 
 
 def _set(control: Any, value: object) -> None:
-    """The library's type hints wrongly have a control's value as read-only."""
+    """Set a control's value, which viser's type hints wrongly declare as read-only."""
     control.value = value
 
 
@@ -41,7 +40,7 @@ class Page:
     def __init__(
         self, client: viser.ClientHandle, playback: Playback, growing: Event, first: str | None
     ) -> None:
-        """`growing` is set while the run goes on. `first` is the one sensor to show at first."""
+        """`running` is set while the run goes on. `first` is the only sensor to show at first."""
         self._client, self._playback, self._growing = client, playback, growing
         self._site = site = playback.site
         self.closed = Event()
@@ -50,14 +49,12 @@ class Page:
         self._frame: Frame | None = None
         self._drawn: object = None
         self._chosen: int | None = None
-        self._view: str | None = None
-        """The view that was asked for, until the camera is there."""
+        self._view: str | None = None  # a view that was asked for, until the camera is there
         self._span = (0.0, 0.0)
-        self._start: float | None = None
-        """The time at which the slider is zero."""
+        self._start: float | None = None  # the time at which the slider is zero
         self._offset = self._next_check = 0.0
         self._playing = self._at_end = growing.is_set()
-        """At the end of a live run, the page moves on with it."""
+        """While `_at_end` is set, the page keeps to the latest time of a live run."""
 
         gui = client.gui
         self._status = gui.add_html(wording.status(site, None, "", 0))
@@ -81,7 +78,7 @@ class Page:
         with gui.add_folder("All tracks", expand_by_default=False):
             self._listing = gui.add_html("")
 
-        # As coroutines they run in the order of the user's actions.
+        # These handlers are coroutines, so that viser runs them in the order of the user's actions.
         self._slider.on_update(self._on_seek)
         self._play.on_click(self._on_play)
         self._live.on_click(self._on_live)
@@ -99,7 +96,7 @@ class Page:
         return [name for name, box in self._shown.items() if box.value]
 
     async def _on_seek(self, event: viser.GuiEvent[viser.GuiSliderHandle[float]]) -> None:
-        if event.client is not None:  # Not the page's own moving of the slider.
+        if event.client is not None:  # The user moved the slider, and not `_show_time`.
             self._playing = self._at_end = False
             self._offset = event.target.value
             self._wake.set()
@@ -121,7 +118,7 @@ class Page:
             self._wake.set()
 
     def serve(self) -> None:
-        """Draw until the browser has gone. A frame that is late is left out, never queued."""
+        """Draw until the browser disconnects. A frame that is late is skipped, never queued."""
         last = time.monotonic()
         while not self.closed.is_set():
             now = time.monotonic()
@@ -130,7 +127,7 @@ class Page:
                 self._step(span, now - last)
                 if self._drawn is not drawn and now >= self._next_check:
                     self._await_browser()
-            else:  # The nodes' problems say why nothing comes.
+            else:  # There is nothing to draw yet, and the nodes' problems may say why.
                 frame = self._playback.frame(self.node, math.inf)
                 self._network.content = wording.network(self._site, frame)
             last = now
@@ -138,18 +135,18 @@ class Page:
             self._wake.clear()
 
     def _await_browser(self) -> None:
-        """Wait until the browser has drawn what it was sent, lest frames pile up in a slow one.
+        """Wait until the browser has drawn what it was sent, so that frames do not pile up.
 
-        Its answer to a request for a picture says so. A tab that is hidden gives none.
+        It answers a request for a picture only when it has. A hidden tab does not answer.
         """
         asked = time.monotonic()
         while not self.closed.is_set():
             try:
-                self._client.get_render(1, 1, timeout=_PATIENCE, **_LOOKING_AWAY)
+                self._client.get_render(1, 1, timeout=_ANSWER_TIMEOUT, **_EMPTY_CAMERA)
                 break
             except TimeoutError:
                 continue
-            except RuntimeError:  # It has gone.
+            except RuntimeError:  # The browser has disconnected.
                 break
         now = time.monotonic()
         self._next_check = now if now - asked > _SLOW else now + _CHECK_PERIOD
@@ -161,7 +158,7 @@ class Page:
                 return
             # The run has begun, or a looped bag has begun again.
             self._start, elapsed = span[0], 0.0
-            self._offset = round(_OPENING * (self._playback.period(self.node) or 0), 1)
+            self._offset = round(_FIRST_REPORT * (self._playback.period(self.node) or 0), 1)
         self._span = span
         self._stage = stage = self._stage or self._set_up(span)
         first, last = span[0] - self._start, span[1] - self._start
@@ -183,7 +180,7 @@ class Page:
     def _set_up(self, span: tuple[float, float]) -> Stage:
         outlook = outlook_of(self._playback, self.node, span)
         self._view = "Above" if outlook.flat else "3-D"
-        _set(self._follow, outlook.rider or _NOTHING)
+        _set(self._follow, outlook.followed or _NOTHING)
         least = _LEAST_FRAME_RATE * (self._playback.period(self.node) or 0)
         _set(self._speed, f"{next((x for x in _SPEEDS if x >= max(least, 1)), _SPEEDS[-1]):g}x")
         return Stage(self._client, self._playback, outlook)

@@ -1,4 +1,4 @@
-"""Reading any moment of a stored run."""
+"""Reads the tracks, scans and health of a stored run at any time."""
 
 import json
 from dataclasses import dataclass
@@ -17,30 +17,30 @@ Tracks = NDArray[np.void]
 
 TRAIL = 40
 """Reports for which a track's path stays visible: 4 s of a lidar's, and minutes of a radar's."""
-_PATIENCE, _LEAST_PATIENCE = 2.5, 1.0
-"""For how many of its periods, and at least for how many seconds, something stays on show."""
-_SAME_TIME = 1e-6
+_STALE_PERIODS, _STALE_SECONDS = 2.5, 1.0
+"""A report or scan is no longer shown once it is older than both of these."""
+_SAME_TIME = 1e-6  # seconds by which stamps may be rounded
 
 
 class Sighting(NamedTuple):
-    """One sensor's scan."""
+    """A reference to one sensor's scan in the store."""
 
     row: int
-    """Its number in the store."""
+    """The scan's row in the table `scans`."""
     origin: Array | None
-    """(3,), with z NaN where it is unknown."""
+    """The sensor's position (3,), with z NaN where it is unknown."""
 
 
 @dataclass(frozen=True)
 class Frame:
-    """What one node held at one time, and what the sensors last saw."""
+    """One node's tracks at one time, with each sensor's latest scan."""
 
     time: float
     reported: bool
-    """False where the node was not publishing."""
+    """False if the node was not publishing at this time."""
     tracks: Tracks
     history: list[Tracks]
-    """Its latest reports, ending with `tracks`."""
+    """The node's latest reports, ending with `tracks`."""
     scans: dict[str, Sighting]
     health: dict[str, dict[str, Any]]
 
@@ -57,7 +57,7 @@ class Frame:
 
 
 class Playback:
-    """Finds moments by time. It holds a few scans, however long the run."""
+    """Looks up frames by time. It holds only a few scans in memory, however long the run."""
 
     def __init__(self, store: Store) -> None:
         self.site, self._select = store.site, store.select
@@ -88,8 +88,8 @@ class Playback:
             "SELECT min(time) FROM reports WHERE node = ?1 AND time > ?2",
             *(node, time),
         )
-        patience = max(_PATIENCE * (self.period(node) or np.inf), _LEAST_PATIENCE)
-        offered = [at for (at,) in near if at is not None and abs(at - time) <= patience]
+        stale = max(_STALE_PERIODS * (self.period(node) or np.inf), _STALE_SECONDS)
+        offered = [at for (at,) in near if at is not None and abs(at - time) <= stale]
         history = []
         if offered:
             time = min(offered, key=lambda at: abs(at - time))
@@ -116,15 +116,15 @@ class Playback:
         """Return the latest scan, unless the sensor has fallen silent since."""
         query = "SELECT id, time, x, y, z FROM scans WHERE sensor = ? AND time"
         rows = self._select(f"{query} <= ? ORDER BY time DESC LIMIT 4", sensor, time + _SAME_TIME)
-        # Sensors take turns, so at the very start most have only a scan that is about to come.
+        # Sensors scan at different times, so at the very start most have only a later scan.
         rows = rows or self._select(
-            f"{query} <= ? ORDER BY time LIMIT 1", sensor, time + _LEAST_PATIENCE / 4
+            f"{query} <= ? ORDER BY time LIMIT 1", sensor, time + _STALE_SECONDS / 4
         )
         if not rows:
             return None
         row, stamp, *origin = rows[0]
         period = max(-np.diff([each[1] for each in rows]), default=np.inf)
-        if time - stamp > max(_PATIENCE * period, _LEAST_PATIENCE):
+        if time - stamp > max(_STALE_PERIODS * period, _STALE_SECONDS):
             return None
         return Sighting(row, None if origin[0] is None else np.array(origin, dtype=np.float64))
 
@@ -135,7 +135,7 @@ class Playback:
         return {name: json.loads(rows[0][0]) for name, rows in found.items() if rows}
 
     def points(self, row: int) -> Array:
-        """Return the points (n, 3) of a scan. One that a live view has forgotten has none."""
+        """Return the points (n, 3) of a scan, or none if a live view has deleted it."""
         for whole, kept, points in self._select(
             "SELECT whole, kept, points FROM scans WHERE id = ?", row
         ):

@@ -11,10 +11,8 @@ from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.viewer.clouds import CloudPacker
-from cvm_eot_ros.viewer.store import TRACK, Store
+from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, Store
 
-FRAME_RATE = 10.0
-"""The most scans of a sensor, and reports of a node, that are kept for each second."""
 _MOST_BYTES = 500e6
 """Of points in one run. A run that would need more keeps fewer of its scans."""
 _MOST_POINTS, _MOST_OF_ONE_SENSOR = 160_000, 50_000

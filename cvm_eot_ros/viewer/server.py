@@ -11,9 +11,8 @@ from cvm_eot_ros.viewer.page import Page
 from cvm_eot_ros.viewer.playback import Playback
 from cvm_eot_ros.viewer.store import Store
 
-_ACCENT = (31, 143, 255)
-_LONGEST_FRAME = 1.0
-"""Seconds to wait for a page to finish its frame, when the server stops."""
+_ACCENT = (31, 143, 255)  # the colour of the controls
+_STOP_TIMEOUT = 1.0  # seconds to wait for a page to finish its frame when the server stops
 
 
 class _Offline(viser.ViserServer):
@@ -34,7 +33,7 @@ class Server:
         if live:
             self.growing.set()
         self._pages: dict[int, tuple[Page, Thread]] = {}
-        with redirect_stdout(StringIO()):  # The library prints a banner, even if not verbose.
+        with redirect_stdout(StringIO()):  # viser prints a banner, even if it is not verbose.
             self._server = server = _Offline(*address, label="cvm-eot", verbose=False)
         server.gui.configure_theme(
             dark_mode=True, show_logo=False, show_share_button=False, brand_color=_ACCENT
@@ -51,7 +50,7 @@ class Server:
 
     @property
     def pages(self) -> list[Page]:
-        """Those that are open."""
+        """The pages that are open."""
         return [page for page, _ in list(self._pages.values())]
 
     async def _on_connect(self, client: viser.ClientHandle) -> None:
@@ -70,6 +69,6 @@ class Server:
     def __exit__(self, *_: object) -> None:
         for page, thread in list(self._pages.values()):
             page.closed.set()
-            thread.join(_LONGEST_FRAME)
-        with redirect_stdout(StringIO()):  # The library says that it has stopped.
+            thread.join(_STOP_TIMEOUT)
+        with redirect_stdout(StringIO()):  # viser prints that it has stopped.
             self._server.stop()

@@ -1,4 +1,4 @@
-"""Tracks as lines in space, and the track under the pointer."""
+"""The geometry of the scene: tracks as line segments, and picking a track with the pointer."""
 
 from itertools import pairwise
 
@@ -8,7 +8,7 @@ from cvm_eot_ros.geometry import Array, Indices, box_corners, ellipse_outline, r
 from cvm_eot_ros.viewer.playback import Tracks
 
 _NEAR_MISS = 0.015
-"""Radians by which a click may miss: a dozen pixels, as a far walker is smaller than that."""
+"""Radians by which a click may miss. It is about a dozen pixels, as a far pedestrian is tiny."""
 
 
 def speeds(tracks: Tracks) -> Array:
@@ -24,12 +24,12 @@ def levels(tracks: Tracks, ground: float) -> tuple[Array, Array]:
 
 
 def at_height(flat: Array, z: Array | float) -> Array:
-    """Return points (..., 2) as (..., 3)."""
+    """Return points (..., 2) as (..., 3), with this z."""
     return np.concatenate([flat, np.broadcast_to(z, flat.shape[:-1])[..., None]], axis=-1)
 
 
 def corrected(points: Array, sensor: Array, correction: tuple[float, ...]) -> Array:
-    """Return points (n, 3), turned about their sensor and shifted, by x, y, z and yaw."""
+    """Return points (n, 3) rotated about their sensor and shifted, by x, y, z and yaw."""
     *shift, yaw = correction
     turned = (points[:, :2] - sensor[:2]) @ rotation(yaw).T + sensor[:2]
     moved: Array = np.column_stack([turned, points[:, 2]]) + shift
@@ -42,7 +42,7 @@ def segments(line: Array) -> Array:
 
 
 def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
-    """Return the segments (m, 2, 3) of the bodies and their courses, and each one's track."""
+    """Return the segments (m, 2, 3) of the bodies and courses, and the index of each one's track."""
     foot, top = levels(tracks, ground)
     parts = []
     for outline, (own,) in (
@@ -61,7 +61,7 @@ def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
             (posts[tall], own[tall]),
         ]
     (own,) = np.nonzero(tracks["moved"] & (speeds(tracks) > 0))
-    # A course shows the way of one second, beyond the body's own end.
+    # The course line ends where the body's front will be in one second.
     reach = 1 + tracks["size"][own, 0] / 2 / speeds(tracks)[own]
     start = tracks["position"][own]
     course = np.stack([start, start + tracks["velocity"][own] * reach[:, None]], axis=1)
@@ -71,7 +71,7 @@ def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
 
 
 def trails(history: list[Tracks], ground: float) -> tuple[Array, Indices]:
-    """Return the segments (m, 2, 3) of the paths of the last report's moving tracks, likewise."""
+    """Return the segments (m, 2, 3) of the moving tracks' paths, and each one's track."""
     lines, owners = [np.empty((0, 2, 3))], [np.empty(0, dtype=np.intp)]
     if history:
         last = history[-1]
@@ -88,7 +88,7 @@ def trails(history: list[Tracks], ground: float) -> tuple[Array, Indices]:
 
 
 def picked(tracks: Tracks, ground: float, eye: Array, direction: Array) -> int | None:
-    """Return the id of the track that a ray passes through or most nearly does, if any."""
+    """Return the id of the track that a ray hits, or misses most narrowly, if there is one."""
     if not len(tracks):
         return None
     foot, top = levels(tracks, ground)

@@ -9,21 +9,21 @@ from cvm_eot_ros.settings.network import Network
 
 @dataclass(frozen=True)
 class Site:
-    """Plain data, as JSON holds it."""
+    """The field names are the keys of the JSON in view.db, and so must not change."""
 
     filter: str
     frame: str
     nodes: list[str]
-    """Those whose tracks can be shown."""
+    """The nodes whose tracks can be shown."""
     sensors: dict[str, list[float] | None]
     """Each sensor's position, if the network gives one."""
     ranges: dict[str, float]
     links: list[list[str]]
     classes: dict[str, str]
-    """The colour of each."""
+    """The colour of each class."""
     walls: list[list[list[float]]]
     object_length: float
-    """Of a usual object, in metres. It sets the scale of all that is drawn."""
+    """The length of a usual object, in metres. It sets the scale of all that is drawn."""
 
     @property
     def class_names(self) -> list[str]:
@@ -32,7 +32,7 @@ class Site:
 
 
 def site_of(network: Network, only: str | None = None) -> Site:
-    """Return a network's site, with all its nodes or `only` one."""
+    """Return a network's layout, with all its nodes or `only` one."""
     sensors, paper = network.sensors.items(), network.filter != "joint" and network.wls
     return Site(
         filter=network.filter,

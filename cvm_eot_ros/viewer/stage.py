@@ -1,4 +1,4 @@
-"""The 3-D scene of one browser: points, tracks, sensors and links."""
+"""Draws the 3-D scene of one browser: points, tracks, sensors and links."""
 
 import math
 from collections.abc import Collection
@@ -15,34 +15,31 @@ from cvm_eot_ros.viewer.playback import Frame, Playback, Tracks
 
 _GRID, _RANGE, _LINK, _CHOSEN = "#383e46", "#4d5866", "#3f8f5c", "#ffffff"
 _FIELD_OF_VIEW = {"3-D": math.radians(40), "Above": math.radians(10)}
-"""From above it is narrow, so that the picture is nearly a map."""
+"""The view from above is narrow, so that it has little perspective, like a map."""
 _ELEVATION = {"3-D": math.radians(35), "Above": math.radians(89.9)}
-_DEPTH = 100
-"""The camera draws what is this many times nearer, or further, than the point it looks at."""
-_PIXELS = 900
-"""The height of a usual window, by which sizes on the screen are judged."""
+_DEPTH = 100  # The clipping planes are this many times nearer and further than the camera's target.
+_PIXELS = 900  # the height of a usual window, for sizes on the screen
 _DENSE, _DIM = 3000, 0.62
-"""Points in a scan above which they are drawn small, and at this share of their brightness."""
-_GAMMA = 2.2
-_MOST_LABELS, _MOST_NAMES = 80, 16
+"""A scan with more points than this has them drawn small, and at this share of their brightness."""
+_GAMMA = 2.2  # of sRGB
+_MOST_LABELS, _MOST_NAMES = 80, 16  # of tracks and of sensors; more would hide the scene
 VIEWS = tuple(_FIELD_OF_VIEW)
 
 
 class Stage:
-    """Draws frames around the outlook's centre, as a browser's numbers are too coarse for UTM."""
+    """Draws relative to the initial view's centre, since WebGL's float32 is too coarse for UTM."""
 
     def __init__(self, client: viser.ClientHandle, playback: Playback, outlook: Outlook) -> None:
         self._scene, self._camera = client.scene, client.camera
         self._playback, self._site, self._outlook = playback, playback.site, outlook
         self._centre, self._ground = outlook.centre, float(outlook.centre[2])
-        self._pivot = self._centre
-        """The place in the world that is at the scene's origin."""
+        self._pivot = self._centre  # the place in the world that is at the scene's origin
         self._rows: dict[str, object] = {}
         self._clouds: dict[str, viser.PointCloudHandle] = {}
         self._handles: dict[str, Any] = {}
         self._labels: list[viser.LabelHandle] = []
         self._places: dict[str, Array] = {}
-        self.grid = 10.0 ** round(math.log10(outlook.reach / 5))
+        self.grid = 10.0 ** round(math.log10(outlook.radius / 5))
         """The side of the grid's squares, in metres."""
 
         self._world = self._scene.add_frame("/world", show_axes=False)
@@ -50,10 +47,10 @@ class Stage:
         self._lines("walls", [shapes.segments(wall) for wall in walls], rgb(GREY), 1.5)
 
     def aim(self, view: str) -> None:
-        """Put the camera where it sees the whole outlook. From above, north is up."""
+        """Put the camera where it sees the whole initial view. From above, north is up."""
         camera, elevation = self._camera, _ELEVATION[view]
-        distance = self._outlook.reach / math.tan(_FIELD_OF_VIEW[view] / 2)
-        distance *= (1 + math.sin(elevation)) / 2  # Seen at a slant, the ground is less tall.
+        distance = self._outlook.radius / math.tan(_FIELD_OF_VIEW[view] / 2)
+        distance *= (1 + math.sin(elevation)) / 2  # Seen at a slant, the ground is foreshortened.
         camera.fov = _FIELD_OF_VIEW[view]
         camera.near, camera.far = distance / _DEPTH, distance * _DEPTH
         camera.max_orbit_distance = distance * _DEPTH / 2
@@ -68,7 +65,7 @@ class Stage:
         return shapes.picked(tracks, self._ground, eye, direction / np.linalg.norm(direction))
 
     def follow(self, frame: Frame, whom: str | int | None) -> None:
-        """Keep a sensor or a track at the origin, by moving the world: the camera stays free."""
+        """Keep a sensor or a track at the origin. The world moves, so the camera stays free."""
         tracks = frame.tracks[frame.tracks["id"] == (whom if isinstance(whom, int) else -1)]
         if len(tracks):
             foot, _ = shapes.levels(tracks, self._ground)
@@ -78,7 +75,7 @@ class Stage:
         self._world.position = self._centre - self._pivot
 
     def draw_points(self, frame: Frame, shown: Collection[str], aligned: bool) -> None:
-        """Show the latest scans of these sensors: as they came, or as their nodes aligned them."""
+        """Show the latest scans of these sensors, as recorded or as their nodes aligned them."""
         for number, (name, colour) in enumerate(wording.sensor_colours(self._site).items()):
             scan = frame.scans.get(name) if name in shown else None
             correction = frame.correction(name) if aligned and name in self._places else None
@@ -91,12 +88,11 @@ class Stage:
                 if name in self._clouds:
                     self._clouds[name].points = points
                 else:
+                    shade = np.multiply(rgb(colour), _DIM if len(points) > _DENSE else 1)
                     self._clouds[name] = self._scene.add_point_cloud(
                         f"/world/points_{number}",
                         points,
-                        np.rint(
-                            np.multiply(rgb(colour), _DIM if len(points) > _DENSE else 1)
-                        ).astype(np.uint8),
+                        np.rint(shade).astype(np.uint8),
                         point_shape="circle",
                         point_shading="flat",
                         precision="float32",
@@ -136,7 +132,7 @@ class Stage:
         marks, colours, rings = [], [], []
         for name, colour in wording.sensor_colours(site).items():
             if (place := self._places.get(name)) is not None:
-                mark = _sensor_mark(place, ground, self._outlook.reach / 60)
+                mark = _sensor_mark(place, ground, self._outlook.radius / 60)
                 marks.append(mark)
                 hue = wording.UNWELL if wording.problems_of(frame, name) else colour
                 colours += [(rgb(hue),) * 2] * len(mark)
@@ -153,7 +149,7 @@ class Stage:
 
     def draw_grid(self) -> None:
         """Show a grid on the ground around the pivot, on round numbers of the world."""
-        count = math.ceil(2.5 * self._outlook.reach / self.grid)
+        count = math.ceil(2.5 * self._outlook.radius / self.grid)
         steps = np.arange(-count, count + 1.0)
         lines = np.stack([[steps, np.full_like(steps, end)] for end in (-count, count)])
         lines = lines.transpose(2, 0, 1)
@@ -165,14 +161,13 @@ class Stage:
         """Label these tracks, and the sensors."""
         tracks = tracks[np.argsort(-shapes.speeds(tracks), kind="stable")[:_MOST_LABELS]]
         tops = shapes.at_height(tracks["position"], shapes.levels(tracks, self._ground)[1])
-        if self._outlook.flat:  # On its northern edge, lest the label hide the body.
-            tops[:, 1] = box_corners(tracks["position"], tracks["yaw"], tracks["size"])[..., 1].max(
-                1
-            )
+        if self._outlook.flat:  # Put the label at the northern edge, where it hides no body.
+            corners = box_corners(tracks["position"], tracks["yaw"], tracks["size"])
+            tops[:, 1] = corners[..., 1].max(axis=1)
         labels = list(zip(wording.labels_of(self._site, tracks), tops, strict=True))
         if len(self._places) <= _MOST_NAMES:
             labels = [*self._places.items(), *labels]
-        # The same few labels are used again and again, so that nothing piles up as ids go by.
+        # The label objects are reused, so that their number does not grow with the tracks' ids.
         for number, (text, place) in enumerate(labels):
             if number == len(self._labels):
                 self._labels.append(
@@ -188,7 +183,7 @@ class Stage:
     def _lines(self, name: str, parts: list[Array], colours: Any, width: float) -> None:
         """Show segments (n, 2, 3), `width` pixels wide. What has not changed is not sent."""
         points = (np.concatenate([np.empty((0, 2, 3)), *parts]) - self._centre).astype(np.float32)
-        if np.ndim(colours) > 1:  # The library takes one colour as sRGB, but several as linear.
+        if np.ndim(colours) > 1:  # viser takes one colour as sRGB, but several as linear.
             colours = np.rint(255 * (colours / 255) ** _GAMMA).astype(np.uint8)
         handle = self._handles.get(name)
         if len(points) and handle is None:

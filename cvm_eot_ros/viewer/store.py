@@ -1,4 +1,4 @@
-"""view.db: a run's scans, tracks and health in SQLite, where any moment is found at once."""
+"""view.db: a run's scans, tracks and health in SQLite, indexed by time."""
 
 import json
 import sqlite3
@@ -13,7 +13,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.viewer.site import Site
 
 VIEW = "view.db"
-"""Its name among the outputs of a run."""
+FRAME_RATE = 10.0  # the most scans of a sensor, and reports of a node, that are kept each second
 TRACK = np.dtype(
     [
         ("id", "<u4"),
@@ -27,7 +27,7 @@ TRACK = np.dtype(
         ("moved", "?"),
     ]
 )
-"""One estimate. `deviations` are those of `Track.state`, and `class` counts `Site.class_names`."""
+"""One track. `deviations` are those of `Track.state`, and `class` indexes the site's class names."""
 
 _FORMAT = 1
 _TABLES = f"""
@@ -47,7 +47,7 @@ CREATE TABLE health (node TEXT, time REAL, json TEXT, PRIMARY KEY (node, time)) 
 
 
 class Store:
-    """One connection, which a recorder and the pages may use from their own threads."""
+    """A connection to the database, which the writer and the pages may use from any thread."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection, self._lock = connection, Lock()
@@ -67,17 +67,17 @@ class Store:
                 raise OSError(f"cannot write {VIEW}: {error}") from None
 
     def commit(self) -> None:
-        """Make the file whole."""
+        """Write all changes to the file."""
         self.change("COMMIT")
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the file."""
         with self._lock:
             self._connection.close()
 
 
 def create_store(path: Path | None, site: Site) -> Store:
-    """Return an empty store. With no path, it is a nameless file that ends with the process."""
+    """Return an empty store. With no path, it is a temporary file that ends with the process."""
     connection = sqlite3.connect(path or "", check_same_thread=False)
     connection.executescript(_TABLES)
     connection.execute("INSERT INTO site VALUES (?)", (json.dumps(asdict(site)),))

@@ -1,4 +1,4 @@
-"""The page's text and tables. Every name passes through `escape`, and so is never markup."""
+"""The HTML of the page's panels, and the labels. Every name is escaped, and so is never markup."""
 
 import math
 import re
@@ -20,7 +20,7 @@ _SENSOR_COLOURS = (
     *("#eeb095", "#9dbfe0", "#d0d0d0", "#c9ab7c"),
 )
 """Pale, so that the boxes stand out from the points."""
-_MOST_LISTED = 200
+_MOST_LISTED = 200  # rows in the table of all tracks
 
 
 def sensor_colours(site: Site) -> dict[str, str]:
@@ -45,13 +45,13 @@ def labels_of(site: Site, tracks: Tracks) -> list[str]:
 
 
 def problems_of(frame: Frame, name: str) -> list[str]:
-    """Return what a node says is wrong."""
+    """Return the problems that a node reports."""
     problems: list[str] = frame.health.get(name, {}).get("problems", [])
     return problems
 
 
 def link_is_well(frame: Frame, one: str, other: str) -> bool:
-    """Tell whether neither end has a problem that names the other."""
+    """Tell whether neither end of a link reports a problem that names the other."""
     return not any(
         re.search(rf"\b{re.escape(b)}\b", problem)
         for a, b in ((one, other), (other, one))
@@ -74,7 +74,7 @@ def _table(name: str, rows: Iterable[Sequence[str]]) -> str:
 
 
 def status(site: Site, frame: Frame | None, node: str, grid: float) -> str:
-    """Return the moment's time, and its tracks counted by class."""
+    """Return the frame's time, and its tracks counted by class."""
     if frame is None:
         return _block("status", "Waiting for the first scan.")
     names, counts = site.class_names, np.bincount(frame.tracks["class"])
@@ -114,8 +114,8 @@ def network(site: Site, frame: Frame) -> str:
             lines[-1] += f" &nbsp;{_coloured(_alignment(alignment), MUTED)}"
     if site.links:
         broken = [f"{a} - {b}" for a, b in site.links if not link_is_well(frame, a, b)]
-        well = f"{len(site.links) - len(broken)} of {len(site.links)} links are well"
-        lines.append(_coloured(f"{well}, but not {', '.join(broken)}", UNWELL) if broken else well)
+        text = f"{len(site.links) - len(broken)} of {len(site.links)} links are OK"
+        lines.append(_coloured(f"{text}, but not {', '.join(broken)}", UNWELL) if broken else text)
     return _block("network", "<br>".join(lines))
 
 

@@ -19,10 +19,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 
-from cvm_eot_ros.msg import ExtendedTrackArray
+from cvm_eot_ros.msg import ExtendedTrackArray, TrackedObject, TrackedObjectArray
 from cvm_eot_ros.ros.deployment.plan import ENVIRONMENT, plan_tracker
 from cvm_eot_ros.ros.deployment.processes import command
-from cvm_eot_ros.ros.messages.conversion import health_from_ros, make_header
+from cvm_eot_ros.ros.messages.conversion import health_from_ros, make_header, objects_from_ros
 from cvm_eot_ros.sensing.cloud_writing import cloud_fields
 from cvm_eot_ros.settings.load import load_network
 
@@ -162,6 +162,15 @@ class Graph(ExitStack):
 
 def node_command(network, sensor, *ros_arguments):
     return command(plan_tracker(load_network(network), sensor), ros_arguments)
+
+
+def report_from_ros(msg):
+    """Return the report in a message from the `tracks` topic, which has no classes or heights."""
+    objects = [
+        TrackedObject(track=t, yaw=2 * np.arctan2(t.pose.orientation.z, t.pose.orientation.w))
+        for t in msg.tracks
+    ]
+    return objects_from_ros(TrackedObjectArray(header=msg.header, node=msg.node, objects=objects))
 
 
 def cloud(time, points, frame="map"):

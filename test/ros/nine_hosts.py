@@ -6,10 +6,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from live_graph import BODY, RING, Graph, cloud, node_command, write_ring
+from live_graph import BODY, RING, Graph, cloud, node_command, report_from_ros, write_ring
 from sensor_msgs.msg import PointCloud2
-
-from cvm_eot_ros.ros.messages.conversion import report_from_ros
 
 SEEING = "ae"
 """The others can follow the object only through their links."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from live_graph import report_from_ros
 from rclpy.serialization import deserialize_message, serialize_message
 
 from cvm_eot_ros.data import Report, Scan, Track
@@ -11,9 +12,7 @@ from cvm_eot_ros.msg import ExtendedTrackArray, TrackedObjectArray
 from cvm_eot_ros.ros.messages.conversion import (
     make_header,
     objects_from_ros,
-    objects_to_ros,
     odometry,
-    report_from_ros,
     scan_from_ros,
     scan_to_ros,
     tracks_of,
@@ -55,7 +54,7 @@ def test_the_bytes_are_what_rclpy_reads_and_writes_whatever_the_padding(count, l
         for n in range(count)
     )
     report, frame = Report(-1.25, "ö" * letters, tracks), "f" * letters
-    objects = objects_to_ros(report, frame)
+    objects = deserialize_message(serialised(report, frame)[1], TrackedObjectArray)
     assert objects.header == make_header(-1.25, frame)
     arrived = objects_from_ros(objects)
     assert arrived.node == report.node

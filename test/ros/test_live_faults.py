@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from live_graph import BODY, RING, Process, cloud, node_command, write_chain
+from live_graph import BODY, RING, Process, cloud, node_command, report_from_ros, write_chain
 from sensor_msgs.msg import PointCloud2
 
 from cvm_eot_ros.msg import Consensus
-from cvm_eot_ros.ros.messages.conversion import report_from_ros
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS
 
 # A host's clock cannot be set for one process, so Python's view of it is.

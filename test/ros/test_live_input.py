@@ -11,7 +11,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point32, PoseStamped, TransformStamped
-from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
+from live_graph import BODY, CVM_EOT, LATCHED, cloud, report_from_ros, write_chain, write_network
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -30,7 +30,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.cli.main import app
-from cvm_eot_ros.ros.messages.conversion import make_header, make_pose, report_from_ros
+from cvm_eot_ros.ros.messages.conversion import make_header, make_pose
 from cvm_eot_ros.sensing.locate import PATIENCE
 
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")

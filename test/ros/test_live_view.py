@@ -25,7 +25,7 @@ def test_a_run_is_shown_live_and_stays_on_show_when_it_has_ended(tmp_path):
                 v[0] for (t, n, _), v in estimates(tmp_path).items() if (round(t, 3), n) == (3, "a")
             )
             assert f"1unknown{x:.2f}" in view.text("tracks")
-            assert "1 of 1 links are well" in view.text("network")
+            assert "1 of 1 links are OK" in view.text("network")
     finally:
         run.stop()
     assert run.returncode == 0 and "Traceback" not in run.output

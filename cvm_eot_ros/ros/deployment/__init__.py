@@ -1,1 +1,1 @@
-"""The processes of a network, their view and their policy. Nothing here needs ROS."""
+"""A network's processes, its RViz configuration and its security policy. None of it needs ROS."""

@@ -1,4 +1,4 @@
-"""What a ROS parameter file gives to which node, for decisions made before that node exists."""
+"""Reads ROS parameter files, for the decisions that must be made before a node exists."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -43,7 +43,7 @@ def given_sections(arguments: Sequence[str]) -> list[Section]:
 
 
 def applies(pattern: str, node: str) -> bool:
-    """Tell whether a section of this name is for the node of this full name."""
+    """Tell whether a section's name, which may have wildcards, matches a node's full name."""
     parts = (_WILDCARDS.get(part, f"/{re.escape(part)}") for part in pattern.split("/")[1:])
     return re.fullmatch("".join(parts), node) is not None
 

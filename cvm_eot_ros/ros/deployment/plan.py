@@ -1,6 +1,7 @@
-"""The processes that make up a network. The launch files and `cvm-eot` only carry this out."""
+"""Describes the processes of a network. The launch files and `cvm-eot` start the same ones."""
 
 import math
+import os
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -18,6 +19,7 @@ VIEWER = "viewer"
 STANDARD_TOPICS = {"vision_msgs": "detections_3d", "autoware_perception_msgs": "tracked_objects"}
 """The topic for each package of `standard_messages`."""
 
+# The descriptions of the nodes' parameters, and of the launch arguments of the same names.
 MEANINGS = {
     "network": "A built-in network's name, or the path of a network file.",
     "sensor": "The sensor that this node serves.",
@@ -49,7 +51,7 @@ class Process:
 
 
 def require_ros() -> None:
-    """Say what to do if no node could start here."""
+    """Raise an error with advice if ROS or the package's messages are not installed."""
     if not (find_spec("rclpy") and find_spec("cvm_eot_ros.msg")):
         raise OSError(
             "this needs ROS 2 and the package's messages. Install with pip on Linux x86_64, or "
@@ -58,7 +60,7 @@ def require_ros() -> None:
 
 
 def require_standard_messages(network: Network) -> None:
-    """Say what to do if the network asks for messages that are not installed."""
+    """Raise an error with advice if the network asks for messages that are not installed."""
     for package in network.standard_messages:
         if not (find_spec(package) and find_spec(f"{package}.msg")):
             raise InputError(
@@ -66,6 +68,11 @@ def require_standard_messages(network: Network) -> None:
                 f"with `sudo apt install ros-jazzy-{package.replace('_', '-')}`, or take it out "
                 f"of {network.source}"
             )
+
+
+def has_display() -> bool:
+    """Tell whether an X11 or Wayland display is available."""
+    return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
 def glimpse_topics(sensor: str) -> tuple[str, str]:
@@ -91,7 +98,7 @@ def filter_parameters(network: Network) -> dict[str, Any]:
 
 
 def check_node(network: Network, name: str) -> None:
-    """Refuse a name under which the network runs no node."""
+    """Raise an `InputError` unless the network has a node of this name."""
     if name in network.nodes:
         return
     if network.nodes == (CENTRE,):

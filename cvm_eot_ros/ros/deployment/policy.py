@@ -1,4 +1,4 @@
-"""The SROS 2 access policy of a network. It needs no ROS."""
+"""Generates the SROS 2 access policy of a network."""
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -6,7 +6,7 @@ from cvm_eot_ros.ros.deployment.plan import FEEDER, STANDARD_TOPICS, TRACKER, gl
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 OBSERVER = "/observers/all"
-"""The enclave of RViz, a recorder or any other consumer. No sensor's can have this name."""
+"""The enclave of RViz, a recorder or any other consumer. No sensor's enclave can have this name."""
 
 _SERVICES = (
     "~/describe_parameters",
@@ -21,7 +21,7 @@ _RESULTS = ("markers", "objects", "odometry", "tracks")
 
 
 def policy(network: Network) -> str:
-    """Return the XML: a node hears only its sensors and linked neighbours, and speaks as itself."""
+    """Return the XML that limits each node to its own topics, sensors and linked neighbours."""
     root = Element("policy", version="0.2.0")
     enclaves = SubElement(root, "enclaves")
     for name in network.nodes:

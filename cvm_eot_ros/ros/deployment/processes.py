@@ -1,4 +1,4 @@
-"""Carrying a plan out without `ros2 launch`: child processes, on a ROS domain of their own."""
+"""Starts a network's nodes as child processes, on a ROS domain of their own, without launch."""
 
 import ctypes
 import json
@@ -8,26 +8,27 @@ import socket
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.ros.deployment.plan import ENVIRONMENT, VIEWER, Process
 
 MOST_PROCESSES = 31
-"""Fast DDS looks for 32 processes on localhost, and one is the feeder."""
+"""Fast DDS discovers at most 32 processes on localhost, and one of them is the feeder."""
 
 _PRIVATE_DOMAINS = range(101, 0, -1)
-"""The ports of these are clear of Linux's ephemeral ones. 0 is everyone's default."""
-_PR_SET_PDEATHSIG = 1
+"""Their ports lie below Linux's ephemeral ports. Domain 0 is left out, as it is ROS's default."""
+_LAST_DOMAIN = 232  # The ports of any higher domain would not fit 16 bits.
+_PR_SET_PDEATHSIG = 1  # asks Linux's prctl for a signal when the parent process ends
+_SHUTDOWN_TIMEOUT = 2.0  # seconds after which a child that was asked to end is killed
 
 
 def command(process: Process, ros_arguments: Sequence[str] = ()) -> list[str]:
     """Return the command line of a process. Further arguments for ROS override the plan's."""
     line = [sys.executable, "-m", f"cvm_eot_ros.ros.nodes.{process.executable}", "--ros-args"]
     for name, value in process.parameters.items():
-        # ROS reads the value as YAML, of which JSON is the part with no surprises.
+        # ROS parses the value as YAML. JSON is valid YAML, and keeps text such as `on` as text.
         line += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     # Of two values for a parameter the last counts, but of two remappings the first.
     names = ["--ros-args", "-r", f"__ns:=/{process.namespace}", "-r", f"__node:={process.name}"]
@@ -40,12 +41,14 @@ def command(process: Process, ros_arguments: Sequence[str] = ()) -> list[str]:
 def private_domain() -> Iterator[int]:
     """Confine this process and its children to this host, and to a domain that no other run holds.
 
-    That is ROS_DOMAIN_ID if it is set and free. The claim is a name in Linux's abstract socket
-    namespace, which needs no file and ends with the process.
+    The domain is ROS_DOMAIN_ID if that is set and free. It is reserved by binding a name in Linux's
+    abstract socket namespace, which needs no file and is released when the process ends.
     """
     wanted = os.environ.get("ROS_DOMAIN_ID", "")
-    if wanted and not (wanted.isdecimal() and int(wanted) <= 232):
-        raise InputError(f"ROS_DOMAIN_ID must be a number from 0 to 232, but is `{wanted}`")
+    if wanted and not (wanted.isdecimal() and int(wanted) <= _LAST_DOMAIN):
+        raise InputError(
+            f"ROS_DOMAIN_ID must be a number from 0 to {_LAST_DOMAIN}, but is `{wanted}`"
+        )
     with socket.socket(socket.AF_UNIX) as claim:
         for domain in [int(wanted), *_PRIVATE_DOMAINS] if wanted else _PRIVATE_DOMAINS:
             try:
@@ -56,8 +59,7 @@ def private_domain() -> Iterator[int]:
         else:
             raise TimeoutError("every ROS domain is taken by another run")
         if wanted and domain != int(wanted):
-            text = f"another run is on ROS_DOMAIN_ID {wanted}, so this one is on {domain}"
-            warnings.warn(text, InputWarning, stacklevel=3)
+            warn(f"another run is on ROS_DOMAIN_ID {wanted}, so this one is on {domain}")
         os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
         for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
             os.environ.pop(name, None)
@@ -69,14 +71,14 @@ class Children:
 
     def __init__(self, plan: Iterable[Process], ros_arguments: Sequence[str] = ()) -> None:
         self.ended: dict[str, int] = {}
-        """The exit status of each that ended before it was asked to."""
+        """The exit status of each child that ended before it was asked to."""
         prctl = ctypes.CDLL(None).prctl
         self._running = {
             process.namespace: subprocess.Popen(
                 command(process, ros_arguments),
                 env=ENVIRONMENT | dict(os.environ),
                 stdin=subprocess.DEVNULL,
-                # Out of the terminal's reach: Ctrl-C is for the parent, which has work to finish.
+                # Ctrl-C must reach only the parent, which still needs the nodes to finish its work.
                 start_new_session=True,
                 preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
             )
@@ -88,7 +90,7 @@ class Children:
 
     def __exit__(self, *_: object) -> None:
         self.terminate()
-        end = time.monotonic() + 2
+        end = time.monotonic() + _SHUTDOWN_TIMEOUT
         for child in self._running.values():
             try:
                 child.wait(max(end - time.monotonic(), 0))
@@ -97,15 +99,15 @@ class Children:
                 child.wait()
 
     def terminate(self) -> None:
-        """Ask all to end, without waiting."""
+        """Ask all children to end, without waiting for them."""
         for child in self._running.values():
             child.terminate()
 
     def newly_ended(self) -> set[str]:
-        """Return those that have ended since the last call, with a warning for each."""
+        """Return the children that have ended since the last call, and warn of each."""
         names = {name for name, child in self._running.items() if child.poll() is not None}
         for name in sorted(names):
             self.ended[name] = status = self._running.pop(name).returncode
             how = f"signal {-status}" if status < 0 else f"status {status}"
-            warnings.warn(f"the node of {name} ended with {how}", InputWarning, stacklevel=2)
+            warn(f"the node of {name} ended with {how}")
         return names

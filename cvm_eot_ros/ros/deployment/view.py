@@ -17,7 +17,7 @@ from cvm_eot_ros.settings.share import share_folder
 
 
 def _usual_range(network: Network) -> float:
-    """Guess how far a sensor sees from the size of its objects."""
+    """Guess a sensor's range in metres, as a multiple of the size of the network's objects."""
     if network.wls:
         return 70 * network.wls.prior.semi_lengths[0]
     return 15 * network.joint.usual_size[0]
@@ -26,7 +26,7 @@ def _usual_range(network: Network) -> float:
 def watched_area(network: Network, scans: Iterable[Scan] = ()) -> tuple[Array, float]:
     """Return the centre and the side of a square around the sensors and most of their ranges.
 
-    Where the network file lacks a position or a range, some of the `scans` say more.
+    If the network file lacks a position or a range, the square holds the first scans' points.
     """
     sensors, guess = network.sensors.values(), _usual_range(network)
     corners = [

@@ -1,1 +1,1 @@
-"""Playing the simulator or a recording to the nodes."""
+"""Plays the simulator's scene or a recording to the nodes."""

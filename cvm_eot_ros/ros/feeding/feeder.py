@@ -1,14 +1,12 @@
-"""Playing scans to the nodes in lockstep: each scan time waits until they have fused the last."""
+"""Plays scans to the nodes in lockstep: a scan time is sent once they have fused the last."""
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from zlib import crc32
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
@@ -16,25 +14,20 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.data import Scan, TrueObject
-from cvm_eot_ros.errors import InputWarning
+from cvm_eot_ros.errors import warn
 from cvm_eot_ros.msg import ExtendedTrackArray, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.feeding.feed import Feed, Moment
-from cvm_eot_ros.ros.messages.conversion import (
-    health_from_ros,
-    make_header,
-    scan_to_ros,
-    truth_to_ros,
-)
+from cvm_eot_ros.ros.messages.conversion import make_header, scan_to_ros, truth_to_ros
 from cvm_eot_ros.ros.messages.markers import TruthMarkers
-from cvm_eot_ros.ros.messages.topics import DIAGNOSTICS, FEED_QOS, RESULT_QOS, topic_of
+from cvm_eot_ros.ros.messages.topics import FEED_QOS, RESULT_QOS, subscribe_to_health, topic_of
 from cvm_eot_ros.ros.nodes.parameters import warn_of_unknown
-from cvm_eot_ros.ros.nodes.session import Session
+from cvm_eot_ros.ros.nodes.session import POLL, Session
 
-_START = 60.0
-"""Seconds for the nodes to start and find each other."""
-_LONGEST_SCAN = 600.0
-"""Seconds that nodes may spend on one scan time while they show signs of life."""
+_START_TIMEOUT = 60.0  # seconds for the nodes to start and find each other
+_SCAN_TIMEOUT = 600.0  # seconds for one scan time, while the nodes still publish diagnostics
+_DIAGNOSTICS_TIMEOUT = 2.0  # seconds; a node publishes its diagnostics every second
+_MOST_CATCH_UP = 1.0  # seconds of delay that the feeder makes up for by sending sooner
 
 
 class Feeder:
@@ -49,11 +42,12 @@ class Feeder:
     ) -> None:
         """`ended` returns the nodes whose processes have ended since it was last called."""
         self.health: dict[str, Health] = {}
-        """From each node's latest diagnostics."""
+        """Each node's health, from its latest diagnostics."""
         self._session, self._feed, self._on_tracks, self._ended = session, feed, on_tracks, ended
         self._network = network = feed.network
         self._drawing = TruthMarkers(network)
-        self._patience = 5 + 10 * network.exchange.deadline
+        self._silence_timeout = 5 + 10 * network.exchange.deadline
+        """Seconds to wait for a node that is silent, or is this far behind the first to answer."""
         self._present = set(network.nodes)
         self._awaited: set[str] = set()
         self._stamp = None
@@ -76,11 +70,11 @@ class Feeder:
             node.create_subscription(TrackedObjectArray, topic, callback, RESULT_QOS)
             topic, callback = topic_of(node, name, "skipped"), partial(self._on_answer, name)
             node.create_subscription(Header, topic, callback, RESULT_QOS)
-        node.create_subscription(DiagnosticArray, DIAGNOSTICS, self._on_diagnostics, 100)
+        subscribe_to_health(node, network, self._on_health, 100)
 
     @property
-    def living(self) -> dict[str, Health]:
-        """The same as `health`, but it says so of a node that has stopped answering."""
+    def current_health(self) -> dict[str, Health]:
+        """The same as `health`, except that a node that has stopped answering is shown as down."""
         down = Health(("The node is down.",), {}, False)
         return self.health | {
             name: down for name in self._network.nodes if name not in self._present
@@ -89,12 +83,11 @@ class Feeder:
     def play(self, speed: float) -> Iterator[Moment]:
         """Yield each scan time as it is sent, until the feed ends or a signal comes."""
         self._await_start()
-        origin = None
+        origin = None  # The wall-clock time that corresponds to scan time zero.
         for moment in self._feed.moments:
             now = time.monotonic()
             origin = now - moment.time / speed if origin is None else origin
-            # Nodes that fell behind are not hurried afterwards.
-            origin = max(origin, now - moment.time / speed - 1.0)
+            origin = max(origin, now - moment.time / speed - _MOST_CATCH_UP)
             self._run_clock(origin, speed, moment.time)
             if self._session.stopping:
                 return
@@ -103,29 +96,29 @@ class Feeder:
             self._await_answers(moment.time)
 
     def await_last_diagnostics(self) -> None:
-        """Bring `health` up to date."""
-        now = time.monotonic()
+        """Wait for fresh diagnostics from every node, so that `health` has the final counts."""
+        now, last = time.monotonic(), self._last_status
         self._session.spin_until(
-            lambda: all(self._last_status.get(name, 0) > now for name in self._present), 2.0
+            lambda: all(last.get(name, 0) > now for name in self._present), _DIAGNOSTICS_TIMEOUT
         )
 
     def _await_start(self) -> None:
         def unready() -> set[str]:
             return self._present - {name for name, health in self.health.items() if health.ready}
 
-        self._session.spin_until(lambda: self._forget_ended() or not unready(), _START)
+        self._session.spin_until(lambda: self._forget_ended() or not unready(), _START_TIMEOUT)
         if self._session.stopping or not (missing := unready()):
             return
         if not self.health:
             raise TimeoutError("no node has started; see their messages above")
-        self._warn(f"starting, though these are not ready: {', '.join(sorted(missing))}")
+        warn(f"starting, though these are not ready: {', '.join(sorted(missing))}")
         self._present &= self.health.keys()
 
     def _run_clock(self, origin: float, speed: float, until: float) -> None:
         due = origin + until / speed
         while not self._session.stopping and (left := due - time.monotonic()) > 0:
             self._tick(until - left * speed)
-            self._session.spin_until(lambda: False, min(left, 0.1))
+            self._session.spin_until(lambda: False, min(left, POLL))
 
     def _tick(self, now: float) -> None:
         if now >= 0:  # ROS's clocks refuse a negative time.
@@ -153,16 +146,16 @@ class Feeder:
             self._forget_ended()
             last_sign = max([sent, *(self._last_status.get(name, 0) for name in self._awaited)])
             waited = time.monotonic() - min(last_sign, self._first_answer)
-            return not self._awaited or waited > self._patience
+            return not self._awaited or waited > self._silence_timeout
 
-        self._session.spin_until(settled, _LONGEST_SCAN)
+        self._session.spin_until(settled, _SCAN_TIMEOUT)
         if self._session.stopping:
             return
         self._present -= self._awaited
         if not self._present:
             raise TimeoutError(f"no node answered the scan at {scan_time:g} s")
         for name in sorted(self._awaited):
-            self._warn(f"{name} did not answer the scan at {scan_time:g} s; going on without it")
+            warn(f"{name} did not answer the scan at {scan_time:g} s; going on without it")
 
     def _forget_ended(self) -> bool:
         ended = self._ended()
@@ -180,22 +173,12 @@ class Feeder:
             self._awaited.discard(name)
             self._first_answer = min(self._first_answer, time.monotonic())
 
-    def _on_diagnostics(self, msg: DiagnosticArray) -> None:
-        for status in msg.status:
-            name = status.hardware_id
-            # Everyone shares /diagnostics, also a copy of this network in another namespace.
-            ours = status.name.startswith(topic_of(self._node, name, ""))
-            if ours and name in self._network.nodes:
-                self.health[name] = health_from_ros(status)
-                self._last_status[name] = time.monotonic()
-
-    @staticmethod
-    def _warn(text: str) -> None:
-        warnings.warn(text, InputWarning, stacklevel=2)
+    def _on_health(self, name: str, health: Health) -> None:
+        self.health[name], self._last_status[name] = health, time.monotonic()
 
 
 def play_all(session: Session, feed: Feed, speed: float) -> None:
-    """Be a feeder's node: play everything, and log how much that was."""
+    """Play the whole feed from a feeder's node, and log the number of scan times."""
     warn_of_unknown(session.node)
     count = sum(1 for _ in Feeder(session, feed).play(speed))
     session.node.get_logger().info(f"played {count} scan times")

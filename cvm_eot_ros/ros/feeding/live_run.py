@@ -1,4 +1,4 @@
-"""A whole network as real processes, with this process as their feeder."""
+"""Runs a whole network as ROS processes, with this process as their feeder."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from cvm_eot_ros.recordings.bag_writer import BagWriter
 
 _QUIET = ["--log-level", "warn", "--disable-external-lib-logs"]
-"""Warnings go to the terminal, and no file for each process into ~/.ros/log."""
+"""Show warnings on the terminal, and write no log file for each process into ~/.ros/log."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Outcome:
     ended: dict[str, int]
     """The exit status of each node that ended early; negative for a signal."""
     failure: TimeoutError | None
-    """Why the feed could not go on."""
+    """The error that stopped the feed, if any."""
 
 
 class LiveRun:
@@ -68,7 +68,7 @@ class LiveRun:
             record(f"/{name}/tracks", tracks_of(msg))
             record(f"/{name}/objects", msg)
             report = objects_from_ros(msg)
-            # A stamp has whole nanoseconds; the files should have the scan's own time.
+            # A stamp is rounded to nanoseconds, and the files should have the scan's exact time.
             current = abs(seconds(msg.header.stamp) - self._time) <= 1e-9
             on_report(replace(report, time=self._time) if current else report)
 
@@ -80,7 +80,7 @@ class LiveRun:
         try:
             for moment in feeder.play(speed):
                 self._time = moment.time
-                on_moment(moment, feeder.living)
+                on_moment(moment, feeder.current_health)
                 if bag is not None:
                     for scan in moment.scans:
                         bag.write_scan(scan, network)

@@ -1,8 +1,7 @@
-"""Between the tracker's plain data and the messages that nodes publish."""
+"""Converts between the tracker's plain data and ROS messages."""
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -22,18 +21,17 @@ from std_msgs.msg import Header
 
 from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
 from cvm_eot_ros.geometry import rotation
-from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObjectArray
+from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObject, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.sensing.cloud_writing import cloud_fields, written_doppler, written_points
 from cvm_eot_ros.sensing.clouds import decode, seconds, split_time
 from cvm_eot_ros.sensing.rotations import quaternion_from_euler
 
-_SHAPES: tuple[Shape, Shape] = ("ellipse", "rectangle")
 UNKNOWN_VARIANCE = 1e6
-"""For what a planar tracker does not estimate. Zero would tell a consumer that it is exact."""
+"""The variance of what is not estimated. Zero would tell a consumer that the value is exact."""
 
-_ALIGNMENT = "alignment_"  # before the keys of a sensor's correction in its diagnostics
+_ALIGNMENT = "alignment_"  # the prefix of the diagnostics' keys for a sensor's correction
 
 
 def make_header(time: float, frame: str) -> Header:
@@ -51,51 +49,31 @@ def make_pose(x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
     )
 
 
-def _yaw(pose: Pose) -> float:
-    return 2 * math.atan2(pose.orientation.z, pose.orientation.w)
-
-
-def _track_from_ros(msg: ExtendedTrack, yaw: float, **more: Any) -> Track:
+def _track_from_ros(item: TrackedObject) -> Track:
+    msg = item.track
     centre, velocity = msg.pose.position, msg.velocity
+    state = [centre.x, centre.y, velocity.x, velocity.y, item.yaw, msg.length, msg.width]
     return Track(
         id=msg.id,
-        state=np.array([centre.x, centre.y, velocity.x, velocity.y, yaw, msg.length, msg.width]),
+        state=np.array(state),
         covariance=msg.covariance.reshape(7, 7),
         sideslip_variance=msg.sideslip_variance,
         turn_rate=msg.turn_rate,
-        shape=_SHAPES[msg.shape == ExtendedTrack.RECTANGLE],
+        shape="rectangle" if msg.shape == ExtendedTrack.RECTANGLE else "ellipse",
         moved=msg.moved,
-        **more,
+        **{name: getattr(item, name) for name in ("class_name", "height", "z", "existence")},
     )
-
-
-def objects_to_ros(report: Report, frame: str) -> TrackedObjectArray:
-    """Return the message for the `objects` topic."""
-    msg: TrackedObjectArray = deserialize_message(serialised(report, frame)[1], TrackedObjectArray)
-    return msg
 
 
 def objects_from_ros(msg: TrackedObjectArray) -> Report:
-    """Return the report in a message from the `objects` topic, with every digit."""
-    tracks = (
-        _track_from_ros(
-            o.track, o.yaw, class_name=o.class_name, height=o.height, z=o.z, existence=o.existence
-        )
-        for o in msg.objects
-    )
-    return Report(seconds(msg.header.stamp), msg.node, tuple(tracks))
+    """Return the report in a message from the `objects` topic. No precision is lost."""
+    return Report(seconds(msg.header.stamp), msg.node, tuple(map(_track_from_ros, msg.objects)))
 
 
 def tracks_of(msg: TrackedObjectArray) -> ExtendedTrackArray:
     """Return the message for the `tracks` topic that goes with one for `objects`."""
     tracks = [item.track for item in msg.objects]
     return ExtendedTrackArray(header=msg.header, node=msg.node, tracks=tracks)
-
-
-def report_from_ros(msg: ExtendedTrackArray) -> Report:
-    """Return the report in a message from the `tracks` topic."""
-    tracks = (_track_from_ros(track, _yaw(track.pose)) for track in msg.tracks)
-    return Report(seconds(msg.header.stamp), msg.node, tuple(tracks))
 
 
 def truth_to_ros(
@@ -106,7 +84,8 @@ def truth_to_ros(
     for number, item in objects:
         state = np.array([item.x, item.y, np.nan, np.nan, item.yaw, item.length, item.width])
         tracks.append(Track(number, state, np.zeros((7, 7)), 0.0, shape=shape))
-    msg = tracks_of(objects_to_ros(Report(0.0, "truth", tuple(tracks)), ""))
+    data, _ = serialised(Report(0.0, "truth", tuple(tracks)), "")
+    msg = deserialize_message(data, ExtendedTrackArray)
     msg.header = header
     return msg
 
@@ -123,7 +102,7 @@ def twist_with_covariance(track: Track) -> TwistWithCovariance:
     """Return a track's velocity in its own frame: x is forward, and y is left."""
     to_body = rotation(-track.yaw)
     forward, left = (to_body @ track.velocity).tolist()
-    jacobian = np.column_stack([to_body, [left, -forward]])  # by vx, vy and yaw
+    jacobian = np.column_stack([to_body, [left, -forward]])  # with respect to vx, vy and yaw
     covariance = UNKNOWN_VARIANCE * np.eye(6)
     covariance[:2, :2] = jacobian @ track.covariance[2:5, 2:5] @ jacobian.T
     msg = TwistWithCovariance(covariance=covariance.ravel())
@@ -151,7 +130,8 @@ def scan_to_ros(scan: Scan, header: Header) -> tuple[PointCloud2, PoseStamped]:
 
 def scan_from_ros(sensor: str, cloud: PointCloud2, pose: PoseStamped) -> Scan:
     """Return the scan that `scan_to_ros` was given."""
-    position, yaw = pose.pose.position, _yaw(pose.pose)
+    position, turn = pose.pose.position, pose.pose.orientation
+    yaw = 2 * math.atan2(turn.z, turn.w)
     origin = [value for value in (position.x, position.y, position.z) if math.isfinite(value)]
     points, times = written_points(cloud) or (decode(cloud), None)
     return Scan(

@@ -1,4 +1,4 @@
-"""Drawing for RViz. Each node draws its own tracks, sensor, points and ends of links."""
+"""Draws markers for RViz. Each node draws its tracks, its sensor and points, and its links."""
 
 import colorsys
 import math
@@ -25,11 +25,11 @@ Colour = tuple[float, float, float, float]
 _WHITE, _GREY, _GREEN = (1.0, 1.0, 1.0, 1.0), (0.6, 0.6, 0.6, 1.0), (0.2, 0.9, 0.3, 1.0)
 _LINK = (0.35, 0.55, 0.9, 0.8)
 _LAYERS = ("points", "trail", "extent", "velocity", "sensor", "name", "id", "label")
-"""From the ground up, so that a lidar's points do not hide the box that they lie on."""
-_TEXT = 14
-"""The height of a line of text, in pixels."""
-_TRAIL = 100
-_MOST_POINTS = 1000
+"""The drawing order from the ground up, so that points do not hide the box that they lie on."""
+_TEXT = 14  # the height of a line of text, in pixels
+_TRAIL = 100  # positions in a trail
+_MOST_POINTS = 1000  # drawn of a scan, as each one is a Python object
+_WINDOW = 800  # pixels across the area that RViz shows at first
 
 
 def _colour(text: str) -> Colour:
@@ -52,12 +52,11 @@ def _outline(shape: Shape, centre: ArrayLike, yaw: float, size: ArrayLike) -> li
 
 
 class _Canvas:
-    """Makes one owner's markers, and deletes those that were not drawn again."""
+    """Makes the markers of one publisher, and deletes those that were not drawn again."""
 
     def __init__(self, network: Network, owner: str) -> None:
         self._owner = owner
-        self.pixel = watched_area(network)[1] / 800
-        """About one pixel of the view that RViz opens with."""
+        self.pixel = watched_area(network)[1] / _WINDOW  # in metres
         self._shown: set[tuple[str, int]] = set()
         self._trails: dict[int, deque[Point]] = {}
         self._time = math.inf
@@ -97,7 +96,7 @@ class _Canvas:
             yield self.shape(Marker.LINE_STRIP, "trail", number, list(trail), colour, 1)
 
     def finish(self, markers: list[Marker], header: Header, objects: set[int]) -> MarkerArray:
-        """Return the whole picture. `objects` are the numbers of those that are still there."""
+        """Return the message. `objects` are the numbers of the objects that still exist."""
         time = seconds(header.stamp)
         gap, self._time = time - self._time, time
         # A node that dies cannot delete its markers, so they expire after a few missed scans.
@@ -121,7 +120,7 @@ class _Canvas:
 
 
 class NodeMarkers:
-    """What one tracking node shows."""
+    """Draws the markers of one tracking node."""
 
     def __init__(self, network: Network, node: str) -> None:
         self._network, self._node = network, node
@@ -133,7 +132,7 @@ class NodeMarkers:
 
     def add_scan(self, scan: Scan) -> None:
         """Keep a sensor's latest scan, to be drawn with the next report."""
-        # A feeder sends an empty scan from nowhere when it is another sensor's turn.
+        # A feeder sends an empty scan with no origin when only other sensors scanned.
         last = self._scans.get(scan.sensor)
         if len(scan.points) or scan.origin is not None or last is None or last.origin is None:
             self._scans[scan.sensor] = scan
@@ -148,7 +147,7 @@ class NodeMarkers:
         return self._canvas.finish(markers, header, {track.id for track in report.tracks})
 
     def _track(self, track: Track) -> Iterator[Marker]:
-        """Yield a track's markers: on its ground, with the labels over it, if it has a height."""
+        """Yield a track's markers. With a height, it stands on its ground under its labels."""
         tall = math.isfinite(track.height) and math.isfinite(track.z)
         colour = self._classes.get(track.class_name, self._colour if track.moved else _GREY)
         for marker in self._flat_track(track, colour):
@@ -208,13 +207,13 @@ class NodeMarkers:
 
 
 def _touches(points: Array, track: Track) -> bool:
-    """Say whether any point lies on the track's box, give or take a quarter."""
+    """Tell whether any point lies in the track's box, enlarged by a quarter."""
     in_body = (points - track.position) @ rotation(track.yaw)
     return bool(np.all(np.abs(in_body) <= 0.625 * track.size, axis=1).any())
 
 
 class TruthMarkers:
-    """What a feeder shows: the true objects, and the scene's walls."""
+    """Draws a feeder's markers: the true objects, and the scene's walls."""
 
     def __init__(self, network: Network) -> None:
         self._canvas = _Canvas(network, "truth")
@@ -222,7 +221,7 @@ class TruthMarkers:
         self.shape: Shape = network.scene.shape if network.scene else "rectangle"
 
     def draw(self, objects: Iterable[tuple[int, TrueObject]], header: Header) -> MarkerArray:
-        """Return the picture of numbered objects. One of unknown size or yaw gets only a trail."""
+        """Return the markers of numbered objects. One of unknown size or yaw gets only a trail."""
         canvas, numbers = self._canvas, set()
         markers = [
             canvas.shape(Marker.LINE_STRIP, "walls", number, _points(wall), _GREY, 1)

@@ -1,7 +1,7 @@
-"""A report as the bytes of its two messages, in CDR, which rclpy publishes as they are.
+"""Serialises a report directly into the CDR bytes of its two messages, for rclpy to publish.
 
-Building and converting rclpy's objects for a street's tracks costs more than tracking them. The
-messages' fields are fixed for good, and a test holds these bytes against rclpy's own.
+With dozens of tracks, building and converting rclpy's message objects takes longer than the
+tracking. The messages' fields never change, and a test compares these bytes with rclpy's own.
 """
 
 import math
@@ -14,16 +14,16 @@ from cvm_eot_ros.data import Report
 from cvm_eot_ros.sensing.clouds import split_time
 
 _LITTLE_ENDIAN_CDR = b"\0\1\0\0"
-"""What precedes a message. Fields are aligned from its end."""
+"""The header of every message. The fields are aligned relative to its end."""
 _FLOAT64 = np.dtype("<f8")
 _STAMP = struct.Struct("<iI")
 _UINT32 = struct.Struct("<I")
 _NUMBERS = struct.Struct("<2d24x4d8x5d392sB?")
-"""An ExtendedTrack after its id. Three zeros in its pose and one in its velocity are padded in."""
+"""An ExtendedTrack after its id. Pad bytes give the zeros in its pose and its velocity."""
 _NEXT_ID, _ID = struct.Struct("<2xI"), struct.Struct("<I4x")
 """An id with its padding: after an ExtendedTrack, and after a TrackedObject."""
 _YAW, _VERTICAL = struct.Struct("<6xd"), struct.Struct("<3d")
-"""What a TrackedObject adds before its class's name, and after it."""
+"""The fields that a TrackedObject has before its `class_name`, and after it."""
 
 
 def serialised(report: Report, frame: str) -> tuple[bytes, bytes]:
@@ -62,7 +62,7 @@ def serialised(report: Report, frame: str) -> tuple[bytes, bytes]:
 
 @lru_cache(256)
 def _text(text: str, alignment: int) -> bytes:
-    """Return a string that begins aligned, and leaves the next field aligned."""
+    """Return a CDR string, padded so that the next field is aligned if this one was."""
     letters = text.encode() + b"\0"
     return _padded(_UINT32.pack(len(letters)) + letters, alignment)
 

@@ -1,6 +1,6 @@
-"""Tracks in the messages of other packages: vision_msgs and Autoware.
+"""Publishes tracks in the messages of other packages: vision_msgs and Autoware.
 
-Those packages may be absent, so each conversion is handed the module with their types.
+Those packages may not be installed, so each conversion is given the module with their types.
 """
 
 import math
@@ -23,7 +23,7 @@ from cvm_eot_ros.settings.network import Network
 
 _UUID_BYTES = 16
 _HEIGHT_VARIANCE = 0.2**2
-"""In m², of a measured z. The tracker has none of its own; its heights are good to about 0.2 m."""
+"""The variance of a measured z, in m². The tracker estimates none, but is good to about 0.2 m."""
 
 
 def _box(track: Track, network: Network) -> tuple[PoseWithCovariance, Vector3]:

@@ -1,4 +1,4 @@
-"""The nodes' ROS parameters. All are read-only: linked nodes must agree on them."""
+"""Declares the nodes' ROS parameters. All are read-only, as linked nodes must agree on them."""
 
 import sys
 from dataclasses import replace
@@ -19,7 +19,7 @@ Value = TypeVar("Value", str, int, float, bool)
 
 
 def declare(node: Node, name: str, default: Value) -> Value:
-    """Declare a parameter and return its value. A number will do for text, 1 for 1.0."""
+    """Declare a parameter and return its value. A number may stand for text, and 1 for 1.0."""
     descriptor = ParameterDescriptor(
         description=MEANINGS[name], read_only=True, dynamic_typing=True
     )
@@ -33,7 +33,7 @@ def declare(node: Node, name: str, default: Value) -> Value:
 
 
 def _missed_file(node: Node) -> str:
-    """Say so if the parameter files name a network only for other nodes. ROS says nothing."""
+    """Return advice if the parameter files name a network only for other nodes. ROS gives none."""
     own = node.get_fully_qualified_name()
     listed = [pattern for pattern, values in given_sections(sys.argv) if "network" in values]
     if not listed or any(applies(pattern, own) for pattern in listed):
@@ -63,7 +63,7 @@ def declare_network(node: Node) -> Network:
 
 
 def warn_of_unknown(node: Node) -> None:
-    """Name the given parameters that no node of this package has. ROS ignores them in silence."""
+    """Warn of given parameters that no node of this package has, which ROS silently ignores."""
     # rclpy has no public way to list them.
     for name in getattr(node, "_parameter_overrides", ()):
         if name not in MEANINGS and not node.has_parameter(name):

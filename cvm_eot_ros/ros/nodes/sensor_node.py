@@ -15,7 +15,7 @@ from cvm_eot_ros.ros.nodes.tracker import Tracker
 
 
 def _default_namespace(node_name: str, sensor: str) -> str:
-    """Return the one under which a parameter file lists this node, or else the sensor's name."""
+    """Return the namespace in which a parameter file lists this node, or else the sensor's name."""
     listed = set()
     for pattern, values in given_sections(sys.argv):
         namespace, name = split(pattern)
@@ -37,7 +37,7 @@ def track(session: Session) -> None:
     """Track with the sensor's scans and its neighbours' messages."""
     node = session.create_node(TRACKER, "")
     if node.get_namespace() == "/":
-        # The namespace follows from the parameters, and it took a node to read those.
+        # The namespace depends on the parameters, and only a node can read them: so make it twice.
         namespace = _default_namespace(node.get_name(), declare(node, "sensor", ""))
         try:
             validate_namespace(join("/", namespace))

@@ -1,37 +1,37 @@
-"""One process's time in ROS: starting, waiting for callbacks, and stopping on a signal."""
+"""The ROS side of a node's process: it starts rclpy, runs callbacks and stops on a signal."""
 
 import ctypes
 import signal
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from threading import Event
+from typing import Any
 
 import rclpy
 from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, redirect_warnings
 from cvm_eot_ros.stopping import stop_request
 
 try:
-    # It takes a third of the time per message, which is what a consensus round costs.
+    # It takes a third of the time for each message, and messages dominate a consensus round.
     from rclpy.experimental import EventsExecutor as Executor
 except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 POLL = 0.1
-"""The longest that a process goes without looking at its signals and its watchdogs, in seconds."""
+"""The longest time between two checks of a process's signals and timeouts, in seconds."""
 _PR_SET_TIMERSLACK = 29
 
 
-def wait_exactly() -> None:
+def reduce_timer_slack() -> None:
     """Keep this thread from sleeping when it only asks whether another callback is ready.
 
-    Linux lets a wait overrun by 50 µs, even one of no time at all, and gives the core away for it.
+    By default Linux lets every wait overrun by 50 µs, even a wait of zero seconds.
     """
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1))  # In ns; 0 is the default.
@@ -39,7 +39,7 @@ def wait_exactly() -> None:
 
 @contextmanager
 def _as_input_error() -> Iterator[None]:
-    """Catch rclpy's refusals of arguments, files and security, which have no public class."""
+    """Convert rclpy's errors about arguments, files and security, which have no public class."""
     try:
         yield
     except RuntimeError as error:
@@ -60,7 +60,7 @@ class Session:
         return self._stop.is_set()
 
     def create_node(self, name: str, namespace: str) -> Node:
-        """Create the node, in place of any before. Remapping may change its name and namespace."""
+        """Create the node, replacing any earlier one. Remapping may change its name or namespace."""
         self._destroy_node()
         with _as_input_error():
             self.node = Node(name, namespace=namespace)
@@ -68,7 +68,7 @@ class Session:
         return self.node
 
     def spin_once(self, timeout: float) -> None:
-        """Run one callback, if one is ready in time."""
+        """Run one callback, if one becomes ready within the timeout."""
         self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), POLL))
 
     def spin_until(self, done: Callable[[], bool], timeout: float) -> bool:
@@ -94,8 +94,8 @@ class Session:
 
 @contextmanager
 def open_session(stop: Event, arguments: Sequence[str] | None = None) -> Iterator[Session]:
-    """Join ROS, with these arguments or else the command line's."""
-    # rclpy's own handlers shut the context down under the callback that is running.
+    """Start rclpy, with these arguments or else with the command line's."""
+    # rclpy's own signal handlers would shut ROS down in the middle of a callback.
     with _as_input_error():
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     session = Session(stop)
@@ -107,18 +107,18 @@ def open_session(stop: Event, arguments: Sequence[str] | None = None) -> Iterato
 
 
 def run_node(work: Callable[[Session], None]) -> None:
-    """Be a node's `main`: warnings and errors go to the ROS log, and bad input gives status 2."""
+    """Run a node's work. Warnings and errors go to the ROS log, and bad input gives status 2."""
     session = None
 
-    def log_name() -> str:
-        return str(session.node.get_logger().name) if session and session.node else "cvm_eot_ros"
+    def logger() -> Any:
+        return session.node.get_logger() if session and session.node else get_logger("cvm_eot_ros")
 
-    with stop_request() as stop, ExitStack() as stack, warnings.catch_warnings():
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # See `cvm-eot node`.
-        warnings.showwarning = lambda text, *_, **__: get_logger(log_name()).warning(str(text))
+    with stop_request() as stop, ExitStack() as stack:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # `cvm-eot node` blocked it.
+        stack.enter_context(redirect_warnings(lambda text: logger().warning(text)))
         try:
             session = stack.enter_context(open_session(stop))
             work(session)
         except (InputError, TimeoutError) as error:
-            get_logger(log_name()).error(str(error))
+            logger().error(str(error))
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -37,7 +37,7 @@ from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.ros.messages.standard import load_standard
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
-from cvm_eot_ros.ros.nodes.session import POLL, Session, wait_exactly
+from cvm_eot_ros.ros.nodes.session import POLL, Session, reduce_timer_slack
 from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.stamps import OTHER_EPOCH
 from cvm_eot_ros.sensing.transforms import TransformBuffer
@@ -103,7 +103,7 @@ class Tracker:
 
     def run(self) -> None:
         """Serve until a signal comes."""
-        wait_exactly()
+        reduce_timer_slack()
         with rare_collections():
             self._serve()
 

@@ -1,4 +1,4 @@
-"""The live view beside one sensor's node: a process of its own, which only listens."""
+"""The live view beside a deployed node. It is a process of its own, which only subscribes."""
 
 import math
 import os
@@ -6,7 +6,6 @@ import time
 from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
@@ -14,8 +13,8 @@ from sensor_msgs.msg import PointCloud2
 from cvm_eot_ros.msg import TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.deployment.plan import VIEWER, glimpse_topics
-from cvm_eot_ros.ros.messages.conversion import health_from_ros, objects_from_ros, scan_from_ros
-from cvm_eot_ros.ros.messages.topics import DIAGNOSTICS, VIEW_QOS, topic_of
+from cvm_eot_ros.ros.messages.conversion import objects_from_ros, scan_from_ros
+from cvm_eot_ros.ros.messages.topics import VIEW_QOS, subscribe_to_health, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, declare_network
 from cvm_eot_ros.ros.nodes.session import Session, run_node
 from cvm_eot_ros.sensing.clouds import seconds
@@ -26,31 +25,26 @@ from cvm_eot_ros.viewer.server import Server
 from cvm_eot_ros.viewer.site import site_of
 from cvm_eot_ros.viewer.store import create_store
 
-_MEMORY = 120.0
-"""Seconds of the past that the slider reaches."""
-_TIDYING = 0.5
-"""Seconds between two looks at what the pages want."""
-_SILENCE = 3.0
-"""Seconds without diagnostics, which come every second, after which a node is taken to be down."""
-_BEFORE_ANY_SCAN = -1e300
-_NICENESS = 10
-"""On a busy host, the tracking node comes first."""
+_HISTORY = 120.0  # seconds of the past that are kept
+_UPDATE_PERIOD = 0.5  # seconds between two checks of which nodes and sensors the pages show
+_SILENCE = 3.0  # seconds without diagnostics, which come every second, until a node counts as down
+_BEFORE_ANY_SCAN = -1e300  # a time earlier than any stamp
+_NICENESS = 10  # On a busy host, the tracking node gets the processor first.
 
 
 class Listener:
-    """Stores what the nodes publish. Of other hosts it hears only what an open page shows."""
+    """Stores what nodes publish. It subscribes to other hosts only while a page shows them."""
 
     def __init__(self, node: Node, network: Network, own: str, recorder: Recorder) -> None:
         self._node, self._network, self._own, self._recorder = node, network, own, recorder
         self._subscriptions: dict[tuple[str, str], list[Any]] = {}
         self._poses: dict[str, PoseStamped] = {}
         self._health: dict[str, tuple[float, Health]] = {}
-        self._time = _BEFORE_ANY_SCAN
-        """Of the own node's latest report."""
-        node.create_subscription(DiagnosticArray, DIAGNOSTICS, self._on_diagnostics, VIEW_QOS)
+        self._time = _BEFORE_ANY_SCAN  # of the latest report from this host's node
+        subscribe_to_health(node, network, self._on_health, VIEW_QOS)
 
     def update(self, nodes: set[str], sensors: set[str]) -> None:
-        """Listen to these besides the node's own, and bring the store up to date."""
+        """Subscribe to these besides this host's own, store the health, and drop the old data."""
         sensors = sensors | (set(self._network.sensors) if self._own == CENTRE else {self._own})
         wanted = {("node", name) for name in nodes | {self._own}} | {("sensor", s) for s in sensors}
         for key in self._subscriptions.keys() - wanted:
@@ -62,7 +56,7 @@ class Listener:
         now = time.monotonic()
         health |= {name: last for name, (at, last) in self._health.items() if now - at < _SILENCE}
         self._recorder.add_health(self._time, health)
-        self._recorder.forget(self._time - _MEMORY)
+        self._recorder.forget(self._time - _HISTORY)
 
     def _subscribe(self, role: str, name: str) -> list[Any]:
         topics: list[tuple[type, str, Any]] = [(TrackedObjectArray, "objects", self._on_objects)]
@@ -84,8 +78,8 @@ class Listener:
         msg.node = name
         if name == self._own:
             now = seconds(msg.header.stamp)
-            # A looped bag, or a sensor that has changed clocks.
-            if self._time != _BEFORE_ANY_SCAN and not 0 <= now - self._time < _MEMORY:
+            # Time jumps when a bag loops, or when a sensor changes clocks.
+            if self._time != _BEFORE_ANY_SCAN and not 0 <= now - self._time < _HISTORY:
                 self._recorder.restart()
             self._time = now
         self._recorder.add_report(objects_from_ros(msg))
@@ -95,17 +89,12 @@ class Listener:
         nowhere.pose.position.x = nowhere.pose.position.y = math.nan
         if (
             self._time == _BEFORE_ANY_SCAN
-            or abs(seconds(cloud.header.stamp) - self._time) < _MEMORY
+            or abs(seconds(cloud.header.stamp) - self._time) < _HISTORY
         ):
             self._recorder.add_scan(scan_from_ros(sensor, cloud, self._poses.get(sensor, nowhere)))
 
-    def _on_diagnostics(self, msg: DiagnosticArray) -> None:
-        for status in msg.status:
-            name = status.hardware_id
-            if name in self._network.nodes and status.name.startswith(
-                topic_of(self._node, name, "")
-            ):
-                self._health[name] = time.monotonic(), health_from_ros(status)
+    def _on_health(self, name: str, health: Health) -> None:
+        self._health[name] = time.monotonic(), health
 
 
 def watch(session: Session) -> None:
@@ -122,7 +111,7 @@ def watch(session: Session) -> None:
         while not session.stopping:
             pages = server.pages
             listener.update({page.node for page in pages}, {s for p in pages for s in p.sensors})
-            session.spin_until(lambda: False, _TIDYING)
+            session.spin_until(lambda: False, _UPDATE_PERIOD)
 
 
 if __name__ == "__main__":
