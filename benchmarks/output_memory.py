@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cvm_eot_ros.cli.results import Results
+from cvm_eot_ros.cli.outputs import RunOutputs
 from cvm_eot_ros.data import Report, Scan, Track, TrueObject
 from cvm_eot_ros.settings.load import build_network
 
@@ -30,7 +30,7 @@ def peak_megabytes(minutes: float) -> float:
     points = np.random.default_rng(0).uniform(-40, 40, (POINTS, 3)) * [1, 1, 0.05]
     with (
         tempfile.TemporaryDirectory() as out,
-        Results(Path(out), network, steps) as results,
+        RunOutputs(Path(out), network, steps) as results,
         redirect_stdout(StringIO()),
     ):
         results.add_truth(

@@ -11,7 +11,7 @@ _AHEAD = 8
 
 
 def read_ahead(scans: Iterator[Scan]) -> Generator[Scan, None, None]:
-    """Yield the same scans. Unpacking and NumPy release the GIL, so the thread uses a second core."""
+    """Yield the same scans. Unpacking and NumPy release the GIL, so a thread is enough."""
     with ThreadPoolExecutor(1) as reader:
         coming = deque(reader.submit(next, scans, None) for _ in range(_AHEAD))
         try:

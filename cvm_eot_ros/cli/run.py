@@ -58,7 +58,7 @@ def run(
     require_standard_messages(settings)
     address = usable_address(listen) if view else None
 
-    from cvm_eot_ros.cli.results import Results
+    from cvm_eot_ros.cli.outputs import RunOutputs
     from cvm_eot_ros.network.agent import Health
     from cvm_eot_ros.recordings.atomic import protect
     from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
@@ -76,7 +76,7 @@ def run(
     protect([*feed.files, *settings.files], [out / name for name in more])
     with (
         stop_request() as stop,
-        Results(out, feed.network, feed.count, feed.files, animate, node, view) as results,
+        RunOutputs(out, feed.network, feed.count, feed.files, animate, node, view) as results,
         ExitStack() as viewing,
     ):
         with ExitStack() as stack:
@@ -105,7 +105,7 @@ def run(
         if more:
             print(f"Also wrote {', '.join(more)}")
         if address and not stopped:
-            server.growing.clear()
+            server.running.clear()
             serve_until(stop)
     if outcome.failure:
         raise outcome.failure

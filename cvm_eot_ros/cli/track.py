@@ -76,7 +76,7 @@ def track(
     faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
     with second_process() as worker:
         worker.submit(load_pictures)
-        from cvm_eot_ros.cli.results import Results
+        from cvm_eot_ros.cli.outputs import RunOutputs
         from cvm_eot_ros.network.in_process import InProcessNetwork
         from cvm_eot_ros.recordings.recording import open_recording
 
@@ -94,7 +94,7 @@ def track(
         with (
             stop_request() as stop,
             rare_collections(),
-            Results(
+            RunOutputs(
                 out, settings, recording.count, recording.files, animate, node, worker=worker
             ) as results,
             closing(read_ahead(recording.scans())) as source_scans,

@@ -29,7 +29,7 @@ from cvm_eot_ros.ros.deployment.plan import (
     plan_feeder,
     plan_tracker,
 )
-from cvm_eot_ros.ros.deployment.view import rviz_config
+from cvm_eot_ros.ros.deployment.rviz import rviz_config
 from cvm_eot_ros.ros.feeding.feed import Feed, replayed, simulated
 from cvm_eot_ros.settings.load import load_network, override
 from cvm_eot_ros.settings.network import CENTRE, Network

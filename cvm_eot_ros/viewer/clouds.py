@@ -25,7 +25,7 @@ _HEAD = struct.Struct("<4dI")  # a central point, the step in metres, and the nu
 _FARTHEST = 2**29  # steps from that point, so that the difference of two points fits 31 bits
 
 
-class Packed(NamedTuple):
+class PackedScan(NamedTuple):
     """One compressed scan."""
 
     points: bytes
@@ -43,12 +43,12 @@ class CloudPacker:
         self._in_whole, self._in_latest = np.zeros((2, _SLOTS), dtype=bool)
         self._whole_slots = self._stored_slots = np.empty(0, dtype=np.intp)
 
-    def pack(self, time: float, points: Array) -> Packed:
+    def pack(self, time: float, points: Array) -> PackedScan:
         """Compress points (n, 2) or (n, 3), and thin them if there are too many."""
         step = self._cell / _STEPS
         if len(points) <= _FEW:
             self._whole_time = -math.inf
-            return Packed(_encode(points, step), None)
+            return PackedScan(_encode(points, step), None)
         with np.errstate(invalid="ignore"):
             scattered = np.floor(points / self._cell) @ _HASH_PRIMES[: points.shape[1]]
             slots = scattered.astype(np.intp) & (_SLOTS - 1)
@@ -59,12 +59,12 @@ class CloudPacker:
                 self._in_latest[slots] = True
                 kept = np.packbits(self._in_latest[self._stored_slots])
                 self._in_latest[slots] = False
-                return Packed(_encode(points[thinned(new, share)], step), kept.tobytes())
+                return PackedScan(_encode(points[thinned(new, share)], step), kept.tobytes())
         stored = thinned(np.arange(len(points)), share)
         self._in_whole[self._whole_slots] = False
         self._in_whole[slots] = True
         self._whole_time, self._whole_slots, self._stored_slots = time, slots, slots[stored]
-        return Packed(_encode(points[stored], step), None)
+        return PackedScan(_encode(points[stored], step), None)
 
 
 def thinned(indices: Indices, share: float) -> Indices:
@@ -77,7 +77,7 @@ def thinned(indices: Indices, share: float) -> Indices:
     return kept
 
 
-def unpack(scan: Packed, whole: Array | None = None) -> Array:
+def unpack(scan: PackedScan, whole: Array | None = None) -> Array:
     """Return the points (n, 3), with NaN for unusable ones. `whole` are the key frame's points."""
     points = _decode(scan.points)
     if scan.kept is not None and whole is not None:

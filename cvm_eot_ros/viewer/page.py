@@ -8,10 +8,10 @@ from typing import Any
 
 import viser
 
-from cvm_eot_ros.viewer import wording
-from cvm_eot_ros.viewer.outlook import outlook_of
-from cvm_eot_ros.viewer.playback import Frame, Playback
-from cvm_eot_ros.viewer.stage import VIEWS, Stage
+from cvm_eot_ros.viewer import panels
+from cvm_eot_ros.viewer.initial_view import initial_view
+from cvm_eot_ros.viewer.playback import Playback, ViewFrame
+from cvm_eot_ros.viewer.renderer import VIEWS, Renderer
 from cvm_eot_ros.viewer.store import FRAME_RATE
 
 _SPEEDS = (0.25, 0.5, 1, 2, 5, 10, 20, 50, 100)
@@ -38,26 +38,26 @@ class Page:
     """Each browser has its own time, node and camera. All drawing is done by `serve`'s thread."""
 
     def __init__(
-        self, client: viser.ClientHandle, playback: Playback, growing: Event, first: str | None
+        self, client: viser.ClientHandle, playback: Playback, running: Event, first: str | None
     ) -> None:
         """`running` is set while the run goes on. `first` is the only sensor to show at first."""
-        self._client, self._playback, self._growing = client, playback, growing
+        self._client, self._playback, self._growing = client, playback, running
         self._site = site = playback.site
         self.closed = Event()
         self._wake = Event()
-        self._stage: Stage | None = None
-        self._frame: Frame | None = None
+        self._renderer: Renderer | None = None
+        self._frame: ViewFrame | None = None
         self._drawn: object = None
         self._chosen: int | None = None
         self._view: str | None = None  # a view that was asked for, until the camera is there
         self._span = (0.0, 0.0)
         self._start: float | None = None  # the time at which the slider is zero
         self._offset = self._next_check = 0.0
-        self._playing = self._at_end = growing.is_set()
+        self._playing = self._at_end = running.is_set()
         """While `_at_end` is set, the page keeps to the latest time of a live run."""
 
         gui = client.gui
-        self._status = gui.add_html(wording.status(site, None, "", 0))
+        self._status = gui.add_html(panels.status(site, None, "", 0))
         self._slider = gui.add_slider("Seconds", 0.0, 1.0, 1 / FRAME_RATE, 0.0)
         self._play = gui.add_button("Play", icon=viser.Icon.PLAYER_PLAY)
         self._live = gui.add_button("Back to live", visible=False)
@@ -113,8 +113,8 @@ class Page:
         self._wake.set()
 
     def _on_click(self, click: viser.SceneClickEvent) -> None:
-        if self._stage and self._frame:
-            self._chosen = self._stage.pick(self._frame.tracks, click)
+        if self._renderer and self._frame:
+            self._chosen = self._renderer.pick(self._frame.tracks, click)
             self._wake.set()
 
     def serve(self) -> None:
@@ -129,7 +129,7 @@ class Page:
                     self._await_browser()
             else:  # There is nothing to draw yet, and the nodes' problems may say why.
                 frame = self._playback.frame(self.node, math.inf)
-                self._network.content = wording.network(self._site, frame)
+                self._network.content = panels.network(self._site, frame)
             last = now
             self._wake.wait(max(1 / FRAME_RATE - (time.monotonic() - now), 1 / FRAME_RATE / 4))
             self._wake.clear()
@@ -152,49 +152,49 @@ class Page:
         self._next_check = now if now - asked > _SLOW else now + _CHECK_PERIOD
 
     def _step(self, span: tuple[float, float], elapsed: float) -> None:
-        growing = self._growing.is_set()
+        running = self._growing.is_set()
         if self._start is None or not self._start <= span[0] <= self._span[1]:
-            if growing and span[1] - span[0] < _SETTLING:
+            if running and span[1] - span[0] < _SETTLING:
                 return
             # The run has begun, or a looped bag has begun again.
             self._start, elapsed = span[0], 0.0
             self._offset = round(_FIRST_REPORT * (self._playback.period(self.node) or 0), 1)
         self._span = span
-        self._stage = stage = self._stage or self._set_up(span)
+        self._renderer = renderer = self._renderer or self._set_up(span)
         first, last = span[0] - self._start, span[1] - self._start
         if self._playing:
             self._offset += elapsed * float(self._speed.value[:-1])
             if self._at_end or self._offset > last:
-                self._at_end = growing
-                self._offset = last if growing else first
+                self._at_end = running
+                self._offset = last if running else first
         self._offset = min(max(self._offset, first), last)
         frame = self._playback.frame(self.node, self._start + self._offset)
         with self._client.atomic():
-            self._show_time(first, last, growing)
-            self._draw(stage, frame)
+            self._show_time(first, last, running)
+            self._draw(renderer, frame)
             if self._view:
-                stage.aim(self._view)
+                renderer.aim(self._view)
                 self._view = None
-            stage.size_points()
+            renderer.size_points()
 
-    def _set_up(self, span: tuple[float, float]) -> Stage:
-        outlook = outlook_of(self._playback, self.node, span)
-        self._view = "Above" if outlook.flat else "3-D"
-        _set(self._follow, outlook.followed or _NOTHING)
+    def _set_up(self, span: tuple[float, float]) -> Renderer:
+        initial = initial_view(self._playback, self.node, span)
+        self._view = "Above" if initial.flat else "3-D"
+        _set(self._follow, initial.followed or _NOTHING)
         least = _LEAST_FRAME_RATE * (self._playback.period(self.node) or 0)
         _set(self._speed, f"{next((x for x in _SPEEDS if x >= max(least, 1)), _SPEEDS[-1]):g}x")
-        return Stage(self._client, self._playback, outlook)
+        return Renderer(self._client, self._playback, initial)
 
-    def _show_time(self, first: float, last: float, growing: bool) -> None:
+    def _show_time(self, first: float, last: float, running: bool) -> None:
         self._slider.min = round(first, 1)
         self._slider.max = max(round(last, 1), self._slider.min + 1 / FRAME_RATE)
         if self._playing or self._frame is None:
             _set(self._slider, round(self._offset, 1))
         self._play.label = "Pause" if self._playing else "Play"
         self._play.icon = viser.Icon.PLAYER_PAUSE if self._playing else viser.Icon.PLAYER_PLAY
-        self._live.visible = growing and not self._at_end
+        self._live.visible = running and not self._at_end
 
-    def _draw(self, stage: Stage, frame: Frame) -> None:
+    def _draw(self, renderer: Renderer, frame: ViewFrame) -> None:
         site, chosen, tracks = self._site, self._chosen, frame.tracks
         controls = self.node, self._follow.value, self._labels.value, chosen
         controls_of_points = self.sensors, self._aligned.value
@@ -203,14 +203,14 @@ class Page:
         if state == self._drawn:
             return
         self._drawn, self._frame = state, frame
-        stage.draw_network(frame)
-        stage.follow(frame, chosen if self._follow.value == _CLICKED else self._follow.value)
-        stage.draw_grid()
-        stage.draw_points(frame, self.sensors, self._aligned.value)
-        stage.draw_tracks(frame, chosen)
+        renderer.draw_network(frame)
+        renderer.follow(frame, chosen if self._follow.value == _CLICKED else self._follow.value)
+        renderer.draw_grid()
+        renderer.draw_points(frame, self.sensors, self._aligned.value)
+        renderer.draw_tracks(frame, chosen)
         wanted = {"moving": tracks["moved"], "all": True, "none": False}[self._labels.value]
-        stage.draw_labels(tracks[wanted | (tracks["id"] == chosen)])
-        self._status.content = wording.status(site, frame, self.node, stage.grid)
-        self._details.content = wording.details(site, tracks, chosen)
-        self._network.content = wording.network(site, frame)
-        self._listing.content = wording.listing(site, tracks)
+        renderer.draw_labels(tracks[wanted | (tracks["id"] == chosen)])
+        self._status.content = panels.status(site, frame, self.node, renderer.grid)
+        self._details.content = panels.details(site, tracks, chosen)
+        self._network.content = panels.network(site, frame)
+        self._listing.content = panels.listing(site, tracks)

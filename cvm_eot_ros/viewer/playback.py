@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.viewer.clouds import Packed, unpack
-from cvm_eot_ros.viewer.store import TRACK, Store
+from cvm_eot_ros.viewer.clouds import PackedScan, unpack
+from cvm_eot_ros.viewer.store import TRACK, ViewStore
 
 Tracks = NDArray[np.void]
 """Rows of `TRACK`."""
@@ -22,7 +22,7 @@ _STALE_PERIODS, _STALE_SECONDS = 2.5, 1.0
 _SAME_TIME = 1e-6  # seconds by which stamps may be rounded
 
 
-class Sighting(NamedTuple):
+class StoredScan(NamedTuple):
     """A reference to one sensor's scan in the store."""
 
     row: int
@@ -32,7 +32,7 @@ class Sighting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class ViewFrame:
     """One node's tracks at one time, with each sensor's latest scan."""
 
     time: float
@@ -41,7 +41,7 @@ class Frame:
     tracks: Tracks
     history: list[Tracks]
     """The node's latest reports, ending with `tracks`."""
-    scans: dict[str, Sighting]
+    scans: dict[str, StoredScan]
     health: dict[str, dict[str, Any]]
 
     def alignment(self, sensor: str) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class Frame:
 class Playback:
     """Looks up frames by time. It holds only a few scans in memory, however long the run."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: ViewStore) -> None:
         self.site, self._select = store.site, store.select
         self._whole = lru_cache(2 * len(self.site.sensors))(self.points)
 
@@ -81,7 +81,7 @@ class Playback:
         times = [time for (time,) in self._select(query, node, TRAIL)]
         return float(-np.median(np.diff(times))) if len(times) > 1 else None
 
-    def frame(self, node: str, time: float) -> Frame:
+    def frame(self, node: str, time: float) -> ViewFrame:
         """Return the node's report that is nearest to a time, with the scans up to that report."""
         near = self._select(
             "SELECT max(time) FROM reports WHERE node = ?1 AND time <= ?2 UNION ALL "
@@ -94,13 +94,13 @@ class Playback:
         if offered:
             time = min(offered, key=lambda at: abs(at - time))
             history = self._history(node, time)
-        found = {name: self._sighting(name, time) for name in self.site.sensors}
-        return Frame(
+        found = {name: self._latest_scan(name, time) for name in self.site.sensors}
+        return ViewFrame(
             time,
             bool(offered),
             history[-1] if history else np.empty(0, TRACK),
             history,
-            {name: sighting for name, sighting in found.items() if sighting},
+            {name: scan for name, scan in found.items() if scan},
             self._health(time),
         )
 
@@ -112,7 +112,7 @@ class Playback:
         )
         return [np.frombuffer(data, TRACK) for (data,) in reversed(rows)]
 
-    def _sighting(self, sensor: str, time: float) -> Sighting | None:
+    def _latest_scan(self, sensor: str, time: float) -> StoredScan | None:
         """Return the latest scan, unless the sensor has fallen silent since."""
         query = "SELECT id, time, x, y, z FROM scans WHERE sensor = ? AND time"
         rows = self._select(f"{query} <= ? ORDER BY time DESC LIMIT 4", sensor, time + _SAME_TIME)
@@ -126,7 +126,7 @@ class Playback:
         period = max(-np.diff([each[1] for each in rows]), default=np.inf)
         if time - stamp > max(_STALE_PERIODS * period, _STALE_SECONDS):
             return None
-        return Sighting(row, None if origin[0] is None else np.array(origin, dtype=np.float64))
+        return StoredScan(row, None if origin[0] is None else np.array(origin, dtype=np.float64))
 
     def _health(self, time: float) -> dict[str, dict[str, Any]]:
         query = "SELECT json FROM health WHERE node = ? AND time <= ? ORDER BY time DESC LIMIT 1"
@@ -139,5 +139,5 @@ class Playback:
         for whole, kept, points in self._select(
             "SELECT whole, kept, points FROM scans WHERE id = ?", row
         ):
-            return unpack(Packed(points, kept), whole and self._whole(whole))
+            return unpack(PackedScan(points, kept), whole and self._whole(whole))
         return np.empty((0, 3))

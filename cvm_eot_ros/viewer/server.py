@@ -9,13 +9,13 @@ import viser
 from cvm_eot_ros.viewer.address import Address
 from cvm_eot_ros.viewer.page import Page
 from cvm_eot_ros.viewer.playback import Playback
-from cvm_eot_ros.viewer.store import Store
+from cvm_eot_ros.viewer.store import ViewStore
 
 _ACCENT = (31, 143, 255)  # the colour of the controls
 _STOP_TIMEOUT = 1.0  # seconds to wait for a page to finish its frame when the server stops
 
 
-class _Offline(viser.ViserServer):
+class _LocalServer(viser.ViserServer):
     def request_share_url(self, verbose: bool = True) -> None:
         """Refuse the tunnel to the internet that any connected page could otherwise ask for."""
 
@@ -24,17 +24,17 @@ class Server:
     """Serves a store from the start of a `with` block to its end, and prints its address."""
 
     def __init__(
-        self, store: Store, address: Address, live: bool = False, first: str | None = None
+        self, store: ViewStore, address: Address, live: bool = False, first: str | None = None
     ) -> None:
         """`first` is the node and the one sensor that a page shows at first."""
         self._store, self._first = store, first
-        self.growing = Event()
+        self.running = Event()
         """Set for as long as the run goes on."""
         if live:
-            self.growing.set()
+            self.running.set()
         self._pages: dict[int, tuple[Page, Thread]] = {}
         with redirect_stdout(StringIO()):  # viser prints a banner, even if it is not verbose.
-            self._server = server = _Offline(*address, label="cvm-eot", verbose=False)
+            self._server = server = _LocalServer(*address, label="cvm-eot", verbose=False)
         server.gui.configure_theme(
             dark_mode=True, show_logo=False, show_share_button=False, brand_color=_ACCENT
         )
@@ -54,7 +54,7 @@ class Server:
         return [page for page, _ in list(self._pages.values())]
 
     async def _on_connect(self, client: viser.ClientHandle) -> None:
-        page = Page(client, Playback(self._store), self.growing, self._first)
+        page = Page(client, Playback(self._store), self.running, self._first)
         thread = Thread(target=page.serve, daemon=True)
         self._pages[client.client_id] = page, thread
         thread.start()

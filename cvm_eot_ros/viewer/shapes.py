@@ -42,7 +42,7 @@ def segments(line: Array) -> Array:
 
 
 def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
-    """Return the segments (m, 2, 3) of the bodies and courses, and the index of each one's track."""
+    """Return the segments (m, 2, 3) of the bodies and courses, and each one's track index."""
     foot, top = levels(tracks, ground)
     parts = []
     for outline, (own,) in (

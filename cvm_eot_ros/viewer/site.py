@@ -8,7 +8,7 @@ from cvm_eot_ros.settings.network import Network
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteLayout:
     """The field names are the keys of the JSON in view.db, and so must not change."""
 
     filter: str
@@ -31,10 +31,10 @@ class Site:
         return [UNKNOWN, SCENERY, *self.classes]
 
 
-def site_of(network: Network, only: str | None = None) -> Site:
+def site_of(network: Network, only: str | None = None) -> SiteLayout:
     """Return a network's layout, with all its nodes or `only` one."""
     sensors, paper = network.sensors.items(), network.filter != "joint" and network.wls
-    return Site(
+    return SiteLayout(
         filter=network.filter,
         frame=network.world,
         nodes=[only] if only else list(network.nodes),

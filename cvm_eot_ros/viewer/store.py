@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.viewer.site import Site
+from cvm_eot_ros.viewer.site import SiteLayout
 
 VIEW = "view.db"
 FRAME_RATE = 10.0  # the most scans of a sensor, and reports of a node, that are kept each second
@@ -27,7 +27,7 @@ TRACK = np.dtype(
         ("moved", "?"),
     ]
 )
-"""One track. `deviations` are those of `Track.state`, and `class` indexes the site's class names."""
+"""One track. `deviations` are those of `Track.state`, and `class` indexes `class_names`."""
 
 _FORMAT = 1
 _TABLES = f"""
@@ -46,12 +46,12 @@ CREATE TABLE health (node TEXT, time REAL, json TEXT, PRIMARY KEY (node, time)) 
 """
 
 
-class Store:
+class ViewStore:
     """A connection to the database, which the writer and the pages may use from any thread."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection, self._lock = connection, Lock()
-        self.site = Site(**json.loads(self.select("SELECT json FROM site")[0][0]))
+        self.site = SiteLayout(**json.loads(self.select("SELECT json FROM site")[0][0]))
 
     def select(self, query: str, *values: object) -> list[Any]:
         """Return the rows of a query."""
@@ -76,15 +76,15 @@ class Store:
             self._connection.close()
 
 
-def create_store(path: Path | None, site: Site) -> Store:
+def create_store(path: Path | None, site: SiteLayout) -> ViewStore:
     """Return an empty store. With no path, it is a temporary file that ends with the process."""
     connection = sqlite3.connect(path or "", check_same_thread=False)
     connection.executescript(_TABLES)
     connection.execute("INSERT INTO site VALUES (?)", (json.dumps(asdict(site)),))
-    return Store(connection)
+    return ViewStore(connection)
 
 
-def open_store(path: Path) -> Store:
+def open_store(path: Path) -> ViewStore:
     """Open a run's folder, or its file, for reading."""
     file = path / VIEW if path.is_dir() else path
     if not path.exists():
@@ -99,6 +99,6 @@ def open_store(path: Path) -> Store:
         connection = sqlite3.connect(uri, uri=True, check_same_thread=False)
         if connection.execute("PRAGMA user_version").fetchone()[0] > _FORMAT:
             raise InputError(f"{file} is from a later release")
-        return Store(connection)
+        return ViewStore(connection)
     except (sqlite3.DatabaseError, IndexError) as error:
         raise InputError(f"{file} is damaged, or is no {VIEW} ({error}); {advice}") from None

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from cvm_eot_ros.cli import aside, results, scribe
+from cvm_eot_ros.cli import aside, outputs, scribe
 from cvm_eot_ros.cli.main import app
 from cvm_eot_ros.data import Report, Scan, Track, TrueObject
 from cvm_eot_ros.evaluation import score as scoring
@@ -60,8 +60,8 @@ def test_a_rate_and_a_node_only_leave_rows_out(harbour, tmp_path):
 
 
 def test_a_run_that_heads_for_a_gigabyte_names_the_options_once(harbour, tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "_SAMPLE", 5000)
-    monkeypatch.setattr(results, "_GIGABYTE", 20_000)
+    monkeypatch.setattr(outputs, "_SAMPLE", 5000)
+    monkeypatch.setattr(outputs, "_GIGABYTE", 20_000)
     with pytest.warns(UserWarning, match="heading for .* --rate HZ .* --node radar_1") as caught:
         cvm_eot("track", harbour, "--network", "harbour", "--out", tmp_path)
     # Python 3.12 also warns of a fork among the test runner's threads.
@@ -76,7 +76,7 @@ def test_a_second_process_writes_what_a_thread_does_from_scans_of_any_size(tmp_p
     scans = [Scan(n / 10, "a", random.normal(0, 9, shape)) for n, shape in enumerate(shapes)]
 
     def written(out, worker):
-        with results.Results(out, network, worker=worker) as run:
+        with outputs.RunOutputs(out, network, worker=worker) as run:
             for scan, report in zip(scans, drive(len(scans)), strict=False):
                 run.add_scan(scan)
                 run.add_report(report)

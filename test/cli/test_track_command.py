@@ -211,7 +211,7 @@ def test_an_error_in_writing_ends_the_run_and_leaves_no_file(s3, tmp_path, capsy
     def full(*_):
         raise OSError("the disk is full")
 
-    monkeypatch.setattr("cvm_eot_ros.viewer.recorder.Recorder.add_report", full)
+    monkeypatch.setattr("cvm_eot_ros.sinks.view.ViewSink.add_report", full)
     assert status("track", s3, "--network", "s3", "--rounds", 2, "--out", tmp_path) == 1
     assert capsys.readouterr().err == "error: the disk is full\n"
     assert not list(tmp_path.iterdir())

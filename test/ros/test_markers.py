@@ -6,7 +6,7 @@ import yaml
 from visualization_msgs.msg import Marker
 
 from cvm_eot_ros.data import Report, Scan, Track
-from cvm_eot_ros.ros.deployment.view import rviz_config, watched_area
+from cvm_eot_ros.ros.deployment.rviz import rviz_config, watched_area
 from cvm_eot_ros.ros.feeding.feed import simulated
 from cvm_eot_ros.ros.messages.conversion import make_header
 from cvm_eot_ros.ros.messages.markers import NodeMarkers

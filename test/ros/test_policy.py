@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from live_graph import write_chain
 
 from cvm_eot_ros.ros.deployment.policy import OBSERVER, policy
-from cvm_eot_ros.ros.deployment.view import rviz_config
+from cvm_eot_ros.ros.deployment.rviz import rviz_config
 from cvm_eot_ros.settings.load import load_network
 
 

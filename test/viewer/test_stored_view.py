@@ -12,11 +12,11 @@ from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.settings.load import build_network
-from cvm_eot_ros.viewer import recorder as recording
-from cvm_eot_ros.viewer import shapes, wording
+from cvm_eot_ros.sinks import view as view_sink
+from cvm_eot_ros.sinks.view import ViewSink
+from cvm_eot_ros.viewer import panels, shapes
 from cvm_eot_ros.viewer.address import usable_address
 from cvm_eot_ros.viewer.playback import Playback
-from cvm_eot_ros.viewer.recorder import Recorder
 from cvm_eot_ros.viewer.site import site_of
 from cvm_eot_ros.viewer.store import create_store, open_store
 
@@ -41,11 +41,11 @@ def car(time, number=7):
 
 def recorded(steps, path=None, total=None):
     store = create_store(path, SITE)
-    recorder = Recorder(store, total)
+    sink = ViewSink(store, total)
     for time in np.arange(steps) / 10:
-        recorder.add_scan(Scan(time, "a", street(time), UTM))
-        recorder.add_report(Report(time, "a", (car(time),)))
-    return store, recorder
+        sink.add_scan(Scan(time, "a", street(time), UTM))
+        sink.add_report(Report(time, "a", (car(time),)))
+    return store, sink
 
 
 def stored_bytes(store):
@@ -66,14 +66,14 @@ def test_every_scan_comes_back_within_a_cell_in_a_tenth_of_its_bytes():
 def test_points_that_are_not_finite_or_absurd_do_not_move_the_others(count):
     store = create_store(None, SITE)
     points = street(0)[:count, :2]
-    Recorder(store).add_scan(Scan(0, "a", np.vstack([[np.nan, 0], points, [np.inf, 1e30]])))
+    ViewSink(store).add_scan(Scan(0, "a", np.vstack([[np.nan, 0], points, [np.inf, 1e30]])))
     shown = Playback(store).points(1)
     assert np.isnan(shown[[0, -1]]).all()
     np.testing.assert_allclose(shown[1:-1, :2], points, rtol=0, atol=CELL / 10)
 
 
 def test_a_long_run_keeps_fewer_scans_spread_over_its_length_and_every_report(monkeypatch):
-    monkeypatch.setattr(recording, "_MOST_BYTES", 100_000)
+    monkeypatch.setattr(view_sink, "_MOST_BYTES", 100_000)
     store, _ = recorded(200, total=200)
     times = np.ravel(store.select("SELECT time FROM scans"))
     assert stored_bytes(store) < 70_000 and times.max() > 15
@@ -94,27 +94,27 @@ def test_viewing_a_run_ten_times_as_long_takes_no_more_memory(tmp_path):
     assert peaks[1] < 1.25 * peaks[0]
 
 
-def test_a_node_that_has_stopped_shows_no_stale_tracks_and_its_link_is_not_well():
-    store, recorder = recorded(10)
-    recorder.add_health(0, {"b": Health((), {})})
-    recorder.add_health(2, {"b": Health(("Neighbour a is silent.",), {})})
+def test_a_node_that_has_stopped_shows_no_stale_tracks_and_its_link_is_not_healthy():
+    store, sink = recorded(10)
+    sink.add_health(0, {"b": Health((), {})})
+    sink.add_health(2, {"b": Health(("Neighbour a is silent.",), {})})
     early, late = (Playback(store).frame("a", time) for time in (0.52, 5))
     assert (early.time, early.tracks["id"].tolist(), len(early.history)) == (0.5, [7], 6)
     assert (late.reported, len(late.tracks), late.scans) == (False, 0, {})
-    assert [wording.link_is_well(frame, "a", "b") for frame in (early, late)] == [True, False]
+    assert [panels.link_is_healthy(frame, "a", "b") for frame in (early, late)] == [True, False]
 
 
 def test_a_live_view_forgets_the_past_but_not_the_health_that_still_holds():
-    store, recorder = recorded(50)
-    recorder.add_health(0, {"a": Health(("Old news.",), {})})
-    recorder.forget(2.5)
+    store, sink = recorded(50)
+    sink.add_health(0, {"a": Health(("Old news.",), {})})
+    sink.forget(2.5)
     playback = Playback(store)
     assert playback.span() == (2.5, 4.9)
     for time in (2.5, 4.9):  # The first of them has lost the whole scan that it builds on.
         frame = playback.frame("a", time)
         assert len(playback.points(frame.scans["a"].row))
-        assert wording.problems_of(frame, "a") == ["Old news."]
-    recorder.restart()
+        assert panels.problems_of(frame, "a") == ["Old news."]
+    sink.restart()
     assert playback.span() is None
 
 
@@ -125,7 +125,7 @@ def test_a_correction_is_told_and_moves_the_points_only_where_the_node_applies_i
         replace(frame, health={"a": {"alignment": {"state": state, **sizes}}})
         for state in ("kept_out", "corrected")
     )
-    assert "kept out: 0.50 m, 90.00°, +20 ms" in wording.network(SITE, out)
+    assert "kept out: 0.50 m, 90.00°, +20 ms" in panels.network(SITE, out)
     assert out.correction("a") is None
     moved = shapes.corrected(UTM + np.array([[10.0, 0, 0]]), UTM, fused.correction("a"))
     np.testing.assert_allclose(moved - UTM, [[0.3, 9.6, 0.1]], atol=1e-6)
@@ -133,7 +133,7 @@ def test_a_correction_is_told_and_moves_the_points_only_where_the_node_applies_i
 
 def test_a_click_picks_the_track_under_it():
     store = create_store(None, SITE)
-    Recorder(store).add_report(Report(0, "a", (car(0, 1), car(2, 2))))
+    ViewSink(store).add_report(Report(0, "a", (car(0, 1), car(2, 2))))
     tracks, down = Playback(store).frame("a", 0).tracks, np.array([0, 0, -1.0])
     eyes = (UTM + np.array([x, 1, 30]) for x in (1.5, 5, 9))
     assert [shapes.picked(tracks, 0, eye, down) for eye in eyes] == [1, None, 2]

@@ -75,7 +75,7 @@ def has_display() -> bool:
     return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
-def glimpse_topics(sensor: str) -> tuple[str, str]:
+def view_topics(sensor: str) -> tuple[str, str]:
     """Return the topics, below its node's namespace, of a sensor's thinned points and its pose."""
     return f"view/{sensor}/points", f"view/{sensor}/pose"
 

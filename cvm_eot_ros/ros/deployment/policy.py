@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from cvm_eot_ros.ros.deployment.plan import FEEDER, STANDARD_TOPICS, TRACKER, glimpse_topics
+from cvm_eot_ros.ros.deployment.plan import FEEDER, STANDARD_TOPICS, TRACKER, view_topics
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 OBSERVER = "/observers/all"
@@ -42,7 +42,7 @@ def policy(network: Network) -> str:
 def _results(network: Network, node: str) -> list[str]:
     sensors = network.sensors if node == CENTRE else [node]
     topics = [*_RESULTS, *(STANDARD_TOPICS[package] for package in network.standard_messages)]
-    topics += [topic for sensor in sensors for topic in glimpse_topics(sensor)]
+    topics += [topic for sensor in sensors for topic in view_topics(sensor)]
     return [f"/{node}/{topic}" for topic in topics]
 
 

@@ -32,7 +32,7 @@ _QUIET = ["--log-level", "warn", "--disable-external-lib-logs"]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """How a run ended."""
 
     health: dict[str, Health]
@@ -56,7 +56,7 @@ class LiveRun:
         on_moment: Callable[[Moment, dict[str, Health]], None],
         on_report: Callable[[Report], None],
         bag: "BagWriter | None",
-    ) -> Outcome:
+    ) -> RunOutcome:
         """Feed the nodes until the end or a signal, recording into `bag` if there is one."""
         node, network = self._session.create_node(FEEDER, FEEDER), self._feed.network
 
@@ -88,7 +88,7 @@ class LiveRun:
         except TimeoutError as error:
             failure = error
         self._children.terminate()
-        return Outcome(feeder.health, self._children.ended, failure)
+        return RunOutcome(feeder.health, self._children.ended, failure)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
 from cvm_eot_ros.evaluation.pictures.colours import class_colours, rgb
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
-from cvm_eot_ros.ros.deployment.view import watched_area
+from cvm_eot_ros.ros.deployment.rviz import watched_area
 from cvm_eot_ros.ros.messages.conversion import make_pose
 from cvm_eot_ros.sensing.clouds import seconds
 from cvm_eot_ros.settings.network import Network

@@ -11,7 +11,7 @@ from cvm_eot_ros.ros.deployment.parameter_files import given_sections
 from cvm_eot_ros.ros.deployment.plan import TRACKER, check_node
 from cvm_eot_ros.ros.nodes.parameters import declare, declare_network
 from cvm_eot_ros.ros.nodes.session import Session, run_node
-from cvm_eot_ros.ros.nodes.tracker import Tracker
+from cvm_eot_ros.ros.nodes.tracker import TrackerNode
 
 
 def _default_namespace(node_name: str, sensor: str) -> str:
@@ -49,7 +49,7 @@ def track(session: Session) -> None:
     if not name:
         raise InputError(f"name one of {', '.join(network.sensors)}: --ros-args -p sensor:=NAME")
     check_node(network, name)
-    Tracker(session, network, name).run()
+    TrackerNode(session, network, name).run()
 
 
 if __name__ == "__main__":

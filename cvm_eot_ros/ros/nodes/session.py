@@ -60,7 +60,7 @@ class Session:
         return self._stop.is_set()
 
     def create_node(self, name: str, namespace: str) -> Node:
-        """Create the node, replacing any earlier one. Remapping may change its name or namespace."""
+        """Create the node, replacing any earlier one. Remapping may rename or move it."""
         self._destroy_node()
         with _as_input_error():
             self.node = Node(name, namespace=namespace)

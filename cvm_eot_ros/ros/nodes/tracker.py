@@ -31,13 +31,13 @@ from cvm_eot_ros.ros.messages.conversion import (
     make_header,
     odometry,
 )
-from cvm_eot_ros.ros.messages.glimpses import Glimpses
 from cvm_eot_ros.ros.messages.markers import NodeMarkers
 from cvm_eot_ros.ros.messages.serialised import serialised
 from cvm_eot_ros.ros.messages.standard import load_standard
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
 from cvm_eot_ros.ros.nodes.session import POLL, Session, reduce_timer_slack
+from cvm_eot_ros.ros.sinks import ScanSink
 from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.stamps import OTHER_EPOCH
 from cvm_eot_ros.sensing.transforms import TransformBuffer
@@ -50,7 +50,7 @@ _MOST_IN_A_ROW = 2000
 """Callbacks between two looks at the deadlines: a whole backlog, but no endless flood."""
 
 
-class Tracker:
+class TrackerNode:
     """Hands scans and neighbours' messages to one agent, and publishes what it returns."""
 
     def __init__(self, session: Session, network: Network, name: str) -> None:
@@ -83,7 +83,7 @@ class Tracker:
             publisher = node.create_publisher(kind, STANDARD_TOPICS[package], RESULT_QOS)
             self._standard.append((publisher, convert))
         sensors = network.sensors if name == CENTRE else [name]
-        self._glimpses = {sensor: Glimpses(node, name, sensor) for sensor in sensors}
+        self._glimpses = {sensor: ScanSink(node, name, sensor) for sensor in sensors}
         if name != CENTRE:
             # Named after the sensor, as the neighbours expect, wherever this node was moved.
             topic = topic_of(node, name, "consensus")

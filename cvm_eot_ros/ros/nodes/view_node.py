@@ -12,15 +12,15 @@ from sensor_msgs.msg import PointCloud2
 
 from cvm_eot_ros.msg import TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
-from cvm_eot_ros.ros.deployment.plan import VIEWER, glimpse_topics
+from cvm_eot_ros.ros.deployment.plan import VIEWER, view_topics
 from cvm_eot_ros.ros.messages.conversion import objects_from_ros, scan_from_ros
 from cvm_eot_ros.ros.messages.topics import VIEW_QOS, subscribe_to_health, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, declare_network
 from cvm_eot_ros.ros.nodes.session import Session, run_node
 from cvm_eot_ros.sensing.clouds import seconds
 from cvm_eot_ros.settings.network import CENTRE, Network
+from cvm_eot_ros.sinks.view import ViewSink
 from cvm_eot_ros.viewer.address import DEFAULT, usable_address
-from cvm_eot_ros.viewer.recorder import Recorder
 from cvm_eot_ros.viewer.server import Server
 from cvm_eot_ros.viewer.site import site_of
 from cvm_eot_ros.viewer.store import create_store
@@ -32,11 +32,11 @@ _BEFORE_ANY_SCAN = -1e300  # a time earlier than any stamp
 _NICENESS = 10  # On a busy host, the tracking node gets the processor first.
 
 
-class Listener:
+class ViewSubscriber:
     """Stores what nodes publish. It subscribes to other hosts only while a page shows them."""
 
-    def __init__(self, node: Node, network: Network, own: str, recorder: Recorder) -> None:
-        self._node, self._network, self._own, self._recorder = node, network, own, recorder
+    def __init__(self, node: Node, network: Network, own: str, sink: ViewSink) -> None:
+        self._node, self._network, self._own, self._sink = node, network, own, sink
         self._subscriptions: dict[tuple[str, str], list[Any]] = {}
         self._poses: dict[str, PoseStamped] = {}
         self._health: dict[str, tuple[float, Health]] = {}
@@ -55,13 +55,13 @@ class Listener:
         health = dict.fromkeys(self._network.nodes, Health(("Its node is not heard.",), {}))
         now = time.monotonic()
         health |= {name: last for name, (at, last) in self._health.items() if now - at < _SILENCE}
-        self._recorder.add_health(self._time, health)
-        self._recorder.forget(self._time - _HISTORY)
+        self._sink.add_health(self._time, health)
+        self._sink.forget(self._time - _HISTORY)
 
     def _subscribe(self, role: str, name: str) -> list[Any]:
         topics: list[tuple[type, str, Any]] = [(TrackedObjectArray, "objects", self._on_objects)]
         if role == "sensor":
-            points, pose = glimpse_topics(name)
+            points, pose = view_topics(name)
             topics = [
                 (PoseStamped, pose, self._poses.__setitem__),
                 (PointCloud2, points, self._on_cloud),
@@ -80,9 +80,9 @@ class Listener:
             now = seconds(msg.header.stamp)
             # Time jumps when a bag loops, or when a sensor changes clocks.
             if self._time != _BEFORE_ANY_SCAN and not 0 <= now - self._time < _HISTORY:
-                self._recorder.restart()
+                self._sink.restart()
             self._time = now
-        self._recorder.add_report(objects_from_ros(msg))
+        self._sink.add_report(objects_from_ros(msg))
 
     def _on_cloud(self, sensor: str, cloud: PointCloud2) -> None:
         nowhere = PoseStamped()
@@ -91,7 +91,7 @@ class Listener:
             self._time == _BEFORE_ANY_SCAN
             or abs(seconds(cloud.header.stamp) - self._time) < _HISTORY
         ):
-            self._recorder.add_scan(scan_from_ros(sensor, cloud, self._poses.get(sensor, nowhere)))
+            self._sink.add_scan(scan_from_ros(sensor, cloud, self._poses.get(sensor, nowhere)))
 
     def _on_health(self, name: str, health: Health) -> None:
         self._health[name] = time.monotonic(), health
@@ -106,7 +106,7 @@ def watch(session: Session) -> None:
         usable_address(declare(node, "listen", DEFAULT)),
         create_store(None, site_of(network)),
     )
-    listener = Listener(node, network, own, Recorder(store))
+    listener = ViewSubscriber(node, network, own, ViewSink(store))
     with Server(store, address, live=True, first=own) as server:
         while not session.stopping:
             pages = server.pages

@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.network.pacing import Pacer
-from cvm_eot_ros.ros.deployment.plan import glimpse_topics
+from cvm_eot_ros.ros.deployment.plan import view_topics
 from cvm_eot_ros.ros.messages.conversion import make_header, scan_to_ros
 from cvm_eot_ros.ros.messages.topics import VIEW_QOS, topic_of
 from cvm_eot_ros.viewer.clouds import thinned
@@ -22,11 +22,11 @@ _FLOAT32_REACH = 2**17
 """Metres from the origin within which float32 keeps a centimetre."""
 
 
-class Glimpses:
+class ScanSink:
     """Publishes one sensor's scans and pose."""
 
     def __init__(self, node: Node, owner: str, sensor: str) -> None:
-        points, pose = (topic_of(node, owner, topic) for topic in glimpse_topics(sensor))
+        points, pose = (topic_of(node, owner, topic) for topic in view_topics(sensor))
         self._clouds = node.create_publisher(PointCloud2, points, VIEW_QOS)
         self._poses = node.create_publisher(PoseStamped, pose, VIEW_QOS)
         self._pacer = Pacer(_RATE)

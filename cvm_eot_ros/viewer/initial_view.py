@@ -16,7 +16,7 @@ _LEAST_RADIUS = 4  # lengths of a usual object
 
 
 @dataclass(frozen=True)
-class Outlook:
+class InitialView:
     """The region to show, in the world frame."""
 
     centre: Array
@@ -31,7 +31,7 @@ class Outlook:
     """True if no point has a height."""
 
 
-def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outlook:
+def initial_view(playback: Playback, node: str, span: tuple[float, float]) -> InitialView:
     """Return the region that is worth showing, given the time span of the run so far."""
     site = playback.site
     frames = [playback.frame(node, time) for time in np.linspace(*span, _SAMPLES)]
@@ -45,7 +45,7 @@ def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outl
     moving = [
         name for name, path in paths.items() if np.ptp(path, axis=0).max() > site.object_length
     ]
-    rider = moving[0] if moving and len(moving) == len(site.sensors) else None
+    followed = moving[0] if moving and len(moving) == len(site.sensors) else None
 
     scans = next((frame.scans for frame in frames if frame.scans), {})
     points = np.vstack([np.empty((0, 3)), *(playback.points(scan.row) for scan in scans.values())])
@@ -53,7 +53,7 @@ def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outl
     places = [np.array([position[:2]]) for position in site.sensors.values() if position]
     places += [path[:1] for path in paths.values()]
     tracks = np.concatenate([frame.tracks for frame in frames])
-    movers = tracks["position"][tracks["moved"] & (rider is None)]
+    movers = tracks["position"][tracks["moved"] & (followed is None)]
     flat = not points[:, 2].any()
     # A radar's clutter reaches far beyond what is worth showing.
     for spread in (movers,) if flat and len(movers) else (points[:, :2], movers):
@@ -62,10 +62,10 @@ def outlook_of(playback: Playback, node: str, span: tuple[float, float]) -> Outl
     corners = np.vstack(places or [np.zeros((1, 2))])
     ground = float(np.percentile(points[:, 2], _GROUND)) if len(points) else 0.0
     radius = float(np.ptp(corners, axis=0).max()) / 2 + site.object_length
-    return Outlook(
+    return InitialView(
         np.array([*(corners.min(axis=0) + corners.max(axis=0)) / 2, ground]),
-        max(radius * (_FOLLOWING_ZOOM if rider else 1), _LEAST_RADIUS * site.object_length),
-        rider,
-        math.atan2(*(paths[rider][-1] - paths[rider][0])[::-1]) if rider else math.pi / 2,
+        max(radius * (_FOLLOWING_ZOOM if followed else 1), _LEAST_RADIUS * site.object_length),
+        followed,
+        math.atan2(*(paths[followed][-1] - paths[followed][0])[::-1]) if followed else math.pi / 2,
         flat,
     )

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from cvm_eot_ros.evaluation.pictures.colours import track_colour
-from cvm_eot_ros.viewer.playback import Frame, Tracks
+from cvm_eot_ros.viewer.playback import Tracks, ViewFrame
 from cvm_eot_ros.viewer.shapes import speeds
-from cvm_eot_ros.viewer.site import Site
+from cvm_eot_ros.viewer.site import SiteLayout
 
-WELL, UNWELL, MUTED = "#4ac26b", "#ffb020", "#8b949e"
+HEALTHY, WARNING, MUTED = "#4ac26b", "#ffb020", "#8b949e"
 _SENSOR_COLOURS = (
     *("#e8d9a0", "#8fd3d0", "#d9a3c7", "#b3b0ee", "#b9d98f"),
     *("#eeb095", "#9dbfe0", "#d0d0d0", "#c9ab7c"),
@@ -23,19 +23,19 @@ _SENSOR_COLOURS = (
 _MOST_LISTED = 200  # rows in the table of all tracks
 
 
-def sensor_colours(site: Site) -> dict[str, str]:
+def sensor_colours(site: SiteLayout) -> dict[str, str]:
     """Return each sensor's colour."""
     return dict(zip(site.sensors, cycle(_SENSOR_COLOURS)))
 
 
-def colours_of(site: Site, tracks: Tracks) -> list[str]:
+def colours_of(site: SiteLayout, tracks: Tracks) -> list[str]:
     """Return each track's colour."""
     names = site.class_names
     rows = tracks[["class", "moved", "id"]].tolist()
     return [track_colour(site.classes, names[kind], moved, n - 1) for kind, moved, n in rows]
 
 
-def labels_of(site: Site, tracks: Tracks) -> list[str]:
+def labels_of(site: SiteLayout, tracks: Tracks) -> list[str]:
     """Return each track's class, the last three digits of its id, and its speed."""
     names = [f"{name} " if name in site.classes else "" for name in site.class_names]
     return [
@@ -44,13 +44,13 @@ def labels_of(site: Site, tracks: Tracks) -> list[str]:
     ]
 
 
-def problems_of(frame: Frame, name: str) -> list[str]:
+def problems_of(frame: ViewFrame, name: str) -> list[str]:
     """Return the problems that a node reports."""
     problems: list[str] = frame.health.get(name, {}).get("problems", [])
     return problems
 
 
-def link_is_well(frame: Frame, one: str, other: str) -> bool:
+def link_is_healthy(frame: ViewFrame, one: str, other: str) -> bool:
     """Tell whether neither end of a link reports a problem that names the other."""
     return not any(
         re.search(rf"\b{re.escape(b)}\b", problem)
@@ -73,7 +73,7 @@ def _table(name: str, rows: Iterable[Sequence[str]]) -> str:
     return _block(name, f'<table style="width:100%">{body}</table>')
 
 
-def status(site: Site, frame: Frame | None, node: str, grid: float) -> str:
+def status(site: SiteLayout, frame: ViewFrame | None, node: str, grid: float) -> str:
     """Return the frame's time, and its tracks counted by class."""
     if frame is None:
         return _block("status", "Waiting for the first scan.")
@@ -88,7 +88,7 @@ def status(site: Site, frame: Frame | None, node: str, grid: float) -> str:
     ]
     held = " · ".join(parts) or "No tracks"
     if not frame.reported:
-        held = _coloured(f"{node} published nothing at this time", UNWELL)
+        held = _coloured(f"{node} published nothing at this time", WARNING)
     where = f"Time {frame.time:.3f} s · frame {site.frame} · grid {grid:g} m"
     return _block("status", f"{held}<br>{_coloured(where, MUTED)}")
 
@@ -101,25 +101,25 @@ def _alignment(found: dict[str, Any]) -> str:
     return f"{state}: {shift:.2f} m, {turn:.2f}°, {1000 * found['clock']:+.0f} ms"
 
 
-def network(site: Site, frame: Frame) -> str:
+def network(site: SiteLayout, frame: ViewFrame) -> str:
     """Return each sensor's health and alignment, and that of the links."""
     colours, lines = sensor_colours(site), []
     for name in dict.fromkeys([*site.sensors, *site.nodes]):
         problems = problems_of(frame, name)
-        state = _coloured("OK", WELL) if name in frame.health else ""
+        state = _coloured("OK", HEALTHY) if name in frame.health else ""
         if problems:
-            state = _coloured(" ".join(problems), UNWELL)
+            state = _coloured(" ".join(problems), WARNING)
         lines.append(f"{_coloured('●', colours.get(name, MUTED))} {escape(name)} &nbsp;{state}")
         if alignment := frame.alignment(name):
             lines[-1] += f" &nbsp;{_coloured(_alignment(alignment), MUTED)}"
     if site.links:
-        broken = [f"{a} - {b}" for a, b in site.links if not link_is_well(frame, a, b)]
+        broken = [f"{a} - {b}" for a, b in site.links if not link_is_healthy(frame, a, b)]
         text = f"{len(site.links) - len(broken)} of {len(site.links)} links are OK"
-        lines.append(_coloured(f"{text}, but not {', '.join(broken)}", UNWELL) if broken else text)
+        lines.append(_coloured(f"{text}, but not {', '.join(broken)}", WARNING) if broken else text)
     return _block("network", "<br>".join(lines))
 
 
-def listing(site: Site, tracks: Tracks) -> str:
+def listing(site: SiteLayout, tracks: Tracks) -> str:
     """Return a row for each track."""
     shown, names = tracks[:_MOST_LISTED], site.class_names
     rows = [
@@ -132,7 +132,7 @@ def listing(site: Site, tracks: Tracks) -> str:
     return _table("tracks", [("id", "class", "x", "y", "m/s"), *rows, *more])
 
 
-def details(site: Site, tracks: Tracks, chosen: int | None) -> str:
+def details(site: SiteLayout, tracks: Tracks, chosen: int | None) -> str:
     """Return all that is known of the chosen track, with standard deviations."""
     if chosen is None or chosen not in tracks["id"]:
         hint = "Click a box for its details." if chosen is None else f"Track {chosen} is not here."

@@ -9,9 +9,9 @@ import viser
 
 from cvm_eot_ros.evaluation.pictures.colours import GREY, rgb
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline
-from cvm_eot_ros.viewer import shapes, wording
-from cvm_eot_ros.viewer.outlook import Outlook
-from cvm_eot_ros.viewer.playback import Frame, Playback, Tracks
+from cvm_eot_ros.viewer import panels, shapes
+from cvm_eot_ros.viewer.initial_view import InitialView
+from cvm_eot_ros.viewer.playback import Playback, Tracks, ViewFrame
 
 _GRID, _RANGE, _LINK, _CHOSEN = "#383e46", "#4d5866", "#3f8f5c", "#ffffff"
 _FIELD_OF_VIEW = {"3-D": math.radians(40), "Above": math.radians(10)}
@@ -26,20 +26,22 @@ _MOST_LABELS, _MOST_NAMES = 80, 16  # of tracks and of sensors; more would hide 
 VIEWS = tuple(_FIELD_OF_VIEW)
 
 
-class Stage:
-    """Draws relative to the initial view's centre, since WebGL's float32 is too coarse for UTM."""
+class Renderer:
+    """Draws relative to the initial view's centre, as WebGL's float32 is too coarse for UTM."""
 
-    def __init__(self, client: viser.ClientHandle, playback: Playback, outlook: Outlook) -> None:
+    def __init__(
+        self, client: viser.ClientHandle, playback: Playback, initial: InitialView
+    ) -> None:
         self._scene, self._camera = client.scene, client.camera
-        self._playback, self._site, self._outlook = playback, playback.site, outlook
-        self._centre, self._ground = outlook.centre, float(outlook.centre[2])
+        self._playback, self._site, self._initial = playback, playback.site, initial
+        self._centre, self._ground = initial.centre, float(initial.centre[2])
         self._pivot = self._centre  # the place in the world that is at the scene's origin
         self._rows: dict[str, object] = {}
         self._clouds: dict[str, viser.PointCloudHandle] = {}
         self._handles: dict[str, Any] = {}
         self._labels: list[viser.LabelHandle] = []
         self._places: dict[str, Array] = {}
-        self.grid = 10.0 ** round(math.log10(outlook.radius / 5))
+        self.grid = 10.0 ** round(math.log10(initial.radius / 5))
         """The side of the grid's squares, in metres."""
 
         self._world = self._scene.add_frame("/world", show_axes=False)
@@ -49,12 +51,12 @@ class Stage:
     def aim(self, view: str) -> None:
         """Put the camera where it sees the whole initial view. From above, north is up."""
         camera, elevation = self._camera, _ELEVATION[view]
-        distance = self._outlook.radius / math.tan(_FIELD_OF_VIEW[view] / 2)
+        distance = self._initial.radius / math.tan(_FIELD_OF_VIEW[view] / 2)
         distance *= (1 + math.sin(elevation)) / 2  # Seen at a slant, the ground is foreshortened.
         camera.fov = _FIELD_OF_VIEW[view]
         camera.near, camera.far = distance / _DEPTH, distance * _DEPTH
         camera.max_orbit_distance = distance * _DEPTH / 2
-        course = math.pi / 2 if view == "Above" else self._outlook.course
+        course = math.pi / 2 if view == "Above" else self._initial.course
         back = -math.cos(elevation) * np.array([math.cos(course), math.sin(course)])
         camera.position = distance * np.array([*back, math.sin(elevation)])
         camera.look_at, camera.up_direction = np.zeros(3), np.array([0.0, 0.0, 1.0])
@@ -64,7 +66,7 @@ class Stage:
         eye, direction = np.array(click.ray_origin) + self._pivot, np.array(click.ray_direction)
         return shapes.picked(tracks, self._ground, eye, direction / np.linalg.norm(direction))
 
-    def follow(self, frame: Frame, whom: str | int | None) -> None:
+    def follow(self, frame: ViewFrame, whom: str | int | None) -> None:
         """Keep a sensor or a track at the origin. The world moves, so the camera stays free."""
         tracks = frame.tracks[frame.tracks["id"] == (whom if isinstance(whom, int) else -1)]
         if len(tracks):
@@ -74,9 +76,9 @@ class Stage:
             self._pivot = np.array([*self._places[str(whom)][:2], self._ground])
         self._world.position = self._centre - self._pivot
 
-    def draw_points(self, frame: Frame, shown: Collection[str], aligned: bool) -> None:
+    def draw_points(self, frame: ViewFrame, shown: Collection[str], aligned: bool) -> None:
         """Show the latest scans of these sensors, as recorded or as their nodes aligned them."""
-        for number, (name, colour) in enumerate(wording.sensor_colours(self._site).items()):
+        for number, (name, colour) in enumerate(panels.sensor_colours(self._site).items()):
             scan = frame.scans.get(name) if name in shown else None
             correction = frame.correction(name) if aligned and name in self._places else None
             if scan is not None and self._rows.get(name) != (scan.row, correction):
@@ -107,10 +109,10 @@ class Stage:
         for cloud in self._clouds.values():
             cloud.point_size = pixel * (1.8 if len(cloud.points) > _DENSE else 4.5)
 
-    def draw_tracks(self, frame: Frame, chosen: int | None) -> None:
+    def draw_tracks(self, frame: ViewFrame, chosen: int | None) -> None:
         """Show the boxes, their courses and their trails."""
         tracks = frame.tracks
-        colours = np.array([rgb(hue) for hue in wording.colours_of(self._site, tracks)], np.uint8)
+        colours = np.array([rgb(hue) for hue in panels.colours_of(self._site, tracks)], np.uint8)
         colours = colours.reshape(-1, 3)
         colours[tracks["id"] == chosen] = rgb(_CHOSEN)
         for name, (lines, owners), width in (
@@ -119,7 +121,7 @@ class Stage:
         ):
             self._lines(name, [lines], np.repeat(colours[owners, None], 2, axis=1), width)
 
-    def draw_network(self, frame: Frame) -> None:
+    def draw_network(self, frame: ViewFrame) -> None:
         """Show the sensors on their masts, their ranges and their links."""
         site, ground = self._site, self._ground
         for name, position in site.sensors.items():
@@ -127,14 +129,14 @@ class Stage:
             place = origin if origin is not None else position and np.array([*position, np.nan][:3])
             if isinstance(place, np.ndarray):
                 self._places[name] = np.where(
-                    np.isnan(place) | [0, 0, self._outlook.flat], ground, place
+                    np.isnan(place) | [0, 0, self._initial.flat], ground, place
                 )
         marks, colours, rings = [], [], []
-        for name, colour in wording.sensor_colours(site).items():
+        for name, colour in panels.sensor_colours(site).items():
             if (place := self._places.get(name)) is not None:
-                mark = _sensor_mark(place, ground, self._outlook.radius / 60)
+                mark = _sensor_mark(place, ground, self._initial.radius / 60)
                 marks.append(mark)
-                hue = wording.UNWELL if wording.problems_of(frame, name) else colour
+                hue = panels.WARNING if panels.problems_of(frame, name) else colour
                 colours += [(rgb(hue),) * 2] * len(mark)
             if place is not None and name in site.ranges:
                 ring = ellipse_outline(place[:2], 0.0, (2 * site.ranges[name],) * 2, 96)
@@ -142,14 +144,14 @@ class Stage:
         self._lines("sensors", marks, np.array(colours, np.uint8), 2)
         self._lines("ranges", rings, rgb(_RANGE), 1)
         placed = [link for link in site.links if set(link) <= self._places.keys()]
-        for name, well, colour in (("links", True, _LINK), ("faults", False, wording.UNWELL)):
-            links = [link for link in placed if wording.link_is_well(frame, *link) == well]
+        for name, healthy, colour in (("links", True, _LINK), ("faults", False, panels.WARNING)):
+            links = [link for link in placed if panels.link_is_healthy(frame, *link) == healthy]
             ends = [np.array([[self._places[end] for end in link]]) for link in links]
             self._lines(name, ends, rgb(colour), 1.3)
 
     def draw_grid(self) -> None:
         """Show a grid on the ground around the pivot, on round numbers of the world."""
-        count = math.ceil(2.5 * self._outlook.radius / self.grid)
+        count = math.ceil(2.5 * self._initial.radius / self.grid)
         steps = np.arange(-count, count + 1.0)
         lines = np.stack([[steps, np.full_like(steps, end)] for end in (-count, count)])
         lines = lines.transpose(2, 0, 1)
@@ -161,10 +163,10 @@ class Stage:
         """Label these tracks, and the sensors."""
         tracks = tracks[np.argsort(-shapes.speeds(tracks), kind="stable")[:_MOST_LABELS]]
         tops = shapes.at_height(tracks["position"], shapes.levels(tracks, self._ground)[1])
-        if self._outlook.flat:  # Put the label at the northern edge, where it hides no body.
+        if self._initial.flat:  # Put the label at the northern edge, where it hides no body.
             corners = box_corners(tracks["position"], tracks["yaw"], tracks["size"])
             tops[:, 1] = corners[..., 1].max(axis=1)
-        labels = list(zip(wording.labels_of(self._site, tracks), tops, strict=True))
+        labels = list(zip(panels.labels_of(self._site, tracks), tops, strict=True))
         if len(self._places) <= _MOST_NAMES:
             labels = [*self._places.items(), *labels]
         # The label objects are reused, so that their number does not grow with the tracks' ids.

@@ -11,7 +11,7 @@ from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.viewer.clouds import CloudPacker
-from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, Store
+from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, ViewStore
 
 _MOST_BYTES = 500e6
 """Of points in one run. A run that would need more keeps fewer of its scans."""
@@ -21,10 +21,10 @@ _CELLS_TO_AN_OBJECT = 20
 """Along a usual object's length. That makes a cell 0.22 m for cars."""
 
 
-class Recorder:
+class ViewSink:
     """Writes into a store. It holds one scan of each sensor, however long the run."""
 
-    def __init__(self, store: Store, total: int | None = None) -> None:
+    def __init__(self, store: ViewStore, total: int | None = None) -> None:
         """`total` is the number of scans to expect, over which the points' bytes are spread."""
         self._store, self._total = store, total
         self._classes = {name: at for at, name in enumerate(store.site.class_names)}

@@ -35,7 +35,7 @@ _SAMPLE = 5_000_000
 """Bytes of estimates between two forecasts of their size; fewer would judge by the first scans."""
 
 
-class Results(ExitStack):
+class RunOutputs(ExitStack):
     """Collects a run in a `with` block. Nothing appears under a final name before `finish`.
 
     Memory does not grow with the scans or the reports.
