@@ -28,23 +28,23 @@ def peak_megabytes(minutes: float) -> float:
     network = build_network({"preset": "road", "sensors": {"a": {}}})
     steps = round(60 * RATE * minutes)
     points = np.random.default_rng(0).uniform(-40, 40, (POINTS, 3)) * [1, 1, 0.05]
+    truth = [
+        TrueObject(HEADWAY * car + age, str(car), SPEED * age - 40, 0, 0, 4.4, 1.8)
+        for car in range(steps // RATE // HEADWAY)
+        for age in (0, HEADWAY - 1 / RATE)
+    ]
     with (
         tempfile.TemporaryDirectory() as out,
-        RunOutputs(Path(out), network, steps) as results,
+        RunOutputs(Path(out), network, steps, truth=truth) as outputs,
         redirect_stdout(StringIO()),
     ):
-        results.add_truth(
-            TrueObject(HEADWAY * car + age, str(car), SPEED * age - 40, 0, 0, 4.4, 1.8)
-            for car in range(steps // RATE // HEADWAY)
-            for age in (0, HEADWAY - 1 / RATE)
-        )
         for time in (np.arange(steps) / RATE).tolist():
-            results.add_scan(Scan(time, "a", points.copy(), np.zeros(3)))
+            outputs.sinks.add_scan(Scan(time, "a", points.copy(), np.zeros(3)))
             car, age = divmod(time, HEADWAY)
             state = np.array([SPEED * age - 40, 0.1, SPEED, 0, 0, 4.4, 1.8])
             tracks = (Track(int(car) + 1, state, np.eye(7), 0.1, class_name="car"),)
-            results.add_report(Report(time, "a", tracks))
-        results.finish({}, input={})
+            outputs.sinks.add_report(Report(time, "a", tracks))
+        outputs.finish({}, input={})
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 

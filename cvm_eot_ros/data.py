@@ -34,6 +34,11 @@ class Scan:
     """(n,): each point's range rate in m/s, as the sensor reports it. See its `doppler_` keys."""
 
 
+def is_placeholder(scan: Scan) -> bool:
+    """Tell whether a scan only fills in for a sensor that did not scan at that time."""
+    return not len(scan.points) and scan.origin is None
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     """The estimate of one object."""

@@ -8,6 +8,7 @@ import typer
 
 from cvm_eot_ros.cli import options
 from cvm_eot_ros.cli.view import open_browser, serve_until
+from cvm_eot_ros.data import TrueObject
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.ros.deployment.plan import parse_speed, require_ros, require_standard_messages
 from cvm_eot_ros.settings.load import load_network, override
@@ -43,10 +44,8 @@ def run(
     out: options.Out = options.DEFAULT_OUT,
 ) -> None:
     """Start a network as ROS 2 processes, fed by the simulator or a recording."""
-    settings, pace = (
-        override(load_network(network), filter, model, rounds, rate),
-        parse_speed(speed),
-    )
+    settings = override(load_network(network), filter, model, rounds, rate)
+    pace = parse_speed(speed)
     if replay is None and settings.scene is None:
         raise InputError(
             f"{network} has no `scene` to simulate: give --replay INPUT or, for real sensors, "
@@ -74,9 +73,11 @@ def run(
         feed = simulated(settings, seed, scans)
     more = ([] if replay else [DETECTIONS, SENSORS, TRUTH]) + ([BAG] if record else [])
     protect([*feed.files, *settings.files], [out / name for name in more])
+    truth: list[TrueObject] = []
+    given = out, feed.network, feed.count, feed.files, truth
     with (
         stop_request() as stop,
-        RunOutputs(out, feed.network, feed.count, feed.files, animate, node, view) as results,
+        RunOutputs(*given, animate=animate, node=node) as outputs,
         ExitStack() as viewing,
     ):
         with ExitStack() as stack:
@@ -85,23 +86,23 @@ def run(
             bag = stack.enter_context(BagWriter(out / BAG)) if record else None
 
             def keep(moment: Moment, health: dict[str, Health]) -> None:
-                results.add_health(moment.time, lambda: health)
-                results.add_truth(moment.truth)
+                outputs.sample_health(moment.time, lambda: health)
+                truth.extend(moment.truth)
                 for scan in moment.scans:
-                    results.add_scan(scan)
+                    outputs.sinks.add_scan(scan)
                 if tables is not None:
                     tables.add(moment.scans, moment.truth)
 
             nodes = stack.enter_context(start_nodes(feed, stop))
             print(f"Starting the nodes on ROS_DOMAIN_ID={nodes.domain}", flush=True)
-            if address:  # After the nodes, which then neither wait for it nor fork its threads.
+            if address:  # The nodes are started first, so that no thread exists when they fork.
                 from cvm_eot_ros.viewer.server import Server
 
-                server = viewing.enter_context(Server(results.scribe.store, address, live=True))
+                server = viewing.enter_context(Server(outputs.view.store, address, live=True))
                 open_browser(server.url)
-            outcome = nodes.play(pace, keep, results.add_report, bag)
+            outcome = nodes.play(pace, keep, outputs.sinks.add_report, bag)
         stopped = stop.is_set() or outcome.failure is not None
-        results.finish(outcome.health, stopped, input=dict(feed.counts), ended=outcome.ended)
+        outputs.finish(outcome.health, not stopped, input=dict(feed.counts), ended=outcome.ended)
         if more:
             print(f"Also wrote {', '.join(more)}")
         if address and not stopped:

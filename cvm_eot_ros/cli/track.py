@@ -1,6 +1,5 @@
-"""`cvm-eot track`: a recording through the in-process network."""
+"""`cvm-eot track`: tracks a recording offline, with all nodes in one process."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import groupby
@@ -12,7 +11,7 @@ from cvm_eot_ros.cli import options
 from cvm_eot_ros.cli.read_ahead import read_ahead
 from cvm_eot_ros.cli.terminal import busy
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.garbage import rare_collections
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.settings.load import override
@@ -27,12 +26,11 @@ def _outage(text: str) -> Outage:
         raise InputError(f"--down {text}: expected SENSOR:FROM:TO, such as north:10:25.5") from None
 
 
-def _warn_of_idle(outages: Iterable[Outage], first: float, last: float) -> None:
-    """A bag's clock seldom starts at zero, which is easy to forget."""
+def _warn_of_unused(outages: Iterable[Outage], first: float, last: float) -> None:
+    """Warn of outages outside the recording. It is easy to forget that its clock starts late."""
     for outage in outages:
         if outage.start > last or outage.end <= first:
-            text = f"--down {outage.sensor} had no effect: the scans run from {first} to {last} s"
-            warnings.warn(text, InputWarning, stacklevel=2)
+            warn(f"--down {outage.sensor} had no effect: the scans run from {first} to {last} s")
 
 
 def track(
@@ -66,8 +64,9 @@ def track(
     out: options.Out = options.DEFAULT_OUT,
 ) -> None:
     """Track a recording offline, with no ROS."""
-    from cvm_eot_ros.cli.aside import second_process
-    from cvm_eot_ros.cli.scribe import load_pictures
+    from cvm_eot_ros.cli.outputs import RunOutputs
+    from cvm_eot_ros.sinks.background import second_process
+    from cvm_eot_ros.sinks.pictures import import_matplotlib
 
     if (network is None) == (preset is None):
         raise InputError("give either --network NETWORK or --preset road|harbour|indoor")
@@ -75,9 +74,9 @@ def track(
         raise InputError(f"{filter} needs a prior, which no preset has: give it in a --network")
     faults = Faults(loss=loss, delay=delay, outages=tuple(map(_outage, down or ())), seed=seed)
     with second_process() as worker:
-        worker.submit(load_pictures)
-        from cvm_eot_ros.cli.outputs import RunOutputs
+        worker.submit(import_matplotlib)
         from cvm_eot_ros.network.in_process import InProcessNetwork
+        from cvm_eot_ros.recordings.atomic import protect
         from cvm_eot_ros.recordings.recording import open_recording
 
         with busy("Reading the recording"):
@@ -86,40 +85,41 @@ def track(
             )
         settings = override(recording.network, filter, model, rounds, rate)
         nodes = InProcessNetwork(settings, faults)
-        smoothing = None
+        smoothers = []
         if smooth:
-            from cvm_eot_ros.cli.smoothing import Smoothing
+            from cvm_eot_ros.sinks.trajectories import OBJECTS, TRAJECTORIES, TrajectorySink
 
-            smoothing = Smoothing(nodes, settings, node, faults.outages, recording.files, out)
+            protect([*recording.files, *settings.files], [out / TRAJECTORIES, out / OBJECTS])
+            # By default, smooth the first node that is never taken down.
+            taken_down = {outage.sensor for outage in faults.outages}
+            chosen = node or min(settings.nodes, key=lambda name: name in taken_down)
+            smoothers.append(TrajectorySink(out, settings, nodes, chosen))
+        given = out, settings, recording.count, recording.files, recording.truth
         with (
             stop_request() as stop,
             rare_collections(),
             RunOutputs(
-                out, settings, recording.count, recording.files, animate, node, worker=worker
-            ) as results,
+                *given, animate=animate, node=node, worker=worker, more=smoothers
+            ) as outputs,
             closing(read_ahead(recording.scans())) as source_scans,
         ):
 
             def scans() -> Iterator[Scan]:
                 for _, simultaneous in groupby(source_scans, lambda scan: scan.time):
                     for scan in simultaneous:
-                        results.add_scan(scan)
-                        if smoothing:
-                            smoothing.note_scan(scan.sensor, scan.time)
+                        outputs.sinks.add_scan(scan)
                         yield scan
                     if stop.is_set():
                         return
 
-            results.add_truth(recording.truth)
             for report in nodes.run(scans()):
-                results.add_report(report)
-                results.add_health(report.time, nodes.health)
-            source_scans.close()  # The reader completes its counts.
+                outputs.sinks.add_report(report)
+                outputs.sample_health(report.time, nodes.health)
+            source_scans.close()  # This makes the reader complete its counts.
             if not stop.is_set():
-                _warn_of_idle(faults.outages, *results.span)
-            meanwhile = smoothing.write if smoothing else lambda: None
-            results.finish(nodes.health(), stop.is_set(), meanwhile, input=dict(recording.counts))
-    if smoothing:
-        print(smoothing.written)
+                _warn_of_unused(faults.outages, outputs.statistics.first, outputs.statistics.last)
+            outputs.finish(nodes.health(), not stop.is_set(), input=dict(recording.counts))
+    for smoother in smoothers:
+        print(smoother.message)
     if stop.is_set():
         raise typer.Exit(1)

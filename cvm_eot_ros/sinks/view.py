@@ -1,72 +1,80 @@
-"""Storing what the view needs of a run, as it goes by."""
+"""The sink that writes view.db, from which the view in a browser plays a run."""
 
 import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
-from cvm_eot_ros.data import Report, Scan, Track
+from cvm_eot_ros.data import Report, Scan, Track, is_placeholder
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
+from cvm_eot_ros.sinks.sink import Sink
 from cvm_eot_ros.viewer.clouds import CloudPacker
-from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, ViewStore
+from cvm_eot_ros.viewer.site import SiteLayout
+from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, create_store
 
-_MOST_BYTES = 500e6
-"""Of points in one run. A run that would need more keeps fewer of its scans."""
+_MOST_BYTES = 500e6  # of points in one run; a run that would need more keeps fewer scans
 _MOST_POINTS, _MOST_OF_ONE_SENSOR = 160_000, 50_000
-"""At one moment: what a browser on a laptop's own graphics draws smoothly."""
-_CELLS_TO_AN_OBJECT = 20
-"""Along a usual object's length. That makes a cell 0.22 m for cars."""
+"""The points shown at one time: as many as a laptop's built-in graphics can draw smoothly."""
+_CELLS_TO_AN_OBJECT = 20  # voxels along a usual object's length, which gives 0.22 m for cars
 
 
-class ViewSink:
-    """Writes into a store. It holds one scan of each sensor, however long the run."""
+class ViewSink(Sink):
+    """Stores scans, reports and health. It holds one scan of each sensor, however long the run."""
 
-    def __init__(self, store: ViewStore, total: int | None = None) -> None:
-        """`total` is the number of scans to expect, over which the points' bytes are spread."""
-        self._store, self._total = store, total
-        self._classes = {name: at for at, name in enumerate(store.site.class_names)}
+    def __init__(
+        self,
+        site: SiteLayout,
+        path: Path | None = None,
+        total: int | None = None,
+        live: bool = False,
+    ) -> None:
+        """`total` is the number of scans to expect, over which the points' bytes are spread.
+
+        With `live`, the store stays open after `close`, for a server that is showing it.
+        """
+        self._live = live
+        self.store, self._total = create_store(path, site), total
+        self._classes = {name: at for at, name in enumerate(site.class_names)}
         self._scans = 0
         self._bytes: Counter[str] = Counter()
         self._begin()
 
     def _begin(self) -> None:
-        site = self._store.site
+        site = self.store.site
         most = min(_MOST_POINTS // len(site.sensors), _MOST_OF_ONE_SENSOR)
         cell = site.object_length / _CELLS_TO_AN_OBJECT
         self._packers: dict[str, CloudPacker] = defaultdict(lambda: CloudPacker(cell, most))
         self._pacers: dict[tuple[str, str], Pacer] = defaultdict(lambda: Pacer(FRAME_RATE))
-        self._whole: dict[str, int] = {}
-        """The row of each sensor's last whole scan."""
+        self._whole: dict[str, int] = {}  # the row of each sensor's latest key frame
         self._last_tracks: tuple[Track, ...] | None = None
         self._last_rows, self._last_time, self._last_id = b"", math.nan, 0
         self._health: dict[str, str] = {}
 
     def add_scan(self, scan: Scan) -> None:
-        """Keep a scan's points and its sensor's place, if one is due."""
+        """Keep a scan's points and its sensor's position, if one is due."""
         self._scans += 1
         sensor = scan.sensor
-        # A feeder sends an empty scan from nowhere when it is another sensor's turn.
-        if not len(scan.points) and scan.origin is None:
-            return
-        if not self._pacers["scans", sensor].due(scan.time) or not self._affords(sensor):
+        due = not is_placeholder(scan) and self._pacers["scans", sensor].due(scan.time)
+        if not (due and self._within_budget(sensor)):
             return
         packed = self._packers[sensor].pack(scan.time, scan.points)
         x, y, z = [*([] if scan.origin is None else scan.origin.tolist()), None, None, None][:3]
         whole = None if packed.kept is None else self._whole[sensor]
-        row = self._store.change(
+        row = self.store.change(
             "INSERT INTO scans VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
             *(sensor, scan.time, x, y, z, whole, packed.kept, packed.points),
         )
         self._whole[sensor] = whole or row
         self._bytes[sensor] += len(packed.points) + len(packed.kept or b"")
 
-    def _affords(self, sensor: str) -> bool:
+    def _within_budget(self, sensor: str) -> bool:
         """Tell whether a sensor is within its share of the bytes for the scans so far."""
         progress = min(self._scans / self._total, 1) if self._total else math.inf
-        return self._bytes[sensor] <= progress * _MOST_BYTES / len(self._store.site.sensors)
+        return self._bytes[sensor] <= progress * _MOST_BYTES / len(self.store.site.sensors)
 
     def add_report(self, report: Report) -> None:
         """Keep a node's tracks, if they are due. Nodes that agree share one copy."""
@@ -76,10 +84,10 @@ class ViewSink:
             rows = self._rows(report.tracks)
             if rows != self._last_rows or report.time != self._last_time:
                 statement = "INSERT INTO tracks VALUES (NULL, ?, ?)"
-                self._last_id = self._store.change(statement, report.time, rows)
+                self._last_id = self.store.change(statement, report.time, rows)
             self._last_tracks, self._last_rows, self._last_time = report.tracks, rows, report.time
-        statement = "INSERT OR REPLACE INTO reports VALUES (?, ?, ?)"
-        self._store.change(statement, report.node, report.time, self._last_id)
+        row = report.node, report.time, self._last_id
+        self.store.change("REPLACE INTO reports VALUES (?, ?, ?)", *row)
 
     def _rows(self, tracks: tuple[Track, ...]) -> bytes:
         rows = np.zeros(len(tracks), TRACK)
@@ -98,22 +106,26 @@ class ViewSink:
     def add_health(self, time: float, nodes: Mapping[str, Health]) -> None:
         """Keep each node's problems and alignment, where they have changed."""
         for node, health in nodes.items():
-            text = json.dumps(vars(health) | {"counts": None})  # Those change all the time.
+            text = json.dumps(vars(health) | {"counts": None})  # The counts change all the time.
             if self._health.get(node) != text:
                 self._health[node] = text
-                self._store.change(
-                    "INSERT OR REPLACE INTO health VALUES (?, ?, ?)", node, time, text
-                )
+                self.store.change("REPLACE INTO health VALUES (?, ?, ?)", node, time, text)
+
+    def close(self) -> None:
+        """Complete the file."""
+        self.store.change("COMMIT")
+        if not self._live:
+            self.store.close()
 
     def forget(self, before: float) -> None:
-        """Delete the scans and reports before a time, as a view that runs for ever must."""
+        """Delete the scans and reports before a time, so that a live view can run for ever."""
         for table in ("scans", "tracks", "reports"):
-            self._store.change(f"DELETE FROM {table} WHERE time < ?", before)
+            self.store.change(f"DELETE FROM {table} WHERE time < ?", before)
         latest = "SELECT max(time) FROM health AS own WHERE own.node = health.node AND own.time < ?"
-        self._store.change(f"DELETE FROM health WHERE time < ({latest})", before)
+        self.store.change(f"DELETE FROM health WHERE time < ({latest})", before)
 
     def restart(self) -> None:
-        """Delete everything, because the scans' time has begun again."""
+        """Delete everything, because the scans' time has jumped."""
         self.forget(math.inf)
-        self._store.change("DELETE FROM health")
+        self.store.change("DELETE FROM health")
         self._begin()

@@ -66,10 +66,6 @@ class ViewStore:
             except sqlite3.OperationalError as error:
                 raise OSError(f"cannot write {VIEW}: {error}") from None
 
-    def commit(self) -> None:
-        """Write all changes to the file."""
-        self.change("COMMIT")
-
     def close(self) -> None:
         """Close the file."""
         with self._lock:

@@ -7,13 +7,14 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from cvm_eot_ros.cli import aside, outputs, scribe
+from cvm_eot_ros.cli import outputs
 from cvm_eot_ros.cli.main import app
 from cvm_eot_ros.data import Report, Scan, Track, TrueObject
 from cvm_eot_ros.evaluation import score as scoring
 from cvm_eot_ros.evaluation.spool import Spool
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.settings.load import build_network
+from cvm_eot_ros.sinks import background, estimates
 
 pytestmark = pytest.mark.usefixtures("no_picture")
 
@@ -60,17 +61,17 @@ def test_a_rate_and_a_node_only_leave_rows_out(harbour, tmp_path):
 
 
 def test_a_run_that_heads_for_a_gigabyte_names_the_options_once(harbour, tmp_path, monkeypatch):
-    monkeypatch.setattr(outputs, "_SAMPLE", 5000)
-    monkeypatch.setattr(outputs, "_GIGABYTE", 20_000)
+    monkeypatch.setattr(estimates, "_SAMPLE", 5000)
+    monkeypatch.setattr(estimates, "_LARGE", 20_000)
     with pytest.warns(UserWarning, match="heading for .* --rate HZ .* --node radar_1") as caught:
         cvm_eot("track", harbour, "--network", "harbour", "--out", tmp_path)
     # Python 3.12 also warns of a fork among the test runner's threads.
     assert sum("use of fork()" not in str(each.message) for each in caught) == 1
 
 
-def test_a_second_process_writes_what_a_thread_does_from_scans_of_any_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(aside, "_TRAY_BYTES", 100_000)
-    monkeypatch.setattr(scribe, "_BATCH_BYTES", 50_000)
+def test_a_second_process_writes_what_the_first_does_from_scans_of_any_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(background, "_BUFFER_BYTES", 100_000)
+    monkeypatch.setattr(background, "_BATCH_BYTES", 50_000)
     network, random = build_network({"sensors": {"a": {}, "b": {}}}), np.random.default_rng(0)
     shapes = [(1500, 3), (0, 2), (5000, 3), (3, 2), (4000, 3)] * 12
     scans = [Scan(n / 10, "a", random.normal(0, 9, shape)) for n, shape in enumerate(shapes)]
@@ -78,14 +79,14 @@ def test_a_second_process_writes_what_a_thread_does_from_scans_of_any_size(tmp_p
     def written(out, worker):
         with outputs.RunOutputs(out, network, worker=worker) as run:
             for scan, report in zip(scans, drive(len(scans)), strict=False):
-                run.add_scan(scan)
-                run.add_report(report)
+                run.sinks.add_scan(scan)
+                run.sinks.add_report(report)
             run.finish({}, input={})
         return lines(out), (out / "view.db").read_bytes()
 
-    with aside.second_process() as worker:
+    with background.second_process() as worker:
         rows, view = written(tmp_path / "process", worker)
-    assert rows and (rows, view) == written(tmp_path / "thread", None)
+    assert rows and (rows, view) == written(tmp_path / "first", None)
 
 
 def drive(steps):

@@ -18,7 +18,7 @@ from cvm_eot_ros.viewer import panels, shapes
 from cvm_eot_ros.viewer.address import usable_address
 from cvm_eot_ros.viewer.playback import Playback
 from cvm_eot_ros.viewer.site import site_of
-from cvm_eot_ros.viewer.store import create_store, open_store
+from cvm_eot_ros.viewer.store import open_store
 
 SITE = site_of(build_network({"preset": "road", "sensors": {"a": {}, "b": {}}}))
 UTM = np.array([500_000.0, 4_400_000.0, 300.0])
@@ -40,12 +40,11 @@ def car(time, number=7):
 
 
 def recorded(steps, path=None, total=None):
-    store = create_store(path, SITE)
-    sink = ViewSink(store, total)
+    sink = ViewSink(SITE, path, total)
     for time in np.arange(steps) / 10:
         sink.add_scan(Scan(time, "a", street(time), UTM))
         sink.add_report(Report(time, "a", (car(time),)))
-    return store, sink
+    return sink.store, sink
 
 
 def stored_bytes(store):
@@ -64,10 +63,10 @@ def test_every_scan_comes_back_within_a_cell_in_a_tenth_of_its_bytes():
 
 @pytest.mark.parametrize("count", [3, 4000])
 def test_points_that_are_not_finite_or_absurd_do_not_move_the_others(count):
-    store = create_store(None, SITE)
+    sink = ViewSink(SITE)
     points = street(0)[:count, :2]
-    ViewSink(store).add_scan(Scan(0, "a", np.vstack([[np.nan, 0], points, [np.inf, 1e30]])))
-    shown = Playback(store).points(1)
+    sink.add_scan(Scan(0, "a", np.vstack([[np.nan, 0], points, [np.inf, 1e30]])))
+    shown = Playback(sink.store).points(1)
     assert np.isnan(shown[[0, -1]]).all()
     np.testing.assert_allclose(shown[1:-1, :2], points, rtol=0, atol=CELL / 10)
 
@@ -83,7 +82,7 @@ def test_a_long_run_keeps_fewer_scans_spread_over_its_length_and_every_report(mo
 def test_viewing_a_run_ten_times_as_long_takes_no_more_memory(tmp_path):
     peaks = []
     for steps in (100, 1000):
-        recorded(steps, tmp_path / str(steps))[0].commit()
+        recorded(steps, tmp_path / str(steps))[1].close()
         gc.collect()
         tracemalloc.start()
         playback = Playback(open_store(tmp_path / str(steps)))
@@ -132,9 +131,9 @@ def test_a_correction_is_told_and_moves_the_points_only_where_the_node_applies_i
 
 
 def test_a_click_picks_the_track_under_it():
-    store = create_store(None, SITE)
-    ViewSink(store).add_report(Report(0, "a", (car(0, 1), car(2, 2))))
-    tracks, down = Playback(store).frame("a", 0).tracks, np.array([0, 0, -1.0])
+    sink = ViewSink(SITE)
+    sink.add_report(Report(0, "a", (car(0, 1), car(2, 2))))
+    tracks, down = Playback(sink.store).frame("a", 0).tracks, np.array([0, 0, -1.0])
     eyes = (UTM + np.array([x, 1, 30]) for x in (1.5, 5, 9))
     assert [shapes.picked(tracks, 0, eye, down) for eye in eyes] == [1, None, 2]
 

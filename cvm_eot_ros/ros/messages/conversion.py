@@ -20,11 +20,16 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
-from cvm_eot_ros.geometry import rotation
+from cvm_eot_ros.geometry import Array, rotation
 from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObject, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.messages.serialised import serialised
-from cvm_eot_ros.sensing.cloud_writing import cloud_fields, written_doppler, written_points
+from cvm_eot_ros.sensing.cloud_writing import (
+    FLOAT32_REACH,
+    cloud_fields,
+    written_doppler,
+    written_points,
+)
 from cvm_eot_ros.sensing.clouds import decode, seconds, split_time
 from cvm_eot_ros.sensing.rotations import quaternion_from_euler
 
@@ -117,15 +122,30 @@ def odometry(track: Track, header: Header, child_frame: str) -> Odometry:
     return Odometry(header=header, child_frame_id=child_frame, pose=pose, twist=twist)
 
 
+def sensor_pose(scan: Scan, header: Header) -> PoseStamped:
+    """Return the pose of a scan's sensor, with NaN for what is unknown."""
+    x, y, z = [*([] if scan.origin is None else scan.origin), *[math.nan] * 3][:3]
+    yaw = math.nan if scan.yaw is None else scan.yaw
+    return PoseStamped(header=header, pose=make_pose(x, y, yaw, z))
+
+
 def scan_to_ros(scan: Scan, header: Header) -> tuple[PointCloud2, PoseStamped]:
-    """Return a world-frame scan as a cloud and its sensor's pose, with NaN for what is unknown."""
-    origin = np.full(3, np.nan)
-    if scan.origin is not None:
-        origin[: len(scan.origin)] = scan.origin
-    pose = make_pose(origin[0], origin[1], np.nan if scan.yaw is None else scan.yaw, origin[2])
+    """Return a scan as a cloud that loses no precision, and its sensor's pose."""
     fields = cloud_fields(scan.points, PointField, scan.times, scan.doppler)
-    cloud = PointCloud2(header=header, **fields)
-    return cloud, PoseStamped(header=header, pose=pose)
+    return PointCloud2(header=header, **fields), sensor_pose(scan, header)
+
+
+def compact_cloud(points: Array, header: Header) -> PointCloud2:
+    """Return points as a cloud of x, y and z alone, in float32 unless that is too coarse."""
+    far = (np.abs(points) > FLOAT32_REACH).any()
+    kind, size = (PointField.FLOAT64, 8) if far else (PointField.FLOAT32, 4)
+    xyz = np.zeros((len(points), 3), f"<f{size}")
+    xyz[:, : points.shape[1]] = points
+    fields = [PointField(name="xyz"[i], offset=size * i, datatype=kind, count=1) for i in range(3)]
+    cloud = PointCloud2(header=header, height=1, width=len(xyz), fields=fields)
+    cloud.point_step, cloud.row_step = 3 * size, xyz.nbytes
+    cloud.data.frombytes(xyz.tobytes())
+    return cloud
 
 
 def scan_from_ros(sensor: str, cloud: PointCloud2, pose: PoseStamped) -> Scan:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
+from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject, is_placeholder
 from cvm_eot_ros.evaluation.pictures.colours import class_colours, rgb
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
 from cvm_eot_ros.ros.deployment.rviz import watched_area
@@ -131,11 +131,11 @@ class NodeMarkers:
         self._scans: dict[str, Scan] = {}
 
     def add_scan(self, scan: Scan) -> None:
-        """Keep a sensor's latest scan, to be drawn with the next report."""
-        # A feeder sends an empty scan with no origin when only other sensors scanned.
+        """Keep some points of a sensor's latest scan, to be drawn with the next report."""
         last = self._scans.get(scan.sensor)
-        if len(scan.points) or scan.origin is not None or last is None or last.origin is None:
-            self._scans[scan.sensor] = scan
+        if not is_placeholder(scan) or last is None or last.origin is None:
+            points = scan.points[:: max(1, math.ceil(len(scan.points) / _MOST_POINTS)), :2].copy()
+            self._scans[scan.sensor] = Scan(scan.time, scan.sensor, points, scan.origin, scan.yaw)
 
     def draw(self, report: Report, header: Header) -> MarkerArray:
         """Return the tracks, and the node's sensors as they were at their latest scans."""
@@ -181,8 +181,7 @@ class NodeMarkers:
 
     def _sensor(self, number: int, scan: Scan, tracks: Sequence[Track]) -> Iterator[Marker]:
         canvas, sensor = self._canvas, self._network.sensors[scan.sensor]
-        points = scan.points[:: max(1, math.ceil(len(scan.points) / _MOST_POINTS)), :2]
-        if len(points):
+        if len(points := scan.points):
             yield canvas.shape(Marker.POINTS, "points", number, _points(points), self._colour, 2.5)
         origin = sensor.position if scan.origin is None else scan.origin
         if origin is None:

@@ -1,4 +1,4 @@
-"""Publishes tracks in the messages of other packages: vision_msgs and Autoware.
+"""Converts tracks to the messages of other packages: vision_msgs and Autoware.
 
 Those packages may not be installed, so each conversion is given the module with their types.
 """
@@ -6,7 +6,7 @@ Those packages may not be installed, so each conversion is given the module with
 import math
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import AccelWithCovariance, PoseWithCovariance, Vector3
@@ -90,16 +90,9 @@ def _tracked_object(types: Any, network: Network, track: Track) -> Any:
     )
 
 
-class Standard(NamedTuple):
-    """One package's message."""
-
-    type_name: str
-    convert: Callable[[Any, Network, Report, Header], Any]
-
-
-_STANDARDS = {
-    "vision_msgs": Standard("Detection3DArray", detections_3d),
-    "autoware_perception_msgs": Standard("TrackedObjects", tracked_objects),
+_STANDARDS = {  # for each package, the name of its message and the conversion to it
+    "vision_msgs": ("Detection3DArray", detections_3d),
+    "autoware_perception_msgs": ("TrackedObjects", tracked_objects),
 }
 
 

@@ -1,4 +1,4 @@
-"""The adapter between an agent and its topics, for a sensor's node and for the centre's."""
+"""Connects an agent to its ROS topics, for a sensor's node and for the centre's."""
 
 import math
 import time
@@ -6,19 +6,15 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 
-from diagnostic_msgs.msg import DiagnosticArray
-from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
-from visualization_msgs.msg import MarkerArray
 
-from cvm_eot_ros.data import Report, Scan
+from cvm_eot_ros.data import Scan
 from cvm_eot_ros.garbage import rare_collections
-from cvm_eot_ros.msg import Consensus, ExtendedTrackArray, TrackedObjectArray
+from cvm_eot_ros.msg import Consensus
 from cvm_eot_ros.network.agent import Health, Output
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.messages import Kind
 from cvm_eot_ros.ros.deployment.plan import (
-    STANDARD_TOPICS,
     check_node,
     filter_parameters,
     require_standard_messages,
@@ -26,32 +22,25 @@ from cvm_eot_ros.ros.deployment.plan import (
 from cvm_eot_ros.ros.inputs.node_time import arrival, is_simulated
 from cvm_eot_ros.ros.inputs.sources import FedInput, Input, SensorInput, listen_to_tf
 from cvm_eot_ros.ros.messages.consensus_conversion import from_ros, to_ros
-from cvm_eot_ros.ros.messages.conversion import (
-    health_to_ros,
-    make_header,
-    odometry,
-)
-from cvm_eot_ros.ros.messages.markers import NodeMarkers
-from cvm_eot_ros.ros.messages.serialised import serialised
-from cvm_eot_ros.ros.messages.standard import load_standard
-from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, DIAGNOSTICS, RESULT_QOS, topic_of
+from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
 from cvm_eot_ros.ros.nodes.session import POLL, Session, reduce_timer_slack
-from cvm_eot_ros.ros.sinks import ScanSink
+from cvm_eot_ros.ros.sinks import NodeContext, topic_sinks
 from cvm_eot_ros.sensing.clocks import Clocks
 from cvm_eot_ros.sensing.stamps import OTHER_EPOCH
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import CENTRE, Network
+from cvm_eot_ros.sinks.group import SinkGroup
 
-_DIAGNOSTICS_PERIOD = 1.0
+_DIAGNOSTICS_PERIOD = 1.0  # seconds
 _SCAN_KINDS = (Kind.COUNT, Kind.SUMMARIES)
 """The messages whose time is that of a recent scan."""
 _MOST_IN_A_ROW = 2000
-"""Callbacks between two looks at the deadlines: a whole backlog, but no endless flood."""
+"""Callbacks between two checks of the deadlines: enough for a backlog, but a bound on a flood."""
 
 
 class TrackerNode:
-    """Hands scans and neighbours' messages to one agent, and publishes what it returns."""
+    """Hands scans and neighbours' messages to one agent, and its reports to the sinks."""
 
     def __init__(self, session: Session, network: Network, name: str) -> None:
         check_node(network, name)
@@ -62,30 +51,17 @@ class TrackerNode:
         self._new_agent = partial(make_agent, network, name, lockstep=lockstep)
         self._agent = self._new_agent()
         self._scan_time = math.nan
-        self._frame = network.world
-        self._drawing = NodeMarkers(network, name)
         self._calls = 0
         self._next_poll = self._next_diagnostics = 0.0
         self._ready = False
         self._clocks = Clocks("simulated" if is_simulated(node) else "host")
 
-        self._tracks = node.create_publisher(ExtendedTrackArray, "tracks", RESULT_QOS)
-        self._objects = node.create_publisher(TrackedObjectArray, "objects", RESULT_QOS)
-        self._markers = node.create_publisher(MarkerArray, "markers", RESULT_QOS)
-        self._diagnostics = node.create_publisher(DiagnosticArray, DIAGNOSTICS, 10)
-        # A feeder must learn that a scan time is done, also when no report says so.
+        self._context = NodeContext(node, network, name, network.world)
+        self._sinks = SinkGroup(topic_sinks(self._context))
+        # A feeder must learn that a scan time is done, also when no report is due.
         self._skipped = node.create_publisher(Header, "skipped", RESULT_QOS) if lockstep else None
-        if network.filter != "joint":
-            self._odometry = node.create_publisher(Odometry, "odometry", RESULT_QOS)
-        self._standard = []
-        for package in dict.fromkeys(network.standard_messages):
-            kind, convert = load_standard(package, network)
-            publisher = node.create_publisher(kind, STANDARD_TOPICS[package], RESULT_QOS)
-            self._standard.append((publisher, convert))
-        sensors = network.sensors if name == CENTRE else [name]
-        self._glimpses = {sensor: ScanSink(node, name, sensor) for sensor in sensors}
         if name != CENTRE:
-            # Named after the sensor, as the neighbours expect, wherever this node was moved.
+            # The neighbours expect the sensor's name here, even if this node was remapped.
             topic = topic_of(node, name, "consensus")
             self._consensus = node.create_publisher(Consensus, topic, CONSENSUS_QOS)
         for neighbour in network.neighbours.get(name, ()):
@@ -102,15 +78,16 @@ class TrackerNode:
         node.get_logger().info(f"{name} of {network.source}: {settings}; linked to {links}")
 
     def run(self) -> None:
-        """Serve until a signal comes."""
+        """Run callbacks until a signal comes."""
         reduce_timer_slack()
         with rare_collections():
             self._serve()
+        self._sinks.close()
 
     def _serve(self) -> None:
         self._carry_out(self._agent.start(time.time()))
         while not self._session.stopping:
-            # A deadline has not been missed while the answer is waiting in the queue.
+            # Empty the queue first, so that no deadline expires for a message that has arrived.
             for _ in range(_MOST_IN_A_ROW):
                 calls = self._calls
                 self._session.spin_once(self._until_deadline())
@@ -151,14 +128,13 @@ class TrackerNode:
 
     def _on_scan(self, scan: Scan, frame: str) -> None:
         self._calls += 1
-        self._frame = frame
-        self._drawing.add_scan(scan)
+        self._context.frame = frame
+        self._sinks.add_scan(scan)
         self._carry_out(self._agent.on_scan(scan, time.time()))
-        self._glimpses[scan.sensor].offer(scan, frame)
 
     def _on_message(self, neighbour: str, msg: Consensus) -> None:
         self._calls += 1
-        # SROS 2 can vouch for a topic's publisher, but not for what a message says of itself.
+        # SROS 2 authenticates a topic's publisher, but not the sender that a message names.
         if msg.sender != neighbour:
             msg.sender = f"{msg.sender[:30]} on the topic of {neighbour}"
         message = from_ros(msg)
@@ -170,26 +146,12 @@ class TrackerNode:
         for message in output.messages:
             self._consensus.publish(to_ros(message))
         for report in output.reports:
-            self._publish(report)
+            self._sinks.add_report(report)
         if self._skipped is not None:
             for scan_time in output.skipped:
-                self._skipped.publish(make_header(scan_time, self._frame))
+                self._skipped.publish(self._context.header(scan_time))
         for warning in output.warnings:
             self._node.get_logger().warning(warning)
-
-    def _publish(self, report: Report) -> None:
-        tracks, objects = serialised(report, self._frame)
-        self._tracks.publish(tracks)
-        self._objects.publish(objects)
-        header = partial(make_header, report.time, self._frame)
-        for publisher, convert in self._standard:
-            publisher.publish(convert(report, header()))
-        if self._network.filter != "joint":
-            for track in report.tracks:
-                self._odometry.publish(odometry(track, header(), f"{self._name}/object"))
-        # Drawing costs more than tracking, so it is done only for an audience.
-        if self._markers.get_subscription_count():
-            self._markers.publish(self._drawing.draw(report, header()))
 
     def _poll(self) -> None:
         now = time.monotonic()
@@ -208,9 +170,5 @@ class TrackerNode:
             part = source.health()
             problems += part.problems
             counts.update(part.counts)
-        name = f"{self._node.get_fully_qualified_name()}: tracking"
         health = replace(health, problems=tuple(problems), counts=counts)
-        status = health_to_ros(health, name, self._name)
-        msg = DiagnosticArray(status=[status])
-        msg.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(msg)
+        self._sinks.add_health(self._node.get_clock().now().nanoseconds / 1e9, {self._name: health})

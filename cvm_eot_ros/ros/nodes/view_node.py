@@ -23,7 +23,6 @@ from cvm_eot_ros.sinks.view import ViewSink
 from cvm_eot_ros.viewer.address import DEFAULT, usable_address
 from cvm_eot_ros.viewer.server import Server
 from cvm_eot_ros.viewer.site import site_of
-from cvm_eot_ros.viewer.store import create_store
 
 _HISTORY = 120.0  # seconds of the past that are kept
 _UPDATE_PERIOD = 0.5  # seconds between two checks of which nodes and sensors the pages show
@@ -102,15 +101,12 @@ def watch(session: Session) -> None:
     os.nice(_NICENESS)
     node = session.create_node(VIEWER, "")
     network, own = declare_network(node), declare(node, "sensor", CENTRE)
-    address, store = (
-        usable_address(declare(node, "listen", DEFAULT)),
-        create_store(None, site_of(network)),
-    )
-    listener = ViewSubscriber(node, network, own, ViewSink(store))
-    with Server(store, address, live=True, first=own) as server:
+    address, sink = usable_address(declare(node, "listen", DEFAULT)), ViewSink(site_of(network))
+    subscriber = ViewSubscriber(node, network, own, sink)
+    with Server(sink.store, address, live=True, first=own) as server:
         while not session.stopping:
             pages = server.pages
-            listener.update({page.node for page in pages}, {s for p in pages for s in p.sensors})
+            subscriber.update({page.node for page in pages}, {s for p in pages for s in p.sensors})
             session.spin_until(lambda: False, _UPDATE_PERIOD)
 
 
