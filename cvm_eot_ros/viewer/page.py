@@ -41,7 +41,7 @@ class Page:
         self, client: viser.ClientHandle, playback: Playback, running: Event, first: str | None
     ) -> None:
         """`running` is set while the run goes on. `first` is the only sensor to show at first."""
-        self._client, self._playback, self._growing = client, playback, running
+        self._client, self._playback, self._running = client, playback, running
         self._site = site = playback.site
         self.closed = Event()
         self._wake = Event()
@@ -152,7 +152,7 @@ class Page:
         self._next_check = now if now - asked > _SLOW else now + _CHECK_PERIOD
 
     def _step(self, span: tuple[float, float], elapsed: float) -> None:
-        running = self._growing.is_set()
+        running = self._running.is_set()
         if self._start is None or not self._start <= span[0] <= self._span[1]:
             if running and span[1] - span[0] < _SETTLING:
                 return

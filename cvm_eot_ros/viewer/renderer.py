@@ -66,14 +66,14 @@ class Renderer:
         eye, direction = np.array(click.ray_origin) + self._pivot, np.array(click.ray_direction)
         return shapes.picked(tracks, self._ground, eye, direction / np.linalg.norm(direction))
 
-    def follow(self, frame: ViewFrame, whom: str | int | None) -> None:
+    def follow(self, frame: ViewFrame, target: str | int | None) -> None:
         """Keep a sensor or a track at the origin. The world moves, so the camera stays free."""
-        tracks = frame.tracks[frame.tracks["id"] == (whom if isinstance(whom, int) else -1)]
+        tracks = frame.tracks[frame.tracks["id"] == (target if isinstance(target, int) else -1)]
         if len(tracks):
             foot, _ = shapes.levels(tracks, self._ground)
             self._pivot = np.array([*tracks[0]["position"], foot[0]])
-        elif whom in self._places:
-            self._pivot = np.array([*self._places[str(whom)][:2], self._ground])
+        elif target in self._places:
+            self._pivot = np.array([*self._places[str(target)][:2], self._ground])
         self._world.position = self._centre - self._pivot
 
     def draw_points(self, frame: ViewFrame, shown: Collection[str], aligned: bool) -> None:

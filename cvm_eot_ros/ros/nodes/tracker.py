@@ -118,8 +118,8 @@ class TrackerNode:
         return min(math.inf if deadline is None else deadline - time.time(), until_poll)
 
     def _on_driver_scan(self, scan: Scan, frame: str) -> None:
-        leapt = scan.time - self._scan_time > OTHER_EPOCH
-        if leapt and (self._scan_time == 0 or self._clocks.mending):
+        jumped = scan.time - self._scan_time > OTHER_EPOCH
+        if jumped and (self._scan_time == 0 or self._clocks.mending):
             # The stamps have changed clocks, and no filter can predict across decades.
             self._agent, self._next_diagnostics = self._new_agent(), 0.0
             self._carry_out(self._agent.start(time.time()))
