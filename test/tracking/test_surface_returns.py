@@ -5,7 +5,7 @@ import pytest
 from scenes import CAR, body, follow, judged, lidar, radar, scans_of, scene, states
 
 from cvm_eot_ros.geometry import wrap
-from cvm_eot_ros.joint.tracking.central import CentralTracker
+from cvm_eot_ros.joint.central import CentralTracker
 
 STREET = [[[-60, 9], [60, 9]], [[-60, -12], [60, -12]]]
 
@@ -123,4 +123,4 @@ def test_a_lidar_with_no_known_place_says_so_once():
     sensor = replace(network.sensors["sensor_0"], position=None)
     tracker = CentralTracker(replace(network, sensors={"sensor_0": sensor}))
     list(tracker.run(replace(scan, origin=None) for scan in scans_of(network)))
-    assert sum("position" in text for text in tracker.summarisers["sensor_0"].warnings) == 1
+    assert sum("position" in text for text in tracker.summarisers["sensor_0"].warn.take()) == 1

@@ -1,1 +1,1 @@
-"""One object's state under `joint`: its prediction, and its update by either kind of return."""
+"""State estimation for one object: its motion models, and their prediction and update."""
