@@ -10,7 +10,7 @@ from cvm_eot_ros.api.tracker import Tracker
 from cvm_eot_ros.data import Report
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.load import NetworkLike, as_network, override
-from cvm_eot_ros.smoothing.hindsight import Hindsight
+from cvm_eot_ros.smoothing.smoother import OfflineSmoother
 from cvm_eot_ros.smoothing.trajectories import Trajectories
 
 
@@ -33,8 +33,8 @@ class Smoother(Tracker):
         if rate is not None and (rate := number("the rate", rate)) <= 0:
             raise InputError(f"the rate must be above 0, not {rate:g}")
         super().__init__(override(as_network(network), filter, model, rounds, rate))
-        self._hindsight = Hindsight(self._network, node)
-        self._nodes.watchers[self._hindsight.node] = self._hindsight.watch
+        self._smoother = OfflineSmoother(self._network, node)
+        self._nodes.watchers[self._smoother.node] = self._smoother.watch
         self._finished: Trajectories | None = None
 
     def step(
@@ -45,10 +45,10 @@ class Smoother(Tracker):
             raise InputError("this Smoother has finished; start a new one for more scans")
         reports = super().step(time, points, **more)
         for sensor in points if isinstance(points, Mapping) else self.sensors:
-            self._hindsight.note_scan(sensor, float(time))
+            self._smoother.note_scan(sensor, float(time))
         return reports
 
     def finish(self) -> Trajectories:
         """End the recording, and return its smoothed objects."""
-        self._finished = self._finished or self._hindsight.finish()
+        self._finished = self._finished or self._smoother.finish()
         return self._finished

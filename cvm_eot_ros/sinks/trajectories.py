@@ -10,7 +10,7 @@ from cvm_eot_ros.recordings.csv_files import write_estimates
 from cvm_eot_ros.recordings.tables import write_table
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.sinks.sink import Sink
-from cvm_eot_ros.smoothing.hindsight import Hindsight
+from cvm_eot_ros.smoothing.smoother import OfflineSmoother
 from cvm_eot_ros.smoothing.trajectories import ObjectSummary
 
 TRAJECTORIES, OBJECTS = "trajectories.csv", "objects.csv"
@@ -25,7 +25,7 @@ class TrajectorySink(Sink):
     """
 
     def __init__(self, out: Path, network: Network, nodes: InProcessNetwork, node: str) -> None:
-        self._out, self._smoother = out, Hindsight(network, node)
+        self._out, self._smoother = out, OfflineSmoother(network, node)
         nodes.watchers[node] = self._smoother.watch
         self.message = ""  # what `finish` wrote, for the user
 

@@ -1,1 +1,1 @@
-"""One trajectory for each object, from all that a node held over a whole recording."""
+"""Offline smoothing: one trajectory, size and class for each object. Start at `smoother.py`."""

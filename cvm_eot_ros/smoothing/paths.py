@@ -1,4 +1,9 @@
-"""The path and the heading of one object over a stretch of time, from its looks."""
+"""Fits an object's path and heading to its filtered estimates.
+
+A moving object gets two robust smoothing splines, with heavy-tailed priors on acceleration, jerk
+and turn rate. Where it stops, the fit is repeated with its speed held at zero. An object that never
+moved gets one pose, from weighted medians.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,24 +14,23 @@ from scipy.ndimage import find_objects, label
 from cvm_eot_ros.geometry import Array, Mask, wrap
 from cvm_eot_ros.joint.filtering.state import POSITION, VELOCITY, YAW
 from cvm_eot_ros.joint.records import Field, Records
-from cvm_eot_ros.smoothing.backward import without_lag
-from cvm_eot_ros.smoothing.body import Body, quantile
-from cvm_eot_ros.smoothing.looks import Looks
-from cvm_eot_ros.smoothing.placing import place
+from cvm_eot_ros.smoothing.body import RigidBody, quantile, resized_centres
+from cvm_eot_ros.smoothing.filtered import FilteredStates
+from cvm_eot_ros.smoothing.rts import rts_smooth
 from cvm_eot_ros.smoothing.splines import Curve, Terms
 
-_CORRELATED = 0.2  # manoeuvres within which the errors of a filter's looks are much the same
-_ACCELERATION = 0.3  # of the hardest: what is usual over a manoeuvre
-_JERK = 0.1  # of the hardest acceleration: its usual change over a manoeuvre
-_TURNING = 0.3  # of the fastest turn: the usual rate over a manoeuvre, and its usual change
-_MOST = 0.9  # of the looks: the rest may be of something else
-_YAW_BLUR = 0.02  # rad: no outline gives a better yaw
-_VELOCITY_DOUBT = 4.0  # times its variance: a look's velocity repeats what earlier positions told
-_SHARED = 0.5  # of the variance of a look at `volume` returns: what its neighbours have too
-_SLIP = 0.1  # rad: the usual angle between the course and the yaw of what a lidar follows
-_CREEPING = (0.05, 0.015)  # of the speed that a manoeuvre can gain: a stop is sought below each
-_SHUFFLE = 0.15  # of its width, besides the noise: how far a body may seem to go during a stop
-_FIRM = 1e-4  # of the creeping speed, or of a radian or width: what counts as exactly zero
+_CORRELATED = 0.2  # of the time to turn by a radian: how long a filter's errors stay correlated
+_ACCELERATION = 0.3  # of the greatest acceleration: the usual one
+_JERK = 0.1  # of the greatest acceleration: its usual change in the time to turn by a radian
+_TURNING = 0.3  # of the greatest turn rate: the usual rate, and its usual change in that time
+_MOST = 0.9  # the quantile that measures a spread; the other estimates may be outliers
+_YAW_NOISE = 0.02  # rad; no outline gives a better yaw
+_VELOCITY_INFLATION = 4.0  # of a velocity's variance, as it repeats what earlier positions gave
+_SHARED = 0.5  # of a position's variance from `volume` returns: the part that averaging leaves
+_SLIP = 0.1  # rad: the usual angle between the course and the yaw of what a lidar tracks
+_CREEPING = (0.05, 0.015)  # of `MotionLimits.speed`: stops are sought below each of these speeds
+_STOP_DRIFT = 0.15  # of its width, besides the noise: how far a body may seem to go during a stop
+_TOLERANCE = 1e-4  # of the creeping speed, a radian or a width, in a hard constraint
 _EYE = np.eye(2)
 
 
@@ -43,200 +47,219 @@ class Poses(Records):
     yaw_variance = Field()
     ground = Field()
 
+    def interpolated(self, times: Array) -> "Poses":
+        """Return the positions and yaws at other times. The other fields are zero."""
+        poses = Poses.zeros(len(times))
+        poses.position = np.transpose([np.interp(times, self.time, x) for x in self.position.T])
+        poses.yaw = np.interp(times, self.time, np.unwrap(self.yaw))
+        return poses
 
-class Agility(NamedTuple):
-    """How an object can move."""
+
+class MotionLimits(NamedTuple):
+    """The greatest acceleration and turn rate of an object's class, and what follows from them."""
 
     acceleration: float
     turn_rate: float
     spacing: float
-    """The seconds between the knots of its curves."""
+    """The seconds between the knots of its splines."""
     stops: bool
-    """Whether these were stated for it, so that they can tell a crawl from a standstill."""
+    """Whether the limits are really the object's, so that they can tell a crawl from a stop."""
     stated_noise: Array
     """(4, 4): what its filter is known to add to the kinematic covariance at every scan."""
 
     @property
     def speed(self) -> float:
-        """What a manoeuvre can gain."""
+        """The speed that it can gain in the time that it needs to turn by a radian."""
         return self.acceleration / self.turn_rate
 
 
-def _shares(looks: Looks, agility: Agility) -> Array:
-    correlated = _CORRELATED / agility.turn_rate
-    return looks.durations(correlated) / correlated
+def _shares(filtered: FilteredStates, limits: MotionLimits) -> Array:
+    """Return the weight of each estimate, such that correlated ones count as one together."""
+    correlated = _CORRELATED / limits.turn_rate
+    return filtered.durations(correlated) / correlated
 
 
 def _doubled(angles: Array) -> Array:
-    """Return directions (n, 2) in which an angle and its opposite are one, at half the scale."""
+    """Return vectors (n, 2) at twice the angles, so that a yaw and its opposite are the same."""
     directions: Array = np.column_stack([np.cos(2 * angles), np.sin(2 * angles)]) / 2
     return directions
 
 
 def _halved(directions: Array) -> Array:
+    """Invert `_doubled`, and return angles without jumps."""
     angles: Array = np.unwrap(np.arctan2(directions[:, 1], directions[:, 0])) / 2
     return angles
 
 
-def _prior(curve: Curve, derivative: int, usual: float, agility: Agility) -> Terms:
-    """Return the terms for a derivative that usually has this size, but may have any at all."""
-    return Terms(
-        curve.middles, derivative, 0, _EYE / usual**2, curve.spacing * agility.turn_rate, True
-    )
+def _prior(curve: Curve, derivative: int, usual: float, limits: MotionLimits) -> Terms:
+    """Return a heavy-tailed prior that a derivative is near zero, with this usual size."""
+    share = curve.spacing * limits.turn_rate
+    return Terms(curve.middles, derivative, 0, _EYE / usual**2, share, True)
 
 
 def _isotropic(variances: Array) -> Array:
     return _EYE / variances[:, None, None]
 
 
-def _ground(looks: Looks, times: Array) -> Array:
-    known = looks[looks.height_weight > 0]
+def _ground(filtered: FilteredStates, times: Array) -> Array:
+    known = filtered[filtered.height_weight > 0]
     return np.interp(times, known.time, known.ground) if len(known) else np.full(len(times), np.nan)
 
 
-def standing(looks: Looks, body: Body, agility: Agility) -> tuple[Poses, float, float]:
-    """Return the one pose that fits the looks best, how far they stray from it, and their span."""
-    seconds = looks.durations(1 / agility.turn_rate)
-    yaws, variances = looks.state[:, YAW], looks.variances[:, YAW] + _YAW_BLUR**2
+def standing(
+    filtered: FilteredStates, body: RigidBody, limits: MotionLimits
+) -> tuple[Poses, float, float]:
+    """Return the best single pose, the estimates' distance from it, and their span, in metres."""
+    seconds = filtered.durations(1 / limits.turn_rate)
+    yaws, variances = filtered.state[:, YAW], filtered.variances[:, YAW] + _YAW_NOISE**2
     weights = seconds / variances
     rough = _halved((weights @ _doubled(yaws))[None])[0]
     yaw = rough + quantile(wrap(yaws - rough, np.pi), weights)
     yaw += np.pi * (weights @ np.cos(yaws - yaw) < 0)
-    centres, covariances = place(looks, body, np.full(len(looks), yaw))
+    centres, covariances = resized_centres(filtered, body, np.full(len(filtered), yaw))
     weights = seconds / covariances.trace(0, 1, 2)
     pose = Poses.zeros(1)
     pose.position = [quantile(values, weights) for values in centres.T]
     pose.yaw, pose.yaw_variance = wrap(yaw), quantile(variances, seconds / variances)
-    # Every look at what stands has the same errors, so many are no surer than a good one.
+    # All estimates of a standing object share their errors, so averaging does not reduce them.
     covariance = np.zeros((4, 4))
-    covariance[POSITION, POSITION] = np.average(covariances, 0, weights) + _size_doubt(body, pose)
+    covariance[POSITION, POSITION] = np.average(covariances, 0, weights)
+    covariance[POSITION, POSITION] += _size_covariance(body, pose)[0]
     pose.covariance = covariance.ravel()
-    grounds = _ground(looks, looks.time)
-    pose.ground = quantile(grounds, weights)
+    pose.ground = quantile(_ground(filtered, filtered.time), weights)
     distances = np.hypot(*(centres - pose.position).T) - np.sqrt(covariances.trace(0, 1, 2))
-    shares = _shares(looks, agility)
+    shares = _shares(filtered, limits)
     spans = [
         quantile(each, shares, _MOST) - quantile(each, shares, 1 - _MOST) for each in centres.T
     ]
     return pose, quantile(distances, shares, _MOST), math.hypot(*spans)
 
 
-def _size_doubt(body: Body, poses: Poses) -> Array:
+def _size_covariance(body: RigidBody, poses: Poses) -> Array:
     """Return the covariances (n, 2, 2) that an error in its size gives the centre of a box."""
     cos, sin = np.cos(poses.yaw), np.sin(poses.yaw)
     axes = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
-    doubt: Array = (axes * body.size_variance / 4 * body.surface) @ axes.swapaxes(1, 2)
-    return doubt
+    spread: Array = (axes * body.size_variance / 4 * body.has_box) @ axes.swapaxes(1, 2)
+    return spread
 
 
-def moving(looks: Looks, body: Body, agility: Agility, times: Array, seam: Poses | None) -> Poses:
-    """Return the poses at some times. `seam` is a later pose, settled already, to end in."""
-    ends = np.concatenate([times[[0, -1]], looks.time[[0, -1]], [] if seam is None else seam.time])
-    path, heading = (Curve(ends.min(), ends.max(), agility.spacing) for _ in range(2))
-    shares, origin = _shares(looks, agility), looks.state[0, POSITION]
-    yaw_variances = looks.variances[:, YAW] + _YAW_BLUR**2
-    turning = _TURNING * agility.turn_rate
+def moving(
+    filtered: FilteredStates,
+    body: RigidBody,
+    limits: MotionLimits,
+    times: Array,
+    seam: Poses | None,
+) -> Poses:
+    """Return the smoothed poses at some times. `seam` is a later pose that they must meet."""
+    ends = np.concatenate(
+        [times[[0, -1]], filtered.time[[0, -1]], [] if seam is None else seam.time]
+    )
+    path, heading = (Curve(ends.min(), ends.max(), limits.spacing) for _ in range(2))
+    shares, origin = _shares(filtered, limits), filtered.state[0, POSITION]
+    yaw_variances = filtered.variances[:, YAW] + _YAW_NOISE**2
+    turning, directions = _TURNING * limits.turn_rate, _doubled(filtered.state[:, YAW])
+
+    # Fit the heading first, as it tells which side of each box is its length.
     yaws = [
-        Terms(
-            looks.time, 0, _doubled(looks.state[:, YAW]), _isotropic(yaw_variances), shares, True
-        ),
-        _prior(heading, 1, turning, agility),
-        _prior(heading, 2, turning * agility.turn_rate, agility),
+        Terms(filtered.time, 0, directions, _isotropic(yaw_variances), shares, True),
+        _prior(heading, 1, turning, limits),
+        _prior(heading, 2, turning * limits.turn_rate, limits),
     ]
     if seam is not None:
-        yaws.append(Terms(seam.time, 0, _doubled(seam.yaw), _EYE / _FIRM**2))
+        yaws.append(Terms(seam.time, 0, _doubled(seam.yaw), _EYE / _TOLERANCE**2))
     heading.fit(yaws, rounds=2)
 
-    if body.surface:
-        centres, doubts = place(looks, body, _halved(heading(looks.time)))
-        velocities = looks.state[:, VELOCITY]
+    # Fit the path to the centres and the velocities.
+    if body.has_box:
+        centres, errors = resized_centres(filtered, body, _halved(heading(filtered.time)))
+        velocities = filtered.state[:, VELOCITY]
     else:
-        means, covariances = without_lag(looks, agility.stated_noise)
+        means, covariances = rts_smooth(filtered, limits.stated_noise)
         centres, velocities = means[:, POSITION], means[:, VELOCITY]
-        doubts = covariances[:, POSITION, POSITION] + _EYE * (_FIRM * body.size.min()) ** 2
-    speed_doubts = _VELOCITY_DOUBT * looks.variances[:, VELOCITY].sum(axis=1)
-    speed_doubts += (_ACCELERATION * agility.speed) ** 2
+        errors = covariances[:, POSITION, POSITION] + _EYE * (_TOLERANCE * body.size.min()) ** 2
+    speed_variances = _VELOCITY_INFLATION * filtered.variances[:, VELOCITY].sum(axis=1)
+    speed_variances += (_ACCELERATION * limits.speed) ** 2
+    information = np.asarray(np.linalg.inv(errors), float)
     places = [
-        Terms(
-            looks.time,
-            0,
-            centres - origin,
-            np.asarray(np.linalg.inv(doubts), float),
-            shares,
-            body.surface,
-        ),
-        Terms(looks.time, 1, velocities, _isotropic(speed_doubts), shares, True),
-        _prior(path, 2, _ACCELERATION * agility.acceleration, agility),
-        _prior(path, 3, _JERK * agility.acceleration * agility.turn_rate, agility),
+        Terms(filtered.time, 0, centres - origin, information, shares, body.has_box),
+        Terms(filtered.time, 1, velocities, _isotropic(speed_variances), shares, True),
+        _prior(path, 2, _ACCELERATION * limits.acceleration, limits),
+        _prior(path, 3, _JERK * limits.acceleration * limits.turn_rate, limits),
     ]
     if seam is not None:
-        firm = _EYE / (_FIRM * body.size.min()) ** 2
+        firm = _EYE / (_TOLERANCE * body.size.min()) ** 2
         places.append(Terms(seam.time, 0, seam.position - origin, firm))
     path.fit(places)
 
-    stopped = _stops(path, body, agility, float(np.sqrt(np.median(doubts.trace(0, 1, 2)))))
+    # Hold both curves still during the stops, and let the course improve the heading.
+    stopped = _stops(path, body, limits, float(np.sqrt(np.median(errors.trace(0, 1, 2)))))
     if stopped.any():
         # Three points fix the derivative of a cubic piece.
         held = (path.middles[stopped, None] + path.spacing * np.array([-1, 0, 1]) / 3).ravel()
-        places.append(Terms(held, 1, 0, _EYE / (_FIRM * _CREEPING[0] * agility.speed) ** 2))
+        places.append(Terms(held, 1, 0, _EYE / (_TOLERANCE * _CREEPING[0] * limits.speed) ** 2))
         path.fit(places, rounds=2, afresh=False)
-        if body.surface:  # A ship can turn on the spot.
-            yaws.append(Terms(held, 1, 0, _EYE / (_FIRM * turning) ** 2))
-    if body.surface:
-        yaws.append(_courses(path, agility))
+        if body.has_box:  # What a radar tracks may be a ship, which can turn on the spot.
+            yaws.append(Terms(held, 1, 0, _EYE / (_TOLERANCE * turning) ** 2))
+    if body.has_box:
+        yaws.append(_courses(path, limits))
         heading.fit(yaws, rounds=2, afresh=body.walks)
 
     poses = Poses.zeros(len(times))
     still = stopped[np.abs(times[:, None] - path.middles).argmin(axis=1)]
-    poses.time, poses.ground = times, _ground(looks, times)
+    poses.time, poses.ground = times, _ground(filtered, times)
     poses.position, poses.velocity = origin + path(times), path(times, 1) * ~still[:, None]
-    poses.yaw = wrap(_front(heading, path, looks, body, times, seam))
+    poses.yaw = wrap(_front(heading, path, filtered, body, times, seam))
     (x, y), (dx, dy) = heading(times).T, heading(times, 1).T
-    poses.turn_rate = (x * dy - y * dx) / (2 * (x * x + y * y) + _FIRM**2)
-    poses.turn_rate *= ~(still & body.surface)
-    poses.yaw_variance = np.interp(times, looks.time, yaw_variances)
+    poses.turn_rate = (x * dy - y * dx) / (2 * (x * x + y * y) + _TOLERANCE**2)
+    poses.turn_rate *= ~(still & body.has_box)
+    poses.yaw_variance = np.interp(times, filtered.time, yaw_variances)
     covariance = path.covariances(times)
-    covariance[:, POSITION, POSITION] += _size_doubt(body, poses)
-    if not body.surface:
-        shared = doubts[np.searchsorted(looks.time, times).clip(max=len(looks) - 1)]
+    covariance[:, POSITION, POSITION] += _size_covariance(body, poses)
+    if not body.has_box:
+        shared = errors[np.searchsorted(filtered.time, times).clip(max=len(filtered) - 1)]
         covariance[:, POSITION, POSITION] += _SHARED * shared
     poses.covariance = covariance.reshape(len(times), -1)
     return poses
 
 
-def _stops(path: Curve, body: Body, agility: Agility, noise: float) -> Mask:
-    """Return the pieces of a path in which the body is slow for a manoeuvre, and gets nowhere."""
+def _stops(path: Curve, body: RigidBody, limits: MotionLimits, noise: float) -> Mask:
+    """Return the pieces of a path in which the body stays slow for long enough, and in place."""
     stopped = np.zeros(len(path.middles), dtype=bool)
     speeds, places = np.hypot(*path(path.middles, 1).T), path(path.middles)
-    for share in _CREEPING if agility.stops else ():
-        for (run,) in find_objects(label(speeds < share * agility.speed)[0]):
-            lasts = (run.stop - run.start) * path.spacing * agility.turn_rate >= 1
+    for share in _CREEPING if limits.stops else ():
+        for (run,) in find_objects(label(speeds < share * limits.speed)[0]):
+            lasts = (run.stop - run.start) * path.spacing * limits.turn_rate >= 1
             way = np.hypot(*np.ptp(places[run], axis=0))
-            stopped[run] |= lasts and way < _SHUFFLE * body.size.min() + noise
+            stopped[run] |= lasts and way < _STOP_DRIFT * body.size.min() + noise
     return stopped
 
 
-def _courses(path: Curve, agility: Agility) -> Terms:
-    """Return the terms by which a vehicle or a walker points along its way."""
+def _courses(path: Curve, limits: MotionLimits) -> Terms:
+    """Return the terms that make a vehicle or a pedestrian point along its course."""
     vx, vy = path(path.middles, 1).T
-    blur = 2 * _CREEPING[0] * agility.speed
-    variances = _SLIP**2 + blur**2 / (vx * vx + vy * vy + (_FIRM * blur) ** 2)
-    share = path.spacing * agility.turn_rate / _CORRELATED
+    blur = 2 * _CREEPING[0] * limits.speed
+    variances = _SLIP**2 + blur**2 / (vx * vx + vy * vy + (_TOLERANCE * blur) ** 2)
+    share = path.spacing * limits.turn_rate / _CORRELATED
     return Terms(path.middles, 0, _doubled(np.arctan2(vy, vx)), _isotropic(variances), share, True)
 
 
 def _front(
-    heading: Curve, path: Curve, looks: Looks, body: Body, times: Array, seam: Poses | None
+    heading: Curve,
+    path: Curve,
+    filtered: FilteredStates,
+    body: RigidBody,
+    times: Array,
+    seam: Poses | None,
 ) -> Array:
     """Return the yaws at some times, with the same end of the body as its front throughout."""
     axis = _halved(heading(heading.middles))
     if seam is not None:
         forward = np.cos(np.interp(seam.time, heading.middles, axis) - seam.yaw)[0]
-    else:  # The filter's later looks know the front best.
-        agreement = np.cos(np.interp(looks.time, heading.middles, axis) - looks.state[:, YAW])
-        forward = agreement @ np.arange(1, len(looks) + 1)
+    else:  # The filter's later estimates know the front best, so they weigh more.
+        agreement = np.cos(np.interp(filtered.time, heading.middles, axis) - filtered.state[:, YAW])
+        forward = agreement @ np.arange(1, len(filtered) + 1)
     axis += np.pi * (forward < 0)
-    if body.walks:  # People turn about on the spot, and do not walk backwards.
+    if body.walks:  # People turn around on the spot, and do not walk backwards.
         vx, vy = path(path.middles, 1).T
         ahead = vx * np.cos(axis) + vy * np.sin(axis)
         if (brisk := np.abs(ahead) > np.abs(ahead).max() / 4).any():
@@ -247,6 +270,7 @@ def _front(
 
 
 def _near(heading: Curve, times: Array, axis: Array) -> Array:
+    """Return the heading at some times, choosing the direction that is nearer to `axis`."""
     rough = np.interp(times, heading.middles, axis)
     yaws: Array = rough + wrap(_halved(heading(times)) - rough, np.pi)
     return yaws

@@ -1,59 +1,58 @@
-"""Which objects were real, and for how long each was there."""
+"""Rejects false tracks after stitching, and decides the span of time of each real object."""
 
 import numpy as np
 
-from cvm_eot_ros.joint.parameters import Parameters
-from cvm_eot_ros.smoothing.body import Body
-from cvm_eot_ros.smoothing.life import Life, Setting
+from cvm_eot_ros.smoothing.body import RigidBody
+from cvm_eot_ros.smoothing.context import SmoothingContext
+from cvm_eot_ros.smoothing.stitched import StitchedTrack
 
-_LASTING = 2.0  # coasts for which the filter must have been sure of something that never moved
-_MOSTLY, _NEARLY_ALWAYS = 0.5, 0.9  # shares of its looks at which the filter was sure of a track
-_OFTEN = 1 / 3  # of the time for which it was seen: what stands must look like a class so long
-_PART = 0.7  # of a class's least length and height: all that may ever be seen of a far member
-_RIGID, _CLEAN = 0.5, 0.15  # of its width: how far from its path the looks at a body mostly lie
+_MOSTLY, _NEARLY_ALWAYS = 0.5, 0.9  # shares of a track's estimates at which it was confirmed
+_OFTEN = 1 / 3  # of its time: how long a standing object must have had a declared class
+_PART = 0.7  # of a class's least length and height, as a far object may be seen only in part
+_RIGID, _CLEAN = 0.5, 0.15  # of its width: the greatest `misfit` with a class, and without one
 
 
-def is_real(life: Life, setting: Setting, span: tuple[float, float]) -> bool:
-    """Tell whether a life, in a recording of this span, was an object's."""
-    looks, body, joint, params = life.sample, life.body, setting.joint, setting.params
-    if setting.given:
+def is_real(track: StitchedTrack, context: SmoothingContext, span: tuple[float, float]) -> bool:
+    """Tell whether a stitched track is a real object. `span` is that of the whole recording."""
+    filtered, body, params = track.sample, track.body, context.params
+    if context.single_object:
         return True
-    if not looks.proved.any():
+    if not filtered.confirmed.any():
         return False
-    sure = looks.proved[looks.proved.argmax() :].mean()
-    classed = not params.declared or _fits_its_class(body, params)
-    if life.moved and not body.surface:
+    sure = filtered.confirmed[filtered.confirmed.argmax() :].mean()
+    classed = not params.declared or _fits_its_class(body)
+    if track.moved and not body.has_box:
         return True
-    if life.moved:
-        # Swaying branches and the edges of shadows move too, but not as one body does.
-        misfit = life.misfit / body.size.min()
+    if track.moved:
+        # Swaying branches and the edges of occlusions move too, but not as a rigid body does.
+        misfit = track.misfit / body.size.min()
         return bool(misfit < _RIGID if classed else misfit < _CLEAN and sure >= _NEARLY_ALWAYS)
-    durations = looks.durations(_LASTING * joint.coast)
-    seconds = durations @ looks.proved
-    if params.declared and not (joint.scenery or np.isnan(body.height)):
-        # From close by, a post may pass for a person for a moment.
-        recognised = durations @ (looks.proved & (looks.kind < len(params.declared)))
+    durations = filtered.durations(context.least_standing)
+    seconds = durations @ filtered.confirmed
+    if params.declared and not (params.joint.scenery or np.isnan(body.height)):
+        # From close by, a post may look like a pedestrian for a moment.
+        declared = filtered.class_index < len(params.declared)
+        recognised = durations @ (filtered.confirmed & declared)
         if not classed or recognised < _OFTEN * seconds:
             return False
-    return bool(sure >= _MOSTLY and seconds >= min(_LASTING * joint.coast, np.ptp(span) / 2))
+    return bool(sure >= _MOSTLY and seconds >= min(context.least_standing, np.ptp(span) / 2))
 
 
-def _fits_its_class(body: Body, params: Parameters) -> bool:
-    if body.kind >= len(params.declared):
-        return False
-    prior = params.classes[body.kind]
-    length, height = _PART * prior.length.least, _PART * prior.height.least
-    return not (body.size.max() < length or body.height < height)
+def _fits_its_class(body: RigidBody) -> bool:
+    length, height = _PART * body.prior.length.least, _PART * body.prior.height.least
+    return body.prior.declared and not (body.size.max() < length or body.height < height)
 
 
-def presence(life: Life, setting: Setting, span: tuple[float, float]) -> tuple[float, float]:
+def time_span(
+    track: StitchedTrack, context: SmoothingContext, span: tuple[float, float]
+) -> tuple[float, float]:
     """Return the first and last time at which to give an object rows.
 
-    The filter publishes a lost track for a while, in case it comes back. Here that is known, so
-    only what stands, and is seen in its turn, outlasts its last sighting by more than a scan.
+    The filter publishes a lost track for a while, in case it comes back. Offline it is known not
+    to, so only a standing object keeps its rows for more than a scan after its last detection.
     """
-    last, until = life.last + setting.period / 2, life.fragments[-1].until
-    cut_short = until >= span[1] and until <= last + setting.period
-    if cut_short or not life.tail.velocity[-1].any():
+    last, until = track.last + context.period / 2, track.tracklets[-1].until
+    cut_short = until >= span[1] and until <= last + context.period
+    if cut_short or not track.tail.velocity[-1].any():
         last = max(last, until)
-    return max(life.first - setting.period / 2, span[0]), min(last, span[1])
+    return max(track.first - context.period / 2, span[0]), min(last, span[1])

@@ -1,7 +1,7 @@
-"""Curves in the plane, fitted to values and derivatives that each have their own covariance.
+"""Penalised B-splines (P-splines) in the plane, fitted by iteratively reweighted least squares.
 
-This is a P-spline. SciPy's smoothing splines take neither a weight matrix for each point nor
-observations of derivatives, so only its basis and its banded solver are used.
+SciPy's smoothing splines take neither a weight matrix for each point nor observations of
+derivatives, so only its basis and its banded solver are used.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from cvm_eot_ros.geometry import Array, Indices
 
 _ORDER = 4  # cubic
-_BAND = 2 * _ORDER  # coefficients that bear on one point, with x and y interleaved
+_BAND = 2 * _ORDER  # coefficients that affect one point, with x and y interleaved
 _ROW, _COLUMN = np.triu_indices(_BAND)
 _BASIS = BSpline(np.arange(1.0 - _ORDER, _ORDER + 1), np.eye(_ORDER), _ORDER - 1)
 _RIDGE = 1e-13  # of the greatest weight: keeps rounding from spoiling the factorisation
@@ -32,19 +32,19 @@ class Terms(NamedTuple):
     information: Array
     """(n, 2, 2), or one for all."""
     shares: Array | float = 1.0
-    """How much each counts, where their errors are not independent."""
+    """The weight of each, which is below 1 where their errors are correlated."""
     robust: bool = False
-    """Whether some may be wholly wrong."""
+    """Whether some may be outliers, which are then given Cauchy weights."""
 
 
 class Curve:
-    """The curve over a span of time that fits some terms best."""
+    """A cubic spline with evenly spaced knots over a span of time."""
 
     def __init__(self, first: float, last: float, spacing: float) -> None:
         self._first, self.spacing = first, spacing
         self._pieces = int((last - first) / spacing) + 1
         self.middles: Array = first + spacing * (np.arange(self._pieces) + 0.5)
-        """A time in each piece."""
+        """The time at the middle of each piece."""
         self._size = 2 * (self._pieces + _ORDER - 1)
         self._coefficients = np.zeros((self._size // 2, 2))
         self._factor = np.zeros((_BAND, self._size))
@@ -61,7 +61,7 @@ class Curve:
         return (basis[:, None] @ self._coefficients[which])[:, 0]
 
     def fit(self, terms: Sequence[Terms], rounds: int = _ROUNDS, afresh: bool = True) -> None:
-        """Fit by reweighted least squares. Unless `afresh`, the last fit tells the outliers."""
+        """Fit the curve. Unless `afresh`, the first weights come from the previous fit."""
         parts = [self._basis(each.times, each.derivative) for each in terms]
         which, basis = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
 

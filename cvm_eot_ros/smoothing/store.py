@@ -1,4 +1,4 @@
-"""The smoother's memory on disk: the looks that it was given, and the rows that it has made."""
+"""Keeps the smoother's input and output in a temporary SQLite file, so that memory stays flat."""
 
 import itertools
 import json
@@ -6,7 +6,6 @@ import math
 import sqlite3
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,48 +13,39 @@ import numpy as np
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID
-from cvm_eot_ros.smoothing.looks import Looks
+from cvm_eot_ros.smoothing.filtered import FilteredStates
 
 _SCHEMA = """
-CREATE TABLE looks (fragment INTEGER, first REAL, last REAL, data BLOB);
-CREATE INDEX looks_by_time ON looks (fragment, last);
-CREATE TABLE fragments (
-    number INTEGER PRIMARY KEY, id INTEGER, first REAL, last REAL, until REAL, looks INTEGER
+CREATE TABLE filtered (tracklet INTEGER, first REAL, last REAL, data BLOB);
+CREATE INDEX filtered_by_time ON filtered (tracklet, last);
+CREATE TABLE tracklets (
+    number INTEGER PRIMARY KEY, id INTEGER, first REAL, last REAL, until REAL, updates INTEGER
 );
-CREATE INDEX fragments_by_first ON fragments (first);
-CREATE INDEX fragments_by_last ON fragments (last);
+CREATE INDEX tracklets_by_first ON tracklets (first);
+CREATE INDEX tracklets_by_last ON tracklets (last);
 CREATE TABLE objects (id INTEGER PRIMARY KEY, first REAL, facts TEXT);
 CREATE TABLE rows (page INTEGER, id INTEGER, data BLOB);
 CREATE INDEX rows_by_page ON rows (page, id);
 """
 
 
-class Fragment(NamedTuple):
-    """A stretch of one track."""
+class Tracklet(NamedTuple):
+    """A stretch of one track that surely belongs to one object."""
 
     number: int
-    """Under which its looks are kept."""
+    """The key under which its estimates are stored."""
     id: int
     first: float
     last: float
-    """The times of its first and last look."""
+    """The times of its first and last estimate."""
     until: float
     """The last time at which the filter took it to be in view."""
-    looks: int
+    updates: int
+    """The number of its estimates."""
 
 
-@contextmanager
-def _room() -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.OperationalError as error:
-        raise InputError(
-            f"the smoother cannot use its temporary file: {error}; set TMPDIR to a folder with room"
-        ) from None
-
-
-class Store:
-    """A nameless SQLite file, which is gone when this object is, however the process ends."""
+class SmoothingStore:
+    """A nameless SQLite file, which is deleted with this object, however the process ends."""
 
     def __init__(self) -> None:
         self._file = sqlite3.connect("", check_same_thread=False)
@@ -64,48 +54,49 @@ class Store:
         self._numbers = itertools.count()
 
     def new_number(self) -> int:
-        """Return a number that no fragment has."""
+        """Return a number that no tracklet has."""
         return next(self._numbers)
 
     def _run(self, command: str, *values: object) -> sqlite3.Cursor:
-        with _room():
+        try:
             return self._file.execute(command, values)
+        except sqlite3.OperationalError as error:
+            text = f"the smoother cannot use its temporary file: {error}"
+            raise InputError(f"{text}; set TMPDIR to a folder with room") from None
 
-    def add_looks(self, number: int, looks: Looks) -> None:
-        """Keep the next looks of a fragment."""
-        first, last = looks.time[[0, -1]].tolist()
-        self._run(
-            "INSERT INTO looks VALUES (?, ?, ?, ?)", number, first, last, looks.rows.tobytes()
-        )
+    def add_filtered(self, number: int, filtered: FilteredStates) -> None:
+        """Store the next estimates of a tracklet."""
+        row = number, *filtered.time[[0, -1]].tolist(), filtered.rows.tobytes()
+        self._run("INSERT INTO filtered VALUES (?, ?, ?, ?)", *row)
 
-    def drop_looks(self, number: int) -> None:
-        """Free the room that a fragment's looks take."""
-        self._run("DELETE FROM looks WHERE fragment = ?", number)
+    def drop_filtered(self, number: int) -> None:
+        """Delete a tracklet's estimates."""
+        self._run("DELETE FROM filtered WHERE tracklet = ?", number)
 
-    def looks(self, number: int, first: float, last: float) -> Iterator[Looks]:
-        """Yield a fragment's looks between two times, a batch at a time."""
-        query = "SELECT first, data FROM looks WHERE fragment = ? AND last >= ? ORDER BY last"
+    def filtered(self, number: int, first: float, last: float) -> Iterator[FilteredStates]:
+        """Yield a tracklet's estimates between two times, a batch at a time."""
+        query = "SELECT first, data FROM filtered WHERE tracklet = ? AND last >= ? ORDER BY last"
         for start, data in self._run(query, number, first):
             if start > last:
                 return
-            looks = Looks(np.frombuffer(data).reshape(-1, Looks.WIDTH))
-            yield looks[(first <= looks.time) & (looks.time <= last)]
+            filtered = FilteredStates(np.frombuffer(data).reshape(-1, FilteredStates.WIDTH))
+            yield filtered[(first <= filtered.time) & (filtered.time <= last)]
 
-    def add_fragment(self, fragment: Fragment) -> None:
-        """Keep a fragment that has ended."""
-        self._run("INSERT INTO fragments VALUES (?, ?, ?, ?, ?, ?)", *fragment)
+    def add_tracklet(self, tracklet: Tracklet) -> None:
+        """Store a tracklet that has ended."""
+        self._run("INSERT INTO tracklets VALUES (?, ?, ?, ?, ?, ?)", *tracklet)
 
-    def drop_fragment(self, number: int) -> None:
-        """Forget a fragment, but not its looks."""
-        self._run("DELETE FROM fragments WHERE number = ?", number)
+    def drop_tracklet(self, number: int) -> None:
+        """Delete a tracklet, but not its estimates."""
+        self._run("DELETE FROM tracklets WHERE number = ?", number)
 
-    def fragments(
+    def tracklets(
         self, first: tuple[float, float] | None = None, last: tuple[float, float] | None = None
-    ) -> Iterator[Fragment]:
-        """Yield the fragments as they began: all, or those that began or else ended in a span."""
+    ) -> Iterator[Tracklet]:
+        """Yield tracklets by their start: all, or those whose first or last time is in a span."""
         column, span = ("last", last) if last else ("first", first or (-math.inf, math.inf))
-        query = f"SELECT * FROM fragments WHERE {column} BETWEEN ? AND ? ORDER BY first, number"
-        return map(Fragment._make, self._run(query, *span))
+        query = f"SELECT * FROM tracklets WHERE {column} BETWEEN ? AND ? ORDER BY first, number"
+        return map(Tracklet._make, self._run(query, *span))
 
     def free_id(self, wanted: int) -> int:
         """Return the first id, from this one on, that no object has."""
@@ -114,7 +105,7 @@ class Store:
         return wanted
 
     def add_object(self, id: int, first: float, facts: dict[str, Any]) -> None:
-        """Keep what holds for an object's whole life."""
+        """Store the properties of an object that do not change."""
         self._run("INSERT INTO objects VALUES (?, ?, ?)", id, first, json.dumps(facts))
 
     def facts(self, id: int) -> Any:
@@ -128,7 +119,7 @@ class Store:
             yield json.loads(facts)
 
     def add_rows(self, page: int, id: int, rows: Array) -> None:
-        """Keep some of an object's rows. A page is a stretch of time."""
+        """Store some of an object's rows. A page is a stretch of time."""
         self._run("INSERT INTO rows VALUES (?, ?, ?)", page, id, rows.tobytes())
 
     def rows(self) -> Iterator[tuple[int, int, bytes]]:

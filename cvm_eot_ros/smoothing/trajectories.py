@@ -11,17 +11,17 @@ import numpy as np
 from cvm_eot_ros.data import Report, Track
 from cvm_eot_ros.joint.filtering.state import LENGTH, WIDTH, YAW
 from cvm_eot_ros.joint.tracks.publishing import sideslip_variances
-from cvm_eot_ros.smoothing.looks import STATE
+from cvm_eot_ros.smoothing.filtered import STATE
 from cvm_eot_ros.smoothing.paths import Poses
-from cvm_eot_ros.smoothing.store import Store
+from cvm_eot_ros.smoothing.store import SmoothingStore
 
 
 @dataclass(frozen=True)
 class ObjectSummary:
-    """One object's whole life. Seconds, metres, and metres per second."""
+    """The totals of one object's trajectory, in seconds, metres, and metres per second."""
 
     id: int
-    """Of its `Track`s."""
+    """The id of its `Track`s."""
     class_name: str
     length: float
     width: float
@@ -31,19 +31,19 @@ class ObjectSummary:
     first_time: float
     last_time: float
     distance: float
-    """Along its path."""
+    """The length of its path."""
     mean_speed: float
-    """Over its whole life, stops included."""
+    """Over its whole trajectory, including its stops."""
     max_speed: float
 
 
 class Trajectories:
     """The smoothed objects of a run. They are read from a temporary file, as often as asked."""
 
-    def __init__(self, store: Store, node: str, rate: float) -> None:
+    def __init__(self, store: SmoothingStore, node: str, rate: float) -> None:
         self._store = store
         self.node = node
-        """Whose view this is."""
+        """The node whose tracks were smoothed."""
         self.rate = rate
         """Reports a second."""
 

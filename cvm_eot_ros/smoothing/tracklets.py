@@ -1,4 +1,4 @@
-"""Sorting a node's tables into fragments of tracks, as the tables come."""
+"""Collects a node's estimates into tracklets, while the node is tracking."""
 
 import itertools
 import math
@@ -9,42 +9,41 @@ import numpy as np
 from cvm_eot_ros.data import Track
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.joint.filtering.state import POSITION, SIZES, VELOCITY
-from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.tracks.management import is_recent
 from cvm_eot_ros.joint.tracks.table import TrackTable
-from cvm_eot_ros.settings.joint import Joint
-from cvm_eot_ros.smoothing.looks import Looks, of_targets, of_tracks
-from cvm_eot_ros.smoothing.store import Fragment, Store
+from cvm_eot_ros.smoothing.context import SmoothingContext
+from cvm_eot_ros.smoothing.filtered import FilteredStates, of_targets, of_tracks
+from cvm_eot_ros.smoothing.store import Tracklet
 
-_BATCH = 64  # scan times, whose looks are held in memory and then sorted together
+_BATCH = 64  # scan times, whose estimates are held in memory and then sorted by track together
 
 
 @dataclass
-class _Open:
+class _OpenTrack:
     """A track that the node still holds."""
 
     number: int
     first: float
-    latest: Looks
+    latest: FilteredStates
     count: int = 0
-    earlier: list[Fragment] = field(default_factory=list)
-    """Its stretches before a doubtful step, while it is not known whether it will be published."""
+    earlier: list[Tracklet] = field(default_factory=list)
+    """Its earlier tracklets, which wait here until it is known that the track gets published."""
 
 
-class Collector:
-    """Keeps the looks of every track that is ever fit to publish, from its first sighting on."""
+class TrackletCollector:
+    """Stores the estimates of every track that is ever published, from its first detection on."""
 
-    def __init__(self, store: Store, joint: Joint, params: Parameters) -> None:
-        self._store, self._joint, self._params = store, joint, params
-        self._open: dict[int, _Open] = {}
+    def __init__(self, context: SmoothingContext) -> None:
+        self._store, self._params, self._coast = context.store, context.params, context.coast
+        self._open: dict[int, _OpenTrack] = {}
         self._established: set[int] = set()
-        self._batch: list[tuple[Array, Looks]] = []
+        self._batch: list[tuple[Array, FilteredStates]] = []
         self._until: dict[int, float] = {}
         self._seen: dict[int, float] = {}
-        """When each track of the last table was last seen."""
+        """The time of the latest detection of each track in the last table."""
 
     def add_table(self, time: float, table: TrackTable) -> None:
-        """Take `joint`'s table after a scan time. It is only read."""
+        """Take `joint`'s table of tracks after a scan time, without changing it."""
         targets, before = table.targets, self._seen
         self._seen = {t.id: t.last_seen for t in targets}
         shown = [t.id for t in targets if t.confirmed and is_recent(t, time, self._params)]
@@ -67,67 +66,67 @@ class Collector:
         self._seen = {}
         self._flush()
 
-    def _add(self, ids: Array, looks: Looks) -> None:
-        self._batch.append((ids, looks))
+    def _add(self, ids: Array, filtered: FilteredStates) -> None:
+        self._batch.append((ids, filtered))
         if len(self._batch) >= _BATCH:
             self._flush()
 
     def _flush(self) -> None:
         if self._batch:
             ids = np.concatenate([ids for ids, _ in self._batch]).astype(np.intp)
-            looks = Looks.joined([looks for _, looks in self._batch])
+            filtered = FilteredStates.joined([filtered for _, filtered in self._batch])
             order = np.argsort(ids, kind="stable")
             names, starts = np.unique(ids[order], return_index=True)
             for id, rows in zip(names.tolist(), np.split(order, starts[1:]), strict=False):
                 if id in self._seen or id in self._established:
-                    self._extend(id, looks[rows])
+                    self._extend(id, filtered[rows])
         for id in sorted(self._open.keys() - self._seen.keys()):
             self._end(id)
         self._batch = []
         self._established &= self._seen.keys()
         self._until = {id: time for id, time in self._until.items() if id in self._seen}
 
-    def _extend(self, id: int, looks: Looks) -> None:
+    def _extend(self, id: int, filtered: FilteredStates) -> None:
         if id not in self._open:
-            self._open[id] = _Open(self._store.new_number(), float(looks.time[0]), looks[:1])
+            self._open[id] = _OpenTrack(
+                self._store.new_number(), float(filtered.time[0]), filtered[:1]
+            )
         track = self._open[id]
-        (cuts,) = self._doubtful(Looks.joined([track.latest, looks])).nonzero()
-        for start, stop in itertools.pairwise([0, *cuts.tolist(), len(looks)]):
+        (cuts,) = self._jumps(FilteredStates.joined([track.latest, filtered])).nonzero()
+        for start, stop in itertools.pairwise([0, *cuts.tolist(), len(filtered)]):
             if start < stop:
                 if start in cuts:
-                    track.earlier.append(_fragment(id, track, -math.inf))
+                    track.earlier.append(_tracklet(id, track, -math.inf))
                     track.number, track.count = self._store.new_number(), 0
-                    track.first = float(looks.time[start])
-                self._store.add_looks(track.number, looks[start:stop])
-                track.latest, track.count = (
-                    looks[stop - 1 : stop].copy(),
-                    track.count + stop - start,
-                )
+                    track.first = float(filtered.time[start])
+                self._store.add_filtered(track.number, filtered[start:stop])
+                track.latest = filtered[stop - 1 : stop].copy()
+                track.count += stop - start
         if id in self._established:
             while track.earlier:
-                self._store.add_fragment(track.earlier.pop())
+                self._store.add_tracklet(track.earlier.pop())
 
-    def _doubtful(self, looks: Looks) -> Mask:
-        """Return which steps may lead to another object: it was lost, and found somewhere else."""
-        intervals, before, after = np.diff(looks.time), looks.state[:-1], looks.state[1:]
-        lost = (intervals > self._joint.coast) & np.isfinite(looks.existence[1:])
+    def _jumps(self, filtered: FilteredStates) -> Mask:
+        """Return the steps after which a lost track was found where its motion does not lead."""
+        intervals, before, after = np.diff(filtered.time), filtered.state[:-1], filtered.state[1:]
+        lost = (intervals > self._coast) & np.isfinite(filtered.existence[1:])
         if not lost.any():
             return lost
         travel = (before[:, VELOCITY] + after[:, VELOCITY]) / 2 * intervals[:, None]
-        leap = np.hypot(*(after[:, POSITION] - before[:, POSITION] - travel).T)
+        miss = np.hypot(*(after[:, POSITION] - before[:, POSITION] - travel).T)
         stopped = np.hypot(*(after[:, VELOCITY] - before[:, VELOCITY]).T) * intervals / 2
-        doubtful: Mask = lost & (leap + stopped > before[:, SIZES].min(axis=1) / 2)
-        return doubtful
+        jumps: Mask = lost & (miss + stopped > before[:, SIZES].min(axis=1) / 2)
+        return jumps
 
     def _end(self, id: int) -> None:
         track = self._open.pop(id)
-        for fragment in *track.earlier, _fragment(id, track, self._until.get(id, -math.inf)):
+        for tracklet in *track.earlier, _tracklet(id, track, self._until.get(id, -math.inf)):
             if id in self._established:
-                self._store.add_fragment(fragment)
+                self._store.add_tracklet(tracklet)
             else:
-                self._store.drop_looks(fragment.number)
+                self._store.drop_filtered(tracklet.number)
 
 
-def _fragment(id: int, track: _Open, until: float) -> Fragment:
+def _tracklet(id: int, track: _OpenTrack, until: float) -> Tracklet:
     last = float(track.latest.time[0])
-    return Fragment(track.number, id, track.first, last, max(until, last), track.count)
+    return Tracklet(track.number, id, track.first, last, max(until, last), track.count)

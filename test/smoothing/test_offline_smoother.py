@@ -1,4 +1,4 @@
-"""Tables made by hand, in which the filter has made the mistakes that hindsight mends."""
+"""Tables made by hand, in which the filter has made the mistakes that the smoother mends."""
 
 import tracemalloc
 
@@ -13,7 +13,7 @@ from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields
 from cvm_eot_ros.joint.tracks.table import table_of
 from cvm_eot_ros.settings.load import build_network
-from cvm_eot_ros.smoothing.hindsight import Hindsight
+from cvm_eot_ros.smoothing.smoother import OfflineSmoother
 
 NETWORK = build_network({"preset": "road", "sensors": {"lidar": {"position": [0, 0]}}})
 NAMES = [each.name for each in Parameters(NETWORK.joint).classes]
@@ -25,23 +25,23 @@ def seen(id, x, y, vx, size=(4.5, 1.8), kind="car", height=1.6, lean=0.0, moved=
     covariance = np.diag(np.square([0.05, 0.05, 0.3, 0.3, 0.05, 0.05, 0.05, 0.1]))
     unseen = np.zeros(8)
     unseen[[X, LENGTH]] = lean, 2 * lean
-    life = TrackFields.zeros(1)
-    life.id, life.class_index, life.height, life.moved = id, NAMES.index(kind), height, moved
-    life.has_box = life.confirmed = life.height_weight = 1
-    life.mean_points, life.existence, life.established = 50, 10, shown
-    return [x, y, vx, 0, 0, *size, 0], covariance + np.outer(unseen, unseen), life
+    row = TrackFields.zeros(1)
+    row.id, row.class_index, row.height, row.moved = id, NAMES.index(kind), height, moved
+    row.has_box = row.confirmed = row.height_weight = 1
+    row.mean_points, row.existence, row.established = 50, 10, shown
+    return [x, y, vx, 0, 0, *size, 0], covariance + np.outer(unseen, unseen), row
 
 
 def smooth(seconds, tracks_at):
-    hindsight = Hindsight(NETWORK)
+    smoother = OfflineSmoother(NETWORK)
     for time in (k / 10 for k in range(10 * seconds + 1)):
-        means, covariances, lives = zip(*tracks_at(time), strict=True)
+        means, covariances, fields = zip(*tracks_at(time), strict=True)
         beliefs = make_beliefs(np.array(means, float), np.array(covariances), FIRST_WEIGHTS)
-        stack = TrackArrays(time, beliefs, TrackFields.joined(lives))
+        stack = TrackArrays(time, beliefs, TrackFields.joined(fields))
         stack.fields.last_seen = time
-        hindsight.note_scan("lidar", time)
-        hindsight.watch(time, table_of(stack))
-    return hindsight.finish()
+        smoother.note_scan("lidar", time)
+        smoother.watch(time, table_of(stack))
+    return smoother.finish()
 
 
 def paths(trajectories):
@@ -93,10 +93,10 @@ def test_a_piece_of_a_lorry_is_no_object_and_the_car_behind_it_is():
     assert found[1][:, 1] == pytest.approx(5 * found[1][:, 0], abs=0.01)
 
 
-def test_a_track_that_leaps_to_another_object_becomes_two():
+def test_a_track_that_jumps_to_another_object_becomes_two():
     def tracks(t):
-        leaping = [seen(1, 5 * t, 0, 5)] if t < 3 else [seen(1, 18, 9, 0)] * (t > 4)
-        return [*leaping, seen(2, 0, 50, 0, moved=False)]
+        jumping = [seen(1, 5 * t, 0, 5)] if t < 3 else [seen(1, 18, 9, 0)] * (t > 4)
+        return [*jumping, seen(2, 0, 50, 0, moved=False)]
 
     objects = list(smooth(8, tracks).objects())
     assert sorted((each.id, each.first_time, each.moved) for each in objects) == [
@@ -148,7 +148,9 @@ def test_a_long_stop_is_still_and_the_windows_leave_no_seams():
 
 
 def test_memory_does_not_follow_the_length_of_the_recording(monkeypatch):
-    monkeypatch.setattr("cvm_eot_ros.smoothing.life._SAMPLE", 100)  # So that short lives fill it.
+    monkeypatch.setattr(
+        "cvm_eot_ros.smoothing.stitched._SAMPLE", 100
+    )  # So that short tracks fill it.
     parked = [seen(id, 0, 5 * id, 0, moved=False) for id in range(1, 5)]
 
     def peak(seconds):
@@ -166,7 +168,7 @@ def test_memory_does_not_follow_the_length_of_the_recording(monkeypatch):
 
 
 def test_time_that_goes_back_is_told():
-    hindsight = Hindsight(NETWORK)
-    hindsight.watch(2.0, ())
+    smoother = OfflineSmoother(NETWORK)
+    smoother.watch(2.0, ())
     with pytest.warns(InputWarning, match="Time went back from 2.0 s"):
-        hindsight.watch(1.0, ())
+        smoother.watch(1.0, ())
