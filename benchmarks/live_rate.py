@@ -37,11 +37,11 @@ from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.simulation.scene import simulate
 
-PERIOD, LIFE, WARM_UP = 0.1, 30, 50
+PERIOD, STAY, WARM_UP = 0.1, 30, 50
 
 
 def write_network(path: Path, objects: int, clutter: float) -> Network:
-    """Write s3's ring, with `objects` vehicles at a time that each stay for `LIFE` seconds."""
+    """Write s3's ring, with `objects` vehicles at a time that each stay for `STAY` seconds."""
     s3 = load_network("s3")
     seen = {"range": 200, "noise": 0.04, "simulated": {"points": 10, "clutter": clutter}}
     vehicles = [
@@ -50,7 +50,7 @@ def write_network(path: Path, objects: int, clutter: float) -> Network:
             "start": index * WARM_UP * PERIOD / objects,
             "position": [100, 100 + 300 * (index + 0.5) / objects],
             "speed": 10,
-            "legs": [{"duration": LIFE, "turn": 0.5}],
+            "legs": [{"duration": STAY, "turn": 0.5}],
         }
         for index in range(objects)
     ]
@@ -58,7 +58,7 @@ def write_network(path: Path, objects: int, clutter: float) -> Network:
         "frame": "map",
         "sensors": {n: seen | {"position": list(s.position)} for n, s in s3.sensors.items()},
         "links": [list(link) for link in s3.links],
-        "scene": {"period": PERIOD, "repeat": LIFE, "objects": vehicles},
+        "scene": {"period": PERIOD, "repeat": STAY, "objects": vehicles},
     }
     path.write_text(yaml.safe_dump(content))
     return load_network(path)

@@ -29,6 +29,7 @@ _LAYERS = ("points", "trail", "extent", "velocity", "sensor", "name", "id", "lab
 _TEXT = 14  # the height of a line of text, in pixels
 _TRAIL = 100  # positions in a trail
 _MOST_POINTS = 1000  # drawn of a scan, as each one is a Python object
+_FULL_CIRCLE = 6.28  # rad, rounded down as a network file may have it
 _WINDOW = 800  # pixels across the area that RViz shows at first
 
 
@@ -194,7 +195,7 @@ class NodeMarkers:
             yaw = sensor.yaw if scan.yaw is None else scan.yaw
             angles = yaw + sensor.field_of_view * np.linspace(-0.5, 0.5, 65)
             rim = _points(place + sensor.range * np.column_stack([np.cos(angles), np.sin(angles)]))
-            apex = _points([place]) if sensor.field_of_view < 6.28 else []
+            apex = _points([place]) if sensor.field_of_view < _FULL_CIRCLE else []
             faint = _faded(colour, 0.35)
             yield canvas.shape(Marker.LINE_STRIP, "range", number, apex + rim + apex, faint, 1)
         # Each end draws its half, so a link to a node that has gone is seen to be broken.

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -80,9 +81,8 @@ class TrackerNode:
     def run(self) -> None:
         """Run callbacks until a signal comes."""
         reduce_timer_slack()
-        with rare_collections():
+        with rare_collections(), closing(self._sinks):
             self._serve()
-        self._sinks.close()
 
     def _serve(self) -> None:
         self._carry_out(self._agent.start(time.time()))
