@@ -1,12 +1,12 @@
-"""Tracks in the messages of other packages: vision_msgs and Autoware.
+"""Converts tracks to the messages of other packages: vision_msgs and Autoware.
 
-Those packages may be absent, so each conversion is handed the module with their types.
+Those packages may not be installed, so each conversion is given the module with their types.
 """
 
 import math
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import AccelWithCovariance, PoseWithCovariance, Vector3
@@ -23,7 +23,7 @@ from cvm_eot_ros.settings.network import Network
 
 _UUID_BYTES = 16
 _HEIGHT_VARIANCE = 0.2**2
-"""In m², of a measured z. The tracker has none of its own; its heights are good to about 0.2 m."""
+"""The variance of a measured z, in m². The tracker estimates none, but is good to about 0.2 m."""
 
 
 def _box(track: Track, network: Network) -> tuple[PoseWithCovariance, Vector3]:
@@ -90,16 +90,9 @@ def _tracked_object(types: Any, network: Network, track: Track) -> Any:
     )
 
 
-class Standard(NamedTuple):
-    """One package's message."""
-
-    type_name: str
-    convert: Callable[[Any, Network, Report, Header], Any]
-
-
-_STANDARDS = {
-    "vision_msgs": Standard("Detection3DArray", detections_3d),
-    "autoware_perception_msgs": Standard("TrackedObjects", tracked_objects),
+_STANDARDS = {  # for each package, the name of its message and the conversion to it
+    "vision_msgs": ("Detection3DArray", detections_3d),
+    "autoware_perception_msgs": ("TrackedObjects", tracked_objects),
 }
 
 
