@@ -1,23 +1,23 @@
-"""From a recording to its sensors' poses and clocks."""
+"""The public `calibrate`: it reads a recording, solves for poses and clocks, and writes them up."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from cvm_eot_ros.calibration import problems
-from cvm_eot_ros.calibration.collecting import Collector
-from cvm_eot_ros.calibration.files import new_keys, text_of
-from cvm_eot_ros.calibration.opening import Opened, open_unplaced
+from cvm_eot_ros.calibration.collector import ObservationCollector
+from cvm_eot_ros.calibration.given_poses import PosedRecording, open_with_poses
+from cvm_eot_ros.calibration.network_file import calibrated_network
+from cvm_eot_ros.calibration.poses import angles_of
 from cvm_eot_ros.calibration.result import Calibration, SensorCalibration
-from cvm_eot_ros.calibration.site import Site
-from cvm_eot_ros.calibration.writing import network_text, transform_arguments
-from cvm_eot_ros.errors import InputError, InputWarning
+from cvm_eot_ros.calibration.solver import ExtrinsicSolver
+from cvm_eot_ros.errors import InputError, InputWarning, warn
+from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.recordings.recording import preset_network
+from cvm_eot_ros.sensing.optical import with_optical_turn
+from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.load import NetworkLike, as_network
-from cvm_eot_ros.settings.network import Network
 
 
 def calibrate(
@@ -30,7 +30,7 @@ def calibrate(
     """Find the pose and clock of every fixed sensor in a recording, for a network or a preset.
 
     The arguments are those of `open_recording`, but no sensor needs a pose. What the recording
-    cannot tell is left as it was, with a warning.
+    does not determine is left as it was, with a warning.
     """
     if (network is None) == (preset is None):
         raise InputError("give either a network or a preset")
@@ -41,55 +41,46 @@ def calibrate(
         settings = as_network(network)
     if len(settings.sensors) < 2:
         raise InputError(f"{path}: calibration compares sensors, and there is only one")
-    opened = open_unplaced(path, settings, topics)
-    collectors = _collect(opened)
-    site = Site(opened, {name: each for name, each in collectors.items() if not each.moves})
+    posed = open_with_poses(path, settings, topics)
+    recording, scales = posed.recording, AlignmentScales(posed.recording.network.joint)
+    collectors = _collect(posed, scales)
+    fixed = [name for name in settings.sensors if name in collectors and not collectors[name].moves]
+    solver = ExtrinsicSolver(posed, {name: collectors[name] for name in fixed}, scales)
 
-    found = {}
+    found, transforms = {}, {}
     for name, sensor in settings.sensors.items():
-        if name in collectors or sensor.pose_topic:
-            moves = sensor.pose_topic or collectors[name].moves
-            found[name] = SensorCalibration(problem=problems.MOVES) if moves else site.result(name)
-        else:
-            found[name] = SensorCalibration(problem=problems.SILENT)
+        unused = problems.MOVES if name in collectors or sensor.pose_topic else problems.SILENT
+        found[name] = solver.result(name) if name in fixed else SensorCalibration(problem=unused)
         if problem := found[name].problem:
-            warnings.warn(f"{name}: {problem}", InputWarning, stacklevel=2)
-
-    top, keys = new_keys(settings, opened, found)
-    world, sources = opened.recording.network.world, opened.recording.sources
-    transforms = {
-        name: transform_arguments(
-            found[name],
-            world,
-            (not sources[name].in_world and sources[name].frame) or sensor.frame or name,
-        )
-        for name, sensor in settings.sensors.items()
-        if found[name].position is not None
-    }
-    text = network_text(text_of(settings), top, keys, found)
-    files = [*opened.recording.files, *settings.files]
-    return Calibration(found, _with(settings, top, keys), text, transforms, site.sketches(), files)
+            warn(f"{name}: {problem}")
+        if found[name].position is not None:
+            source = recording.sources[name]
+            frame = (not source.in_world and source.frame) or sensor.frame or name
+            transforms[name] = _transform_arguments(found[name], recording.network.world, frame)
+    calibrated, text = calibrated_network(settings, posed, found)
+    files = [*recording.files, *settings.files]
+    return Calibration(found, calibrated, text, transforms, solver.plots(), files)
 
 
-def _collect(opened: Opened) -> dict[str, Collector]:
-    """Read until every sensor has seen enough traffic."""
-    recording = opened.recording
-    collectors = {n: Collector(recording.network, n, pose) for n, pose in opened.poses.items()}
+def _collect(posed: PosedRecording, scales: AlignmentScales) -> dict[str, ObservationCollector]:
+    """Read the recording until every sensor has seen enough traffic."""
+    sensors = posed.recording.network.sensors
+    collectors = {n: ObservationCollector(n, sensors[n], p, scales) for n, p in posed.poses.items()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*its pose does not say so", InputWarning)
-        for scan in recording.scans():
+        for scan in posed.recording.scans():
             if scan.sensor in collectors:
                 collectors[scan.sensor].add(scan)
-            if all(collector.satisfied for collector in collectors.values()):
+            if all(collector.has_enough for collector in collectors.values()):
                 break
     return collectors
 
 
-def _with(
-    network: Network, top: Mapping[str, Any], keys: Mapping[str, Mapping[str, Any]]
-) -> Network:
-    sensors = dict(network.sensors)
-    for name, values in keys.items():
-        fields: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in values.items()}
-        sensors[name] = replace(sensors[name], **fields)
-    return replace(network, sensors=sensors, **top)
+def _transform_arguments(found: SensorCalibration, world: str, frame: str) -> str:
+    """Return the arguments with which static_transform_publisher places the scans' frame."""
+    assert found.position is not None
+    angles = found.roll or 0.0, found.pitch or 0.0, found.yaw or 0.0
+    angles = angles_of(with_optical_turn(euler_pose(found.position, angles), frame))
+    values = zip(("x", "y", "z", "roll", "pitch", "yaw"), (*found.position, *angles), strict=True)
+    flags = " ".join(f"--{name} {value:.5f}" for name, value in values)
+    return f"{flags} --frame-id {world} --child-frame-id {frame}"

@@ -1,59 +1,49 @@
-"""A 3-D lidar's height and tilt over its ground, and a map of it to compare with others."""
+"""A 3-D lidar's height and tilt, by a plane fitted to its ground, and a map of that ground."""
 
 import numpy as np
 
-from cvm_eot_ros.calibration.poses import above, angles_of
+from cvm_eot_ros.calibration.poses import pose_above, tilt_of
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.alignment.bodies import places_of, point
+from cvm_eot_ros.joint.alignment.plane import cell_ids
+from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.joint.lidar.front_end.ground import GroundSegmenter
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.sensing.inspection import bounding_planes
 from cvm_eot_ros.sensing.placing import placed
-from cvm_eot_ros.sensing.rotations import euler_pose
-from cvm_eot_ros.settings.joint import Joint
 
-PATCH = 2.0
-"""In cluster gaps: the side of a patch of ground."""
-_SAMPLE = 3000  # points, among which planes are sought
-_NO_WALL = 0.5  # the cosine of the steepest tilt at which a sensor is taken to be mounted
-_LEAST_PATCHES = 30
+MIN_PATCHES = 30  # Fewer patches of ground than this do not give a reliable plane.
+_SAMPLE = 3000  # For speed, planes are sought among about this many points.
+_MIN_COSINE = 0.5  # A plane that is over 60 degrees from the guessed horizontal is a wall.
 
 
-def level(points: Array, pose: Array, joint: Joint) -> Array | None:
-    """Return a sensor's pose over its ground, at the origin and with no yaw, if it sees any.
+def pose_over_ground(points: Array, guess: Array, scales: AlignmentScales) -> Array | None:
+    """Return a sensor's pose in its levelled frame, or None if it sees no ground.
 
-    `points` are a scan in its own frame, and `pose` is a guess, which may be far off.
+    `points` are a 3-D scan in the sensor's own frame. The `guess` at its pose may be far off.
     """
-    if points.shape[1] == 2:
-        return None
-    bounding = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
-    # A floor is preferred to what may be a ceiling.
-    planes = sorted(bounding, key=lambda plane: bool(plane.normal @ pose[2, :3] < 0))
-    guesses = [
-        above(p.normal, p.distance) for p in planes if abs(p.normal @ pose[2, :3]) > _NO_WALL
-    ]
-    for guess in [*guesses, euler_pose((0, 0, 0), (*angles_of(pose)[:2], 0))]:
-        found = patches(placed(points, guess), guess[:3, 3], joint)
-        if len(found) >= _LEAST_PATCHES:
-            found = placed(found, np.linalg.inv(guess))
-            middle = found.mean(axis=0)
-            normal = np.linalg.svd(found - middle, full_matrices=False)[2][-1]
-            normal *= np.sign(normal @ guess[2, :3])
-            return above(normal, -float(normal @ middle))
+    planes = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
+    up = guess[2, :3]
+    planes = sorted(planes, key=lambda plane: bool(plane.normal @ up < 0))  # Ceilings come last.
+    trials = [pose_above(p.normal, p.distance) for p in planes if abs(p.normal @ up) > _MIN_COSINE]
+    for trial in [*trials, tilt_of(guess)]:
+        patches = ground_patches(placed(points, trial), trial, scales)
+        if len(patches) >= MIN_PATCHES:
+            patches = placed(patches, np.linalg.inv(trial))
+            mean = patches.mean(axis=0)
+            normal = np.linalg.svd(patches - mean, full_matrices=False)[2][-1]
+            normal *= np.sign(normal @ trial[2, :3])
+            return pose_above(normal, -float(normal @ mean))
     return None
 
 
-def patches(points: Array, origin: Array, joint: Joint) -> Array:
-    """Return the middles (n, 3) of the patches of bare ground in an upright scan."""
-    ground = GroundSegmenter(Parameters(joint))
-    heights = ground.heights(0.0, points, origin)
+def ground_patches(points: Array, pose: Array, scales: AlignmentScales) -> Array:
+    """Return the means (n, 3) of the patches of bare ground in a levelled scan from this pose."""
+    ground, ceiling = GroundSegmenter(Parameters(scales.joint)), scales.joint.height
+    heights = ground.heights(0.0, points, pose[:3, 3])
     if heights is None:
         return np.empty((0, 3))
-    points, heights = points[heights < joint.height], heights[heights < joint.height]
-    patch = np.unique(
-        places_of(point(points[:, :2]), PATCH * joint.cluster_gap), return_inverse=True
-    )[1]
-    middles = np.column_stack([np.bincount(patch, axis) for axis in points.T])
+    points, heights = points[heights < ceiling], heights[heights < ceiling]
+    patch = np.unique(cell_ids(points, scales.ground_patch), return_inverse=True)[1]
+    sums = np.column_stack([np.bincount(patch, axis) for axis in points.T])
     bare = np.bincount(patch, np.abs(heights) > ground.clearance) == 0
-    found: Array = (middles / np.bincount(patch)[:, None])[bare]
-    return found
+    return np.asarray((sums / np.bincount(patch)[:, None])[bare])

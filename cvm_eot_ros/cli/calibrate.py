@@ -1,4 +1,4 @@
-"""`cvm-eot calibrate`: the sensors' poses and clocks from a recording."""
+"""`cvm-eot calibrate`: finds the sensors' poses and clocks in a recording, and prints them."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _lines(name: str, found: "SensorCalibration") -> Iterator[str]:
-    from cvm_eot_ros.calibration.writing import bounds_text
+    from cvm_eot_ros.calibration.network_file import bounds_text
 
     if found.position is None:
         yield f"{name}: not calibrated; see the warning"

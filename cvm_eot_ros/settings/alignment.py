@@ -7,7 +7,7 @@ from cvm_eot_ros.settings.declare import key
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment:
-    """Whether nodes correct their sensors, and by how much at most. Beyond that one is kept out."""
+    """Whether nodes correct their sensors, and the limits beyond which a sensor is excluded."""
 
     enabled: bool = key(
         "Let each node correct its sensor's pose and clock, and keep it out if that fails.", True

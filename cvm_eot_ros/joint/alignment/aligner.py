@@ -1,278 +1,274 @@
-"""One node's alignment of its own sensor: what to correct, and when to stay out of the fusion."""
+"""Online alignment of one node's sensor, with fault detection and exclusion.
+
+For each batch of scans, the node checks its own scenery for a jolt, and compares its observations
+with other sensors'. If it agrees with an anchor (see hierarchy.py), it refines its correction, and
+otherwise it searches for a new one. A sensor that cannot be corrected is excluded from the fusion.
+"""
 
 import math
-from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cvm_eot_ros.joint.alignment.agreement import LEAST_PLACES
-from cvm_eot_ros.joint.alignment.correction import Correction
-from cvm_eot_ros.joint.alignment.estimate import Estimate
-from cvm_eot_ros.joint.alignment.fitting import CLOCK, FIXED
-from cvm_eot_ros.joint.alignment.knocks import Scenery
-from cvm_eot_ros.joint.alignment.rounds import Round
-from cvm_eot_ros.joint.alignment.search import Scope, search
-from cvm_eot_ros.joint.alignment.standing import APART, UNCHECKED, Standing, first_standings
-from cvm_eot_ros.joint.alignment.witnesses import Witnesses
+from cvm_eot_ros.joint.alignment.agreement import MIN_CELLS, Agreement
+from cvm_eot_ros.joint.alignment.batches import ScanBatch
+from cvm_eot_ros.joint.alignment.correction import CLOCK, Correction
+from cvm_eot_ros.joint.alignment.estimator import CorrectionEstimator
+from cvm_eot_ros.joint.alignment.events import AlignmentEvent
+from cvm_eot_ros.joint.alignment.hierarchy import (
+    UNALIGNABLE,
+    UNCHECKED,
+    AlignmentStatus,
+    initial_statuses,
+)
+from cvm_eot_ros.joint.alignment.least_squares import FIXED
+from cvm_eot_ros.joint.alignment.movement import SceneryMonitor
+from cvm_eot_ros.joint.alignment.pairs import PairComparator, SensorPair
+from cvm_eot_ros.joint.alignment.scales import AlignmentScales
+from cvm_eot_ros.joint.alignment.search import SearchScope, register
 from cvm_eot_ros.settings.network import Network
 
-_MAX_SHIFT = 5.0  # cluster gaps, by default: less than a lane, or a parking space, is wide
-_LONGEST_DELAY = 30.0  # s, by default: a summary's delays must stay under a minute
-_SURELY = 3.0  # standard deviations by which an error must exceed a limit
-_NEAR_TURN = math.pi / 6  # beyond the limit: the yaws that a first search tries
-_CANDIDATES = 2
-_LONGEST_PAUSE = 64  # rounds between searches that find nothing
-_BY_CHANCE = 3  # places at which two sensors may agree although one is far off
-_DRASTIC = 1.5 * LEAST_PLACES  # that must bear out an error which is too large to correct
-_REST = 3  # a sensor that is aligned and has not moved is compared in one round of so many
-_SETTLED = 5  # comparisons after a change, before it rests
-_TOLD_AFTER = 3  # comparisons, so that a warning gives the size as it has settled
+_LIMIT_MARGIN = 3.0  # An error must exceed a limit by this many standard deviations.
+_YAW_MARGIN = math.pi / 6  # rad: a narrow search goes this far beyond `alignment.max_turn`.
+_CANDIDATES = 2  # A search refines only so many peaks, because it runs between scans.
+_MAX_BACKOFF = 64  # Searches that find nothing are repeated at least once in so many batches.
+_CHANCE_CELLS = 3  # Two sensors may agree in this many cells although one of them is far off.
+_EXCLUSION_INLIERS = 1.5 * MIN_CELLS  # An error beyond the limits needs this much evidence.
+_CONFIRMED = 3  # After so many batches of agreement, an error's size is steady enough to report.
+_CONVERGED = 5  # After so many, comparisons become rarer, to save time.
+_IDLE_PERIOD = 3  # Only one batch in this many is then compared.
 
-# The rounds of disagreement after which a sensor takes the blame. The likeliest culprit goes first,
-# which ends the disagreement for the rest.
-_AT_ONCE = 1  # Nothing speaks for it.
-_OUTVOTED = 3  # Only sensors of a worse rank contradict it, but several, and none agrees.
-_AT_LAST = 8  # Its scenery has not moved since it was aligned, or another sensor agrees with it.
-
-
-class Notice(NamedTuple):
-    """Something that the user should be told."""
-
-    kind: Literal["corrected", "knocked", "kept_out", "back"]
-    error: Correction | None = None
-    """Its size, if that is known."""
-    others: tuple[str, ...] = ()
-    """The sensors that show it."""
+# A sensor is excluded after more than this many batches of disagreement. The likeliest culprit
+# waits least, and its exclusion ends the disagreement for the others.
+_SHORT_WAIT = 1  # An anchor contradicts it, and nothing speaks for it.
+_MEDIUM_WAIT = 3  # Several sensors contradict it, even if they are no anchors, and none agrees.
+_LONG_WAIT = 8  # Its scenery has not moved since it was aligned, or another sensor agrees with it.
 
 
 class Aligner:
-    """Takes the rounds of one fixed sensor, and the others' standings."""
+    """Decides, batch by batch, how one fixed sensor is corrected and whether it is excluded."""
 
-    def __init__(self, network: Network, name: str) -> None:
-        self.standings = first_standings(network)
-        """Of all sensors. This one's is what the others should be told."""
-        self.applied: Correction | None = None
-        """What is done to the summaries. None for as long as no error has mattered."""
-        self.out: Notice | None = None
-        """Why the sensor is kept out, if it is."""
-        self._name, self._joint, self._limits = name, network.joint, network.alignment
+    def __init__(self, network: Network, name: str, scales: AlignmentScales) -> None:
+        self.statuses = initial_statuses(network)  # The node announces its own entry to the others.
+        self.level = self.statuses[name].level
+        self.applied: Correction | None = None  # It is None until an error has mattered.
+        self.exclusion: AlignmentEvent | None = None  # This is why the sensor is now excluded.
+        self._name, self._scales, self._is_reference = name, scales, self.level == 0
         self._order = {other: place for place, other in enumerate(network.sensors)}
         self._numbers = {other: number for number, other in enumerate(sorted(network.sensors))}
-        self._level = self.standings[name].level
-        self._surveyed = self._level == 0
-        self._max_shift = self._limits.max_shift or _MAX_SHIFT * network.joint.cluster_gap
-        self._max_delay = self._limits.max_delay or min(network.joint.coast, _LONGEST_DELAY)
-        spread = np.array([*[self._max_shift] * 2, self._limits.max_turn, self._max_delay])
-        spread[:CLOCK] = FIXED if self._surveyed else spread[:CLOCK]
-        self._estimate = Estimate(spread / 2, network.joint)
-        self._scenery = Scenery(network.joint)
-        self._witnesses = Witnesses(self._numbers, network.joint)
-        self._notices: list[Notice] = []
-        self._rounds = self._agreed = self._troubled = self._searches = self._next_search = 0
-        self._told = False
-        self._proven = False
-        """Whether it has agreed for long enough that a sudden error is a knock."""
+        self._max_shift = network.alignment.max_shift or scales.default_max_shift
+        self._max_delay = network.alignment.max_delay or scales.default_max_delay
+        self._max_turn = network.alignment.max_turn
+        limits = np.array([self._max_shift, self._max_shift, self._max_turn, self._max_delay])
+        if self._is_reference:
+            limits[:CLOCK] = FIXED
+        self._estimator = CorrectionEstimator(limits / 2, scales)
+        self._scenery = SceneryMonitor(scales)
+        self._comparator = PairComparator(self._numbers, scales)
+        self._pairs = self._comparator.pairs
+        self._events: list[AlignmentEvent] = []
+        self._agreeing_batches = self._disagreeing_batches = self._searches = self._next_search = 0
+        self._reported = False  # The user has been told that the sensor is being corrected.
+        self._confirmed = False  # It has agreed for long enough that a new error is a jolt.
 
     @property
-    def level(self) -> int:
-        """As in a `Standing`."""
-        return self._level
-
-    @property
-    def error(self) -> Correction:
+    def estimate(self) -> Correction:
         """The best estimate of the correction, whether or not it is applied."""
-        return self._estimate.correction
+        return self._estimator.correction
 
-    def resume(self, standing: Standing) -> None:
-        """Go on from what the neighbours remember of this sensor, after a restart."""
-        self.standings[self._name] = standing
-        if standing.level != APART and not self._agreed and self.applied is None:
-            self._level = 0 if self._surveyed else max(standing.level, 1)
-            if any(standing.correction) and self._correctable(standing.correction):
-                self._estimate.restart(standing.correction)
-                self.applied = standing.correction
+    def resume(self, status: AlignmentStatus) -> None:
+        """Continue after a restart from the status that the neighbours remember of this sensor."""
+        self.statuses[self._name] = status
+        if not self._agreeing_batches and self.applied is None:
+            self.level = 0 if self._is_reference else max(status.level, 1)
+            if any(status.correction) and self._within_limits(status.correction):
+                self._estimator.restart(status.correction)
+                self.applied = status.correction
 
-    def hear(self, name: str, standing: Standing) -> None:
-        """Take another sensor's standing."""
-        if standing.correction != self.standings[name].correction:
-            self._witnesses.forget([name])
-            self._estimate.forget([self._numbers[name]])
+    def set_status(self, name: str, status: AlignmentStatus) -> None:
+        """Take another sensor's status. A new correction makes comparisons with it out of date."""
+        if status.correction != self.statuses[name].correction:
+            self._comparator.forget([name])
+            self._estimator.forget([self._numbers[name]])
             self._searches = self._next_search = 0
-        self.standings[name] = standing
+        self.statuses[name] = status
 
-    def step(self, round: Round) -> list[Notice]:
-        """Take the next round, and return what has happened."""
-        self._rounds += 1
-        self._witnesses.hear(n for n in round.others if self.standings[n].level != APART)
-        number = self._numbers[self._name]
-        if undoing := self._scenery.knock(round.scenery(number, self._joint)):
-            self._estimate.after_knock(undoing)
-            self._witnesses.forget(self._witnesses.present)
-            self._jumped(Notice("knocked", undoing))
-        elif not self._resting():
-            own = round.own_bodies(number, self._joint)
-            offsets = self._witnesses.compare(round, own, self.error, self._teachers())
-            teachers = self._teachers()
-            trusted = [n for n in teachers if not self._witnesses.present[n].tally.contradicted]
-            self._estimate.add(offsets[np.isin(offsets.other, [self._numbers[n] for n in trusted])])
-            self._learn(teachers)
-        self._judge()
-        self._apply()
-        notices, self._notices = self._notices, []
-        return notices
+    def step(self, batch: ScanBatch) -> list[AlignmentEvent]:
+        """Process the next batch, and return the events that the user should be told of."""
+        comparator = self._comparator
+        comparator.begin_batch(n for n in batch.others if self.statuses[n].level != UNALIGNABLE)
+        if undo := self._scenery.detect_jolt(batch.scenery()):
+            self._estimator.compose(undo)
+            comparator.forget(self._pairs)
+            self._after_jump(AlignmentEvent("knocked", undo))
+        elif not self._converged() or comparator.batches % _IDLE_PERIOD == 0:
+            residuals = comparator.compare(batch, self.estimate, self._anchors())
+            anchors, agreements = self._anchors(), self._agreements()
+            trusted = [self._numbers[name] for name in anchors if not agreements[name].contradicted]
+            self._estimator.add(residuals[np.isin(residuals.other, trusted)])
+            self._update_estimate(anchors)
+        self._update_exclusion()
+        self._update_applied()
+        events, self._events = self._events, []
+        return events
 
-    def _resting(self) -> bool:
-        settled = self._agreed >= _SETTLED and self._scenery.steady and not self._estimate.astray
-        return settled and self._rounds % _REST != 0
+    def _agreements(self) -> dict[str, Agreement]:
+        return {name: pair.agreement for name, pair in self._pairs.items()}
 
-    def _teachers(self) -> list[str]:
-        """Return the sensors to align to: those of a better rank.
+    def _converged(self) -> bool:
+        steady = self._scenery.steady and not self._estimator.outlier_run
+        return steady and self._agreeing_batches >= _CONVERGED
 
-        Unchecked ones stand in only if no checked one has shown anything for a while.
-        """
-        present, own = self._witnesses.present, (self._level, self._order[self._name])
-        ranks = {name: (self.standings[name].level, self._order[name]) for name in present}
-        better = [name for name, rank in ranks.items() if rank < own]
-        checked = [name for name in better if ranks[name][0] < UNCHECKED]
-        if self._rounds < _OUTVOTED or any(present[name].tally.telling for name in checked):
-            return checked
-        return better
+    def _anchors(self) -> list[str]:
+        """Return the anchors. Unchecked ones serve only if no checked one has given a verdict."""
+        pairs, own = self._pairs, (self.level, self._order[self._name])
+        anchors = [n for n in pairs if (self.statuses[n].level, self._order[n]) < own]
+        checked = [name for name in anchors if self.statuses[name].level < UNCHECKED]
+        early = self._comparator.batches < _MEDIUM_WAIT
+        return checked if early or any(pairs[n].agreement.conclusive for n in checked) else anchors
 
-    def _learn(self, teachers: list[str]) -> None:
-        tallies = {name: witness.tally for name, witness in self._witnesses.present.items()}
-        if aligned := [name for name in teachers if tallies[name].aligned]:
-            level = min(self.standings[name].level + 1 for name in aligned)
-            if level < UNCHECKED == self._level:
-                self._estimate.forget([self._numbers[n] for n in tallies if n not in teachers])
-            self._level = min(self._level, level)
-            self._estimate.update()
-            self._agreed, self._troubled, self._searches = self._agreed + 1, 0, 0
-            self._proven |= self._agreed >= _TOLD_AFTER
-        elif not teachers:
-            doubted = any(tally.contradicted for tally in tallies.values())
-            self._agreed = 0 if doubted else self._agreed + 1
+    def _update_estimate(self, anchors: list[str]) -> None:
+        """Refine the estimate if an anchor agrees with it, and otherwise search for a new one."""
+        agreements = self._agreements()
+        if aligned := [name for name in anchors if agreements[name].aligned]:
+            level = min(self.statuses[name].level + 1 for name in aligned)
+            if level < UNCHECKED == self.level:  # Drop what was learnt from unchecked sensors.
+                self._estimator.forget([self._numbers[n] for n in agreements if n not in anchors])
+            self.level = min(self.level, level)
+            self._estimator.update()
+            self._agreeing_batches += 1
+            self._disagreeing_batches = self._searches = 0
+            self._confirmed |= self._agreeing_batches >= _CONFIRMED
+        elif not anchors:
+            contradicted = any(each.contradicted for each in agreements.values())
+            self._agreeing_batches = 0 if contradicted else self._agreeing_batches + 1
         else:
-            self._agreed = 0
-            if self._rounds >= self._next_search and not self._surveyed:
-                self._search(teachers)
+            self._agreeing_batches = 0
+            if self._comparator.batches >= self._next_search and not self._is_reference:
+                self._search(anchors)
 
-    def _search(self, teachers: list[str]) -> None:
-        present, limits = self._witnesses.present, self._limits
-        overlaps = {name: present[name].overlap(self.error) for name in teachers}
-        ranked = sorted(teachers, key=lambda n: (-present[n].tally.checked, -overlaps[n], n))
-        ranked = [n for n in ranked if overlaps[n] >= LEAST_PLACES or present[n].tally.telling]
-        ranked = [n for n in ranked if present[n].meetings]
-        if not ranked or (self._was_right() and self._troubled < _OUTVOTED):
+    def _search(self, anchors: list[str]) -> None:
+        """Search against each anchor in turn, first narrowly and then widely, with a backoff."""
+        pairs, waited = self._pairs, self._disagreeing_batches
+        overlaps = {name: pairs[name].overlap(self.estimate) for name in anchors}
+        ranked = sorted(anchors, key=lambda n: (-pairs[n].agreement.checked, -overlaps[n], n))
+        ranked = [n for n in ranked if overlaps[n] >= MIN_CELLS or pairs[n].agreement.conclusive]
+        ranked = [n for n in ranked if pairs[n].history]
+        if not ranked or (self._unmoved_since_aligned() and waited < _MEDIUM_WAIT):
             return
         name, wide = ranked[self._searches // 2 % len(ranked)], self._searches % 2 == 1
-        turn = math.pi if wide else min(limits.max_turn + _NEAR_TURN, math.pi)
-        scope = Scope(turn, self._max_delay * (1 + wide), _CANDIDATES)
-        # What was learnt from a stand-in that has since moved is no better than nothing.
-        start = self.error if self._level < UNCHECKED or self.out else Correction()
-        match, alone = search(*present[name].evidence(), start, scope, self._joint)
-        self._next_search = self._rounds + min(2 ** (self._searches // 2), _LONGEST_PAUSE)
+        yaw = math.pi if wide else min(self._max_turn + _YAW_MARGIN, math.pi)
+        pair, scope = pairs[name], SearchScope(yaw, self._max_delay * (1 + wide), _CANDIDATES)
+        # An estimate that rests on an unchecked anchor is no better a start than none.
+        start = self.estimate if self.level < UNCHECKED or self.exclusion else Correction()
+        found = register(*pair.observations(), start, scope, self._scales)
+        self._next_search = self._comparator.batches + min(2 ** (self._searches // 2), _MAX_BACKOFF)
         self._searches += 1
-        if match is None or not alone:
+        if found is None or not found.unique:
             return
-        if not self._correctable(match.correction):
-            # The fault may be the teacher's; and scenery may look the same in another place.
-            # Lidars that overlap contradict each other outright. A radar only fails to agree.
-            tally = present[name].tally
-            radar = not all(side.surface.all() for side in present[name].meetings[-1])
-            lone = radar and tally.near < _BY_CHANCE and match.tally.moving >= LEAST_PLACES
-            shown = tally.contradicted or lone
-            shown &= match.tally.close >= _DRASTIC
-            if not shown or (self._supporters(teachers) and self._troubled < _AT_LAST):
-                self._next_search += max(_AT_LAST - self._troubled, 0)
-                self._troubled += not present[name].tally.telling
+        if not self._within_limits(found.correction):
+            # The anchor may be the one at fault, or the scene may look the same from elsewhere.
+            supported = self._is_supported(anchors) and waited < _LONG_WAIT
+            if supported or not _proves_gross_error(pair, found.agreement):
+                self._next_search += max(_LONG_WAIT - waited, 0)
+                self._disagreeing_batches += not pair.agreement.conclusive
                 return
-        change = match.correction.minus(self.error)
-        knocked = self._proven and self.out is None and not self._scenery.steady
-        knocked &= present[name].tally.contradicted
-        knocked &= self._estimate.matters(change)
-        self._estimate.restart(match.correction)
-        offsets = self._witnesses.reconsider(self.error, name)
-        if knocked or not self._correctable(self.error) or self.applied or self.out:
-            self._jumped(Notice("knocked", change, (name,)) if knocked else None, (name,))
-        self._estimate.add(offsets)
-        if present[name].tally.aligned:
-            self._learn(teachers)
+        change = found.correction.minus(self.estimate)
+        jolted = self._confirmed and self.exclusion is None and not self._scenery.steady
+        jolted = jolted and pair.agreement.contradicted and self._estimator.matters(change)
+        self._estimator.restart(found.correction)
+        residuals = self._comparator.recompare(self.estimate, name)
+        if jolted or not self._within_limits(self.estimate) or self.applied or self.exclusion:
+            self._after_jump(AlignmentEvent("knocked", change) if jolted else None, (name,))
+        self._estimator.add(residuals)
+        if pair.agreement.aligned:
+            self._update_estimate(anchors)
 
-    def _jumped(self, notice: Notice | None, others: tuple[str, ...] = ()) -> None:
-        """Act on a sudden change of the estimate."""
-        self._scenery = Scenery(self._joint)
-        self._agreed = self._troubled = self._searches = self._next_search = 0
-        if notice:
-            self._notices.append(notice)
-            self._told = True
-        if self._correctable(self.error):
-            self.applied = self.error
-            self.standings[self._name] = Standing(self._level, self.error)
+    def _after_jump(self, event: AlignmentEvent | None, others: tuple[str, ...] = ()) -> None:
+        """Apply an estimate that has changed suddenly, or exclude the sensor if it is too large."""
+        self._scenery = SceneryMonitor(self._scales)
+        self._agreeing_batches = self._disagreeing_batches = self._searches = self._next_search = 0
+        if event:
+            self._events.append(event)
+            self._reported = True
+        if self._within_limits(self.estimate):
+            self.applied = self.estimate
+            self.statuses[self._name] = AlignmentStatus(self.level, self.estimate)
         else:
-            self._keep_out(Notice("kept_out", self.error, others))
+            self._exclude(AlignmentEvent("kept_out", self.estimate, others))
 
-    def _judge(self) -> None:
-        """Decide whether to stay out of the fusion."""
-        tallies = {name: witness.tally for name, witness in self._witnesses.present.items()}
-        against = tuple(sorted(name for name, tally in tallies.items() if tally.contradicted))
-        agreeing = {name for name, tally in tallies.items() if tally.compatible}
-        teachers = set(self._teachers())
-        blamed = bool(teachers.intersection(against)) and not teachers & agreeing
+    def _update_exclusion(self) -> None:
+        """Exclude the sensor if it is the likely cause of a disagreement, or else readmit it."""
+        agreements, anchors = self._agreements(), self._anchors()
+        against = tuple(sorted(name for name, each in agreements.items() if each.contradicted))
+        agreeing = {name for name, each in agreements.items() if each.compatible}
+        blamed = any(name in against for name in anchors) and agreeing.isdisjoint(anchors)
         outvoted = len(against) > 1 and not agreeing
-        unaligned = any(tallies[n].telling for n in teachers) and not self._agreed
-        self._troubled += blamed or outvoted or unaligned
-        if not (against or teachers) or (agreeing and not teachers):
-            self._troubled = 0
-        patient = self._was_right() or self._supporters(list(teachers))
-        if (blamed and self._troubled > (_AT_LAST if patient else _AT_ONCE)) or (
-            outvoted and self._troubled > (_AT_LAST if self._was_right() else _OUTVOTED)
-        ):
-            self._keep_out(self.out or Notice("kept_out", self._size(against[0]), against))
-        elif not self._correctable(self.error) and tallies:
-            self._keep_out(Notice("kept_out", self.error, tuple(sorted(agreeing))))
-        elif self.out and (not tallies or (agreeing and not blamed)):
-            self.out = None
-            self._notices.append(Notice("back"))
+        unaligned = any(agreements[n].conclusive for n in anchors) and not self._agreeing_batches
+        self._disagreeing_batches += blamed or outvoted or unaligned
+        if not anchors and (agreeing or not against):
+            self._disagreeing_batches = 0
+        waited, unmoved = self._disagreeing_batches, self._unmoved_since_aligned()
+        if_blamed = _LONG_WAIT if unmoved or self._is_supported(anchors) else _SHORT_WAIT
+        if_outvoted = _LONG_WAIT if unmoved else _MEDIUM_WAIT
+        if (blamed and waited > if_blamed) or (outvoted and waited > if_outvoted):
+            event = self.exclusion or AlignmentEvent("kept_out", self._error(against[0]), against)
+            self._exclude(event)
+        elif not self._within_limits(self.estimate) and agreements:
+            self._exclude(AlignmentEvent("kept_out", self.estimate, tuple(sorted(agreeing))))
+        elif self.exclusion and (not agreements or (agreeing and not blamed)):
+            self.exclusion = None
+            self._events.append(AlignmentEvent("back"))
 
-    def _size(self, name: str) -> Correction | None:
+    def _error(self, name: str) -> Correction | None:
         """Return the correction that would make this sensor agree with another, if there is one."""
-        witness, scope = self._witnesses.present[name], Scope(math.pi, self._max_delay, 1)
-        if not witness.meetings:
+        pair, scope = self._pairs[name], SearchScope(math.pi, self._max_delay, candidates=1)
+        if not pair.history:
             return None
-        match, alone = search(*witness.evidence(), self.error, scope, self._joint)
-        return match.correction if match and alone else None
+        found = register(*pair.observations(), self.estimate, scope, self._scales)
+        return found.correction if found and found.unique else None
 
-    def _keep_out(self, notice: Notice) -> None:
-        if self.out is None or (self.out.error is None and notice.error is not None):
-            self._notices.append(notice)
-            self.out = notice
-        self._level = 0 if self._surveyed else UNCHECKED
+    def _exclude(self, event: AlignmentEvent) -> None:
+        """Exclude the sensor. The user is told again only if the error's size has become known."""
+        if self.exclusion is None or (self.exclusion.error is None and event.error is not None):
+            self._events.append(event)
+            self.exclusion = event
+        self.level = 0 if self._is_reference else UNCHECKED
 
-    def _apply(self) -> None:
-        """Follow the estimate once it has mattered, and keep the own standing up to date."""
-        estimate, told = self._estimate, self.standings[self._name].correction
-        if self._correctable(self.error) and (self.applied or estimate.matters(self.error)):
-            self.applied = self.error
-            if not any(told) or estimate.matters(self.error.minus(told)):
-                told = self.error
-        if self.applied and not self._told and self._agreed >= _TOLD_AFTER:
-            self._notices.append(Notice("corrected", self.applied))
-            self._told = True
-        # Others may rely on this sensor only once it sends what it has found.
-        self.standings[self._name] = Standing(self._level, told)
+    def _update_applied(self) -> None:
+        """Apply the estimate from the time that it first matters, and update the own status."""
+        matters, estimate = self._estimator.matters, self.estimate
+        announced = self.statuses[self._name].correction
+        if self._within_limits(estimate) and (self.applied or matters(estimate)):
+            self.applied = estimate
+            # A new correction makes the others drop their comparisons, so small changes stay local.
+            if not any(announced) or matters(estimate.minus(announced)):
+                announced = estimate
+        if self.applied and not self._reported and self._agreeing_batches >= _CONFIRMED:
+            self._events.append(AlignmentEvent("corrected", self.applied))
+            self._reported = True
+        self.statuses[self._name] = AlignmentStatus(self.level, announced)
 
-    def _was_right(self) -> bool:
-        return 0 < self._level < UNCHECKED and self._scenery.steady
+    def _unmoved_since_aligned(self) -> bool:
+        return 0 < self.level < UNCHECKED and self._scenery.steady
 
-    def _supporters(self, teachers: list[str]) -> bool:
-        present = self._witnesses.present
-        return any(present[name].tally.aligned for name in present if name not in teachers)
+    def _is_supported(self, anchors: list[str]) -> bool:
+        """Tell whether some sensor that is no anchor agrees with this one."""
+        return any(pair.agreement.aligned for n, pair in self._pairs.items() if n not in anchors)
 
-    def _correctable(self, error: Correction) -> bool:
+    def _within_limits(self, error: Correction) -> bool:
         """Tell whether an error may be within the limits, given how well the estimate is known."""
-        x, y, yaw, clock = (_SURELY * self._estimate.deviations).tolist()
+        x, y, yaw, clock = (_LIMIT_MARGIN * self._estimator.stds).tolist()
         return (
             error.shift <= self._max_shift + math.hypot(x, y)
-            and abs(error.yaw) <= self._limits.max_turn + yaw
+            and abs(error.yaw) <= self._max_turn + yaw
             and abs(error.clock) <= self._max_delay + min(clock, self._max_delay / 2)
         )
+
+
+def _proves_gross_error(pair: SensorPair, corrected: Agreement) -> bool:
+    """Tell whether a pair clearly disagrees as it is, and clearly agrees once it is corrected."""
+    # Sensors with contours contradict each other through free space. Others only fail to agree.
+    contours = all(side.has_contour.all() for side in pair.history[-1])
+    unmatched = pair.agreement.fusable < _CHANCE_CELLS and corrected.moving_inliers >= MIN_CELLS
+    disagrees = pair.agreement.contradicted or (unmatched and not contours)
+    return disagrees and corrected.inliers >= _EXCLUSION_INLIERS

@@ -1,4 +1,4 @@
-"""What must be done to a sensor's data to bring it into line with the others'."""
+"""The correction of a sensor's pose and clock, and how it is applied to the sensor's data."""
 
 import cmath
 import math
@@ -9,29 +9,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.alignment.bodies import Bodies, Plane, pairs_of, plane, point
+from cvm_eot_ros.joint.alignment.observations import Observations
+from cvm_eot_ros.joint.alignment.plane import Plane, complex_rows, to_complex, to_xy
 from cvm_eot_ros.joint.filtering.state import LENGTH, POSITION, VELOCITY, mean_of
 from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS
 from cvm_eot_ros.joint.summaries.summary import OUTLINE_POINTS, ScanSummary
 from cvm_eot_ros.joint.tracks.table import TrackTable
 
-PLANAR = 4
-"""How many of a correction's numbers, from the first, tracking in the plane depends on."""
+YAW, CLOCK = 2, 3  # These are indices into a correction.
+PLANAR, VERTICAL = 4, 3  # Its first four numbers act in the plane, and the last three on heights.
 
 
 class Correction(NamedTuple):
-    """A turn about the sensor, then a shift; a change of its clock; and one of the heights."""
+    """A rotation about the sensor, then a shift, with a clock offset and a change of heights."""
 
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
-    clock: float = 0.0
-    """The seconds by which its stamps are ahead."""
-    z: float = 0.0
-    """What is added to world heights beneath the sensor."""
-    rise_x: float = 0.0
-    """And for each metre from there along the world's x axis."""
-    rise_y: float = 0.0
+    clock: float = 0.0  # The sensor's stamps are ahead by this many seconds.
+    z: float = 0.0  # This is added to world heights at the sensor.
+    slope_x: float = 0.0  # This is added for each metre from there along the world's x axis.
+    slope_y: float = 0.0
 
     @property
     def shift(self) -> float:
@@ -41,13 +39,17 @@ class Correction(NamedTuple):
     @property
     def tilt(self) -> float:
         """The angle by which it tilts the sensor."""
-        return math.atan(math.hypot(self.rise_x, self.rise_y))
+        return math.atan(math.hypot(self.slope_x, self.slope_y))
+
+    def displacement(self, distance: float) -> float:
+        """Return how far, at most, it moves a point at this distance from the sensor."""
+        return self.shift + abs(self.yaw) * distance
 
     def plus(self, change: "Array | Correction") -> "Correction":
         """Return the correction with a change added to its first numbers."""
         values = np.array(self)
         values[: len(change)] += change
-        values[2] = math.remainder(values[2], math.tau)
+        values[YAW] = math.remainder(values[YAW], math.tau)
         return Correction(*values.tolist())
 
     def minus(self, other: "Correction") -> "Correction":
@@ -55,40 +57,39 @@ class Correction(NamedTuple):
         return self.plus(-np.array(other))
 
     def lift(self, rays: Plane) -> Array:
-        """Return what is added to the heights of places, given from the corrected sensor."""
-        return self.z + self.rise_x * rays.real + self.rise_y * rays.imag
+        """Return what is added to the heights at the ends of rays from the corrected sensor."""
+        return self.z + self.slope_x * rays.real + self.slope_y * rays.imag
 
-    def moved(self, bodies: Bodies) -> Bodies:
-        """Return the sensor's bodies, corrected."""
-        turn, bodies = cmath.rect(1, self.yaw), bodies.copy()
-        rays = turn * point(bodies.middle - bodies.origin)
-        bodies.origin = bodies.origin + np.array([self.x, self.y])
-        bodies.middle = bodies.origin + pairs_of(rays)
-        bodies.outline = pairs_of(turn * plane(bodies.outline))
-        bodies.velocity = pairs_of(turn * plane(bodies.velocity))
-        bodies.delay = bodies.delay - self.clock
-        bodies.ground = bodies.ground + self.lift(rays)
-        return bodies
+    def apply(self, raw: Observations) -> Observations:
+        """Return a corrected copy of the sensor's observations."""
+        turn, seen = cmath.rect(1, self.yaw), raw.copy()
+        rays = turn * raw.rays
+        seen.origin = raw.origin + np.array([self.x, self.y])
+        seen.centre = seen.origin + to_xy(rays)
+        seen.outline = to_xy(turn * complex_rows(raw.outline))
+        seen.velocity = to_xy(turn * complex_rows(raw.velocity))
+        seen.delay, seen.ground = raw.delay - self.clock, raw.ground + self.lift(rays)
+        return seen
 
-    def applied(self, summary: ScanSummary, tracks: TrackTable | None = None) -> ScanSummary:
-        """Return the sensor's summary, corrected. Its stamp stays, as scans are gathered by it.
+    def apply_to_summary(self, summary: ScanSummary, tracks: TrackTable | None) -> ScanSummary:
+        """Return a corrected copy of a summary. Its stamp stays, since scans are grouped by it.
 
-        `volume` returns have no times of their own, so each is moved on with the track it is on.
+        The clock's correction goes into the delays of a contour's points. Other clusters have no
+        delays, so they are moved at the velocity of the track that they lie on.
         """
         turn, clusters = cmath.rect(1, self.yaw), summary.clusters.copy()
         origin = summary.origin + np.array([self.x, self.y])
-        rays = turn * point(clusters.mean - summary.origin)
-        clusters.mean = origin + pairs_of(rays)
-        clusters.outline = pairs_of(turn * plane(clusters.outline))
-        clusters.scatter = _turned(clusters.scatter, self.yaw)
-        clusters.noise = _turned(clusters.noise, self.yaw)
+        rays = turn * to_complex(clusters.mean - summary.origin)
+        clusters.mean = origin + to_xy(rays)
+        clusters.outline = to_xy(turn * complex_rows(clusters.outline))
+        clusters.scatter = _rotated(clusters.scatter, self.yaw)
+        clusters.noise = _rotated(clusters.noise, self.yaw)
         if summary.has_contours:
             used = np.arange(OUTLINE_POINTS) < clusters.outline_size[:, None]
             clusters.delays = clusters.delays - self.clock * used
         elif self.clock and tracks:
-            clusters.mean = clusters.mean + self.clock * _velocities(
-                clusters.mean, summary.time, tracks
-            )
+            velocities = _track_velocities(clusters.mean, summary.time, tracks)
+            clusters.mean = clusters.mean + self.clock * velocities
         clusters.ground = clusters.ground + self.lift(rays) * (clusters.height_bounds[:, 1] > 0)
         coverage = summary.coverage
         clear = np.roll(coverage.clear, round(self.yaw * SECTORS / math.tau) * RINGS)
@@ -97,21 +98,18 @@ class Correction(NamedTuple):
         return replace(summary, origin=origin, clusters=clusters, coverage=coverage)
 
 
-def _velocities(places: Array, time: float, tracks: TrackTable) -> Array:
-    """Return the velocity of the nearest confirmed track, for places within its length of it."""
+def _track_velocities(points: Array, time: float, tracks: TrackTable) -> Array:
+    """Return the velocity of the nearest confirmed track, or zero beyond that track's length."""
     means = mean_of(tracks.beliefs)[tracks.fields.confirmed]
     if not len(means):
-        return np.zeros_like(places)
+        return np.zeros_like(points)
     centres = means[:, POSITION] + (time - tracks.time) * means[:, VELOCITY]
-    distances, nearest = map(np.asarray, KDTree(centres).query(places))
-    velocities: Array = means[nearest, VELOCITY] * (distances < means[nearest, LENGTH])[:, None]
-    return velocities
+    distances, nearest = map(np.asarray, KDTree(centres).query(points))
+    return np.asarray(means[nearest, VELOCITY] * (distances < means[nearest, LENGTH])[:, None])
 
 
-def _turned(symmetric: Array, yaw: float) -> Array:
-    """Return matrices, as xx, xy and yy, in axes that have been turned back by an angle."""
+def _rotated(covariances: Array, yaw: float) -> Array:
+    """Rotate covariances that are stored as xx, xy and yy. No variance may round below zero."""
     c, s = math.cos(yaw), math.sin(yaw)
     mixing = [[c * c, c * s, s * s], [-2 * c * s, c * c - s * s, 2 * c * s], [s * s, -c * s, c * c]]
-    # Rounding can take a variance of zero below it.
-    turned: Array = np.maximum(symmetric @ np.array(mixing), [0, -np.inf, 0])
-    return turned
+    return np.asarray(np.maximum(covariances @ np.array(mixing), [0, -np.inf, 0]))

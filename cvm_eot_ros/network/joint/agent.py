@@ -12,7 +12,7 @@ from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.publishing import exceeds_max_speed
 from cvm_eot_ros.network.base import BaseAgent
 from cvm_eot_ros.network.gather import Gatherer
-from cvm_eot_ros.network.joint.aligning import Aligning
+from cvm_eot_ros.network.joint.aligning import NodeAlignment
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, unpack
 from cvm_eot_ros.network.joint.handover import Handover
 from cvm_eot_ros.network.joint.relay import Relay
@@ -42,7 +42,7 @@ class JointAgent(BaseAgent):
         self._handover = Handover(
             network, self._tracker, self._timeline, links, self._relay.shared_reach
         )
-        self._aligning = Aligning(network, links, self._ledger)
+        self._aligning = NodeAlignment(network, links, self._ledger)
         self._scans: deque[Scan] = deque()
         self._next_request: float | None = None
         self._requests = self._refused_births = 0

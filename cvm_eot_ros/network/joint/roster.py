@@ -12,7 +12,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.alignment.correction import Correction
-from cvm_eot_ros.joint.alignment.standing import APART, Standing
+from cvm_eot_ros.joint.alignment.hierarchy import UNALIGNABLE, AlignmentStatus
 from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
@@ -27,7 +27,7 @@ class _Entry(NamedTuple):
     """The stamp from which it holds."""
     keys: int
     """A checksum of the pose and clock in its node's file, which the correction is relative to."""
-    standing: Standing
+    standing: AlignmentStatus
 
 
 class Roster:
@@ -44,7 +44,7 @@ class Roster:
         self._entries: dict[str, _Entry] = {}
         self._waiting: dict[str, _Entry] = {}
 
-    def announce(self, standing: Standing, since: float) -> None:
+    def announce(self, standing: AlignmentStatus, since: float) -> None:
         """Tell everyone this node's standing."""
         self._entries[self._links.node] = _Entry(since, self._keys, standing)
         self._send([self._links.node])
@@ -53,7 +53,7 @@ class Roster:
         """Send all that is known, for a neighbour that has just started."""
         self._send(sorted(self._entries))
 
-    def receive(self, message: Message) -> Standing | None:
+    def receive(self, message: Message) -> AlignmentStatus | None:
         """Take a message, and pass its news on. Return this node's own standing of a former life.
 
         That is no standing at all, so that the others are set right, if its file has changed since.
@@ -67,11 +67,13 @@ class Roster:
                 self._entries[name] = self._waiting[name] = entry
                 news.append(name)
             elif known is None:
-                former = entry.standing if entry.keys == self._keys else Standing(APART)
+                former = (
+                    entry.standing if entry.keys == self._keys else AlignmentStatus(UNALIGNABLE)
+                )
         self._send([name for name in news if name in self._onward])
         return former
 
-    def due(self, time: float) -> Iterator[tuple[str, Standing]]:
+    def due(self, time: float) -> Iterator[tuple[str, AlignmentStatus]]:
         """Yield, once, the others' standings that hold by a scan time."""
         for name in sorted(name for name, entry in self._waiting.items() if entry.since <= time):
             yield name, self._waiting.pop(name).standing
@@ -87,8 +89,8 @@ class Roster:
         if message.values.size % _WIDTH or message.values.size > _WIDTH * len(names):
             raise InputError("its size does not fit a list of standings")
         for number, since, keys, level, *numbers in message.values.reshape(-1, _WIDTH).tolist():
-            known = 0 <= number < len(names) and 0 <= level <= APART and 0 <= keys < 2**32
+            known = 0 <= number < len(names) and 0 <= level <= UNALIGNABLE and 0 <= keys < 2**32
             if not (known and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
                 raise InputError("a standing is impossible")
-            standing = Standing(int(level), Correction(*numbers))
+            standing = AlignmentStatus(int(level), Correction(*numbers))
             yield names[int(number)], _Entry(since, int(keys), standing)
