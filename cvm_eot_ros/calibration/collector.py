@@ -32,7 +32,8 @@ class ObservationCollector:
     """Takes one sensor's scans, which come under the `given` pose, into its levelled frame."""
 
     def __init__(self, name: str, sensor: Sensor, given: Array, scales: AlignmentScales) -> None:
-        self.given, self.levelled = given, tilt_of(given)  # The latter is its pose in that frame.
+        self.given = given
+        self.levelled = tilt_of(given)  # This is the sensor's pose in its levelled frame.
         self.sees_ground = False
         self.moves = sensor.pose_topic is not None
         self.ground = self.first_points = np.empty((0, 3))

@@ -35,12 +35,8 @@ def open_with_poses(path: Path, network: Network, topics: Sequence[str]) -> Pose
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # The pass that collects will give them.
         bare = open_recording(path, _at_origin(network, unset), topics=topics)
-        frameless = [
-            name for name in unset if name in bare.sources and not bare.sources[name].frame
-        ]
-        by_tf, world = _placed_by_tf(
-            path, network, [n for n in unset if n not in frameless], topics
-        )
+        framed = [name for name in unset if name not in bare.sources or bare.sources[name].frame]
+        by_tf, world = _placed_by_tf(path, network, framed, topics)
         settings = _at_origin(replace(network, frame=world), set(unset) - set(by_tf))
         # Stamps from another epoch would be replaced by arrival times, which are less precise.
         # So the whole shift goes into `clock_offset` instead.
@@ -62,6 +58,7 @@ def open_with_poses(path: Path, network: Network, topics: Sequence[str]) -> Pose
         if name in by_tf and name in raw and not recording.sources[name].in_world:
             poses[name] = _pose_from_tf(raw[name], scan)
         elif scan.origin is not None and (name in by_tf or not recording.sources[name].frame):
+            # The points come in the world frame, so only the scan says where the sensor is.
             yaw = sensor.yaw if scan.yaw is None else scan.yaw
             origin = [*scan.origin, *poses[name][len(scan.origin) : 3, 3]]
             poses[name] = euler_pose(origin, (*tilt, yaw))

@@ -21,9 +21,9 @@ def pose_over_ground(points: Array, guess: Array, scales: AlignmentScales) -> Ar
 
     `points` are a 3-D scan in the sensor's own frame. The `guess` at its pose may be far off.
     """
-    planes = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
+    found = bounding_planes(points[:: len(points) // _SAMPLE + 1], np.random.default_rng(0))
     up = guess[2, :3]
-    planes = sorted(planes, key=lambda plane: bool(plane.normal @ up < 0))  # Ceilings come last.
+    planes = sorted(found, key=lambda plane: bool(plane.normal @ up < 0))  # Ceilings come last.
     trials = [pose_above(p.normal, p.distance) for p in planes if abs(p.normal @ up) > _MIN_COSINE]
     for trial in [*trials, tilt_of(guess)]:
         patches = ground_patches(placed(points, trial), trial, scales)

@@ -47,8 +47,8 @@ class PoseInitialiser:
     ) -> None:
         """`views` show what each sensor had in sight, and `guesses` are the user's poses."""
         self.corrections: dict[str, Correction] = {}  # These are of the sensors placed so far.
-        self.clock_of = {name: name for name in seen}  # Each clock is known relative to this one.
-        self.failures = dict.fromkeys(seen, PoseFailure.TOO_LITTLE)  # They apply to the unplaced.
+        self.clock_of = {name: name for name in seen}  # It names the clock that each is tied to.
+        self.failures = dict.fromkeys(seen, PoseFailure.TOO_LITTLE)  # Read these if not placed.
         self._seen, self._views, self._guesses, self._scales = seen, views, guesses, scales
         self._tried: set[tuple[str, str]] = set()
 

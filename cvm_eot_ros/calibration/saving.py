@@ -13,7 +13,7 @@ from cvm_eot_ros.sensing.placing import placed
 
 NETWORK, PICTURE = "network.yaml", "calibration.png"
 _CROPPED = 2  # This percentage of the points, which are strays, may lie outside on each side.
-_HALF_WIDTH = 0.58  # The picture reaches this share of the others' span from their middle.
+_HALF_WIDTH = 0.58  # Times the span of the remaining points, this leaves a small margin.
 
 
 def save(

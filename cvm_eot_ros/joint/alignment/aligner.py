@@ -40,7 +40,7 @@ _IDLE_PERIOD = 3  # Only one batch in this many is then compared.
 # A sensor is excluded after more than this many batches of disagreement. The likeliest culprit
 # waits least, and its exclusion ends the disagreement for the others.
 _SHORT_WAIT = 1  # An anchor contradicts it, and nothing speaks for it.
-_MEDIUM_WAIT = 3  # Several sensors contradict it, even if they are no anchors, and none agrees.
+_MEDIUM_WAIT = 3  # Several sensors contradict it, anchors or not, and none agrees.
 _LONG_WAIT = 8  # Its scenery has not moved since it was aligned, or another sensor agrees with it.
 
 
@@ -252,7 +252,7 @@ class Aligner:
         return 0 < self.level < UNCHECKED and self._scenery.steady
 
     def _is_supported(self, anchors: list[str]) -> bool:
-        """Tell whether some sensor that is no anchor agrees with this one."""
+        """Tell whether some sensor other than an anchor agrees with this one."""
         return any(pair.agreement.aligned for n, pair in self._pairs.items() if n not in anchors)
 
     def _within_limits(self, error: Correction) -> bool:

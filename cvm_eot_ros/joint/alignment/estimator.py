@@ -12,7 +12,7 @@ from cvm_eot_ros.joint.alignment.plane import to_complex
 from cvm_eot_ros.joint.alignment.residuals import Residuals
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 
-_WINDOW = 400  # So many moving and so many static residuals are kept, so traffic outlasts a lull.
+_WINDOW = 400  # Moving and static residuals each get such a window, so traffic outlasts a lull.
 _OUTLIER = 3.0  # standard deviations
 _CLOCK_JUMP = 40  # An `outlier_run` of this length shows that the clock has jumped.
 _NOISE_SHARE = 0.5  # An error below this share of an observation's noise is not worth correcting.
@@ -27,7 +27,7 @@ class CorrectionEstimator:
         """`prior_stds` are the standard deviations of x, y, yaw and clock before any evidence."""
         self._prior_stds, self._scales = prior_stds, scales
         self.outlier_run = 0
-        """The number of moving residuals in the latest batches in a row that mostly did not fit."""
+        """How many moving residuals have come since the last batch in which most were inliers."""
         self.restart(Correction())
 
     def restart(self, correction: Correction) -> None:

@@ -9,7 +9,10 @@ _MIN_TILT = 0.005  # rad: a smaller tilt cannot be measured from the ground unde
 
 
 class AlignmentEvent(NamedTuple):
-    """One event, with the size of the error if that is known, and the sensors that show it."""
+    """One event, with the size of the error if that is known, and the sensors that show it.
+
+    To the user, a sensor whose mount was jolted is "knocked", and an excluded one is "kept out".
+    """
 
     kind: Literal["corrected", "knocked", "kept_out", "back"]
     error: Correction | None = None

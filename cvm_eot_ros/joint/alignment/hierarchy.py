@@ -16,7 +16,7 @@ UNALIGNABLE = UNCHECKED + 1  # This is the level of one that moves, or has no kn
 class AlignmentStatus(NamedTuple):
     """What a node tells the others about the alignment of its sensor."""
 
-    level: int  # It is 0 for a reference, and otherwise one more than an anchor's that agrees.
+    level: int  # A reference has 0. Any other sensor has one more than an anchor it agrees with.
     correction: Correction = Correction()
 
 

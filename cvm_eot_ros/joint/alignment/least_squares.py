@@ -55,7 +55,7 @@ class PlanarFit(NamedTuple):
     change: Array
     covariance: Array
     clock_observable: bool
-    """If all traffic has one velocity, a clock offset looks like a shift, and is not changed."""
+    """Whether the traffic tells a clock offset from a shift. If not, the clock is not changed."""
 
 
 def fit_planar(residuals: Residuals, prior_stds: Array, slack: float) -> PlanarFit:

@@ -9,7 +9,7 @@ from cvm_eot_ros.settings.joint import Joint
 
 
 class AlignmentScales:
-    """They are worked out once from the settings, so that the same rules serve every preset."""
+    """Distances and times, worked out once from the settings so that they suit every preset."""
 
     def __init__(self, joint: Joint) -> None:
         self.joint, gap, height, coast = joint, joint.cluster_gap, joint.height, joint.coast

@@ -45,7 +45,7 @@ class Registration(NamedTuple):
     correction: Correction
     fit: PlanarFit
     agreement: Agreement
-    unique: bool = False  # No other correction does nearly as well, as in a repetitive scene.
+    unique: bool = False  # It is false if another does nearly as well, as in a repetitive scene.
 
 
 def register(
@@ -152,7 +152,7 @@ def _peaks(
         # The best bin of the static pairs alone competes too, with the clock unchanged.
         bins, when = np.append(bins, static_votes.argmax()), np.append(when, len(clocks) // 2)
         totals = static_votes[bins] + np.append(moving_votes, 0.5)
-        for _ in range(2):
+        for _ in range(2):  # The bins around the first peak are cleared to find the second.
             best = int(totals.argmax())
             x, y = divmod(int(bins[best]), side)
             shift = corner + size * complex(x + 1, y + 1) - origin
