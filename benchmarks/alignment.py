@@ -1,7 +1,8 @@
-"""Calibration and alignment, against the same scans under the right poses and clocks.
+"""Measures calibration and online alignment against the same scans with exact poses and clocks.
 
 `site FOLDER` takes a bag/ of lidars with truth.csv, the true poses.csv, and exact.yaml, rough.yaml
-and unknown.yaml. `flat` and `soak` make their own scans, from `junction`.
+and unknown.yaml. `flat` simulates the 2-D `junction` with rough poses and clocks. `soak` runs that
+scene for several laps, to show that the corrections do not drift.
 """
 
 import argparse
@@ -26,8 +27,8 @@ from cvm_eot_ros.settings.alignment import Alignment
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
 
-START = 8.0  # seconds that are left out of the scores
-ROUGH = {  # x, y, degrees, and seconds ahead
+START = 8.0  # The first seconds are not scored, since alignment is still converging.
+ROUGH = {  # Each error is x and y in metres, yaw in degrees, and the clock's lead in seconds.
     "lidar_2": (0.35, 0.35, 1.0, 0.15),
     "lidar_3": (-0.3, 0.4, -1.0, -0.11),
     "lidar_4": (0.4, -0.3, 1.0, 0.06),
@@ -37,14 +38,14 @@ ROUGH = {  # x, y, degrees, and seconds ahead
 def track(label, source, network, truth):
     recording = open_recording(source, network)
     nodes, node = InProcessNetwork(recording.network), min(network.sensors)
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", InputWarning)
         reports = [report for report in nodes.run(recording.scans()) if report.node == node]
     start = truth[0].time + START
     later = [item for item in truth if item.time >= start]
     metrics = score([report for report in reports if report.time >= start], later)
     idf1 = metrics["idf1_moving"] or metrics["idf1"]
-    print(f"{label:28} IDF1 {idf1:.3f}, {len(said)} warnings", flush=True)
+    print(f"{label:28} IDF1 {idf1:.3f}, {len(warned)} warnings", flush=True)
 
 
 def changed(network, name, **keys):
@@ -88,7 +89,7 @@ def site(folder):
         track(label, bag, network, truth)
 
 
-def spoilt(scan):
+def misaligned(scan):
     x, y, degrees, ahead = ROUGH.get(scan.sensor, (0, 0, 0, 0))
     rays = (scan.points - scan.origin) @ [1, 1j] * cmath.rect(1, math.radians(degrees))
     origin, yaw = scan.origin + np.array([x, y]), scan.yaw + math.radians(degrees)
@@ -101,7 +102,7 @@ def flat(scans):
     frames = list(simulate(network, 1, scans))[2:]  # No stamp of a bag may be negative.
     truth = [item for frame in frames for item in frame.truth]
     right = [scan for frame in frames for scan in frame.scans]
-    wrong = sorted(map(spoilt, right), key=lambda scan: scan.time)
+    wrong = sorted(map(misaligned, right), key=lambda scan: scan.time)
     unplaced = replace(
         network, sensors={n: replace(s, position=None) for n, s in network.sensors.items()}
     )
@@ -119,7 +120,7 @@ def flat(scans):
 
 
 def soak(laps):
-    """The reference is down for all laps but the first."""
+    """Print the worst errors after each lap. The reference is down for all laps but the first."""
     network = load_network("junction")
     lap = network.scene.repeat
     nodes = InProcessNetwork(network, Faults(outages=(Outage("lidar_1", lap, math.inf),)))
@@ -128,7 +129,7 @@ def soak(laps):
         count = round(lap / network.scene.period)
         for number, frame in enumerate(simulate(network, 1, laps * count), 1):
             # The clocks' errors are in the points' times, so that all scans share their stamps.
-            for scan in map(spoilt, frame.scans):
+            for scan in map(misaligned, frame.scans):
                 yield replace(
                     scan, time=frame.time, times=np.full(len(scan.points), scan.time - frame.time)
                 )

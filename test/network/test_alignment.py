@@ -1,4 +1,4 @@
-"""Nodes that correct their own sensors, or keep them out, and say so."""
+"""Online alignment: a node corrects its own sensor or excludes it, and warns of either."""
 
 import math
 from dataclasses import replace
@@ -13,6 +13,7 @@ from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.network.messages import Kind
 from cvm_eot_ros.settings.load import build_network
 
+# Each error is x and y in metres, yaw in degrees, and the seconds by which the clock is ahead.
 ROUGH = {"s1": (0.4, -0.3, 1.0, 0.12), "s2": (-0.3, 0.4, -1.2, -0.1)}
 
 
@@ -28,7 +29,7 @@ def run_street(errors, faults=None, seconds=8, count=3, **keys):
     return run(build_network(content | keys), scans, faults)
 
 
-def assert_undone(health, x, y, degrees, ahead):
+def assert_corrected(health, x, y, degrees, ahead):
     found = health.alignment
     assert found["state"] == "corrected"
     assert math.hypot(found["x"] + x, found["y"] + y) < 0.1
@@ -41,7 +42,7 @@ def states(health):
 
 
 def moving_error(reports, frames):
-    """The mean distance from each car that the sensors hit well to the nearest track."""
+    """Return the mean distance from each well-observed car to the nearest track."""
     by_time = {round(report.time, 3): report for report in reports}
     return np.mean(
         [
@@ -53,7 +54,7 @@ def moving_error(reports, frames):
     )
 
 
-def test_sound_sensors_are_left_alone_to_the_last_bit():
+def test_sensors_that_are_aligned_give_exactly_the_same_tracks():
     reports, health, warnings = run_street({}, seconds=4)
     without, silent, _ = run_street({}, seconds=4, alignment={"enabled": False})
     assert_same(reports["s0"], without["s0"], 0)
@@ -64,7 +65,7 @@ def test_sound_sensors_are_left_alone_to_the_last_bit():
 def test_rough_poses_and_clocks_are_corrected_with_one_warning_each():
     reports, health, warnings = run_street(ROUGH)
     for name, error in ROUGH.items():
-        assert_undone(health[name], *error)
+        assert_corrected(health[name], *error)
     assert sorted(text.split(" is off by 0.")[0] for text in warnings) == ["s1", "s2"]
     assert moving_error(reports["s0"], street(3)[1]) < 0.2
     assert_same(reports["s2"], reports["s0"], 0)
@@ -75,23 +76,23 @@ def test_a_chain_aligns_through_its_neighbours_despite_loss(no_tracks):
     network = build_network(content | {"links": [["s0", "s1"], ["s1", "s2"]]})
     _, health, _ = run(network, scans_of(frames, **ROUGH), Faults(loss=0.1))
     for name, error in ROUGH.items():
-        assert_undone(health[name], *error)
+        assert_corrected(health[name], *error)
 
 
 @pytest.mark.parametrize("name", ["s0", "s1"])
-def test_a_knock_is_named_and_undone_even_on_the_reference(name, no_tracks):
+def test_a_jolt_is_reported_and_corrected_even_on_the_reference(name, no_tracks):
     _, health, warnings = run_street({name: (0, 0, 3, 0, 3.3)}, seconds=6.3)
     (warning,) = warnings
     assert warning.startswith(f"{name} has been knocked")
     assert "degrees in yaw" in warning
-    assert_undone(health[name], 0, 0, 3, 0)
+    assert_corrected(health[name], 0, 0, 3, 0)
     assert health["s2"].alignment["state"] == "agrees"
 
 
 @pytest.mark.parametrize(
     ("name", "error", "size"), [("s2", (5, 0, 0, 0), " m"), ("s0", (0, 0, 20, 0), "20.0 degrees")]
 )
-def test_a_sensor_that_is_far_off_is_kept_out_even_the_reference(name, error, size, no_tracks):
+def test_a_sensor_that_is_far_off_is_excluded_even_the_reference(name, error, size, no_tracks):
     _, health, warnings = run_street({name: error})
     assert [node for node in health if health[node].counts.get("withheld_scans")] == [name]
     assert warnings[-1].startswith(f"{name} is kept out of the fusion: it is off by")
@@ -99,25 +100,25 @@ def test_a_sensor_that_is_far_off_is_kept_out_even_the_reference(name, error, si
     assert warnings[-1] in health[name].problems
 
 
-def test_it_comes_back_once_it_agrees(no_tracks):
+def test_an_excluded_sensor_is_readmitted_once_it_agrees(no_tracks):
     _, health, warnings = run_street({"s1": (0, 0, 20, 0, -1, 3.5)})
     assert "kept out" in warnings[0]
     assert "back in the fusion" in warnings[-1]
     assert not any("kept out" in text for text in health["s1"].problems)
 
 
-def test_corrections_outlast_a_restart_and_the_reference(no_tracks):
+def test_corrections_outlast_a_restart_and_the_loss_of_the_reference(no_tracks):
     outages = Outage("s0", 5, 100), Outage("s1", 6.5, 7.5)
     _, health, _ = run_street(ROUGH, Faults(outages=outages))
     for name, error in ROUGH.items():
-        assert_undone(health[name], *error)
+        assert_corrected(health[name], *error)
 
 
 def test_a_surveyed_sensor_is_the_reference(no_tracks):
     sensors = street(3)[0]["sensors"]
     sensors = sensors | {"s1": sensors["s1"] | {"surveyed": True}}
     _, health, _ = run_street({"s0": ROUGH["s1"]}, sensors=sensors)
-    assert_undone(health["s0"], *ROUGH["s1"])
+    assert_corrected(health["s0"], *ROUGH["s1"])
     assert states(health)[1:] == ["reference", "agrees"]
 
 
@@ -132,7 +133,7 @@ def test_a_moving_sensor_is_left_as_it_is(no_tracks):
 
 
 @pytest.mark.parametrize("damage", [lambda v: v[:-1], lambda v: v * np.nan, lambda v: v + 99])
-def test_a_malformed_standing_is_refused(damage, no_tracks):
+def test_a_malformed_status_is_refused(damage, no_tracks):
     content, frames = street(3)
     nodes = bench(build_network(content))
     nodes.play(scans_of(frames[:22]))

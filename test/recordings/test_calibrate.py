@@ -1,4 +1,4 @@
-"""Poses and clocks from a recording, and what a recording cannot tell."""
+"""Calibration of poses and clocks from a recording, and its warnings where that fails."""
 
 import math
 import warnings
@@ -52,8 +52,8 @@ def write_bag(folder, content, frames, ahead=None, mounts=None, more=()):
     return write_ros2(folder / "bag", rows)
 
 
-def unknown(content, **first):
-    """The network with the pose of s0 alone."""
+def only_first_pose(content, **first):
+    """Return a network that gives the pose of s0 alone."""
     sensors = {name: {"topic": f"/{name}"} for name in content["sensors"]}
     for name, keys in content["sensors"].items():
         sensors[name] |= {key: keys[key] for key in ("returns", "noise") if key in keys}
@@ -61,15 +61,15 @@ def unknown(content, **first):
     return {"preset": "road", "sensors": sensors}
 
 
-def assert_right(found, keys, ahead=0.0, metres=0.1, degrees=0.2, seconds=0.01):
-    """The errors are small, and the stated bounds cover them."""
+def assert_accurate(found, keys, ahead=0.0, metres=0.1, degrees=0.2, seconds=0.01):
+    """Assert that the errors are small, and within the stated bounds."""
     assert math.dist(found.position[:2], keys["position"]) < min(found.position_bound, metres)
     turn = abs(math.remainder(found.yaw - keys["yaw"], math.tau))
     assert turn < min(found.yaw_bound, math.radians(degrees))
     assert abs(found.clock_offset - ahead) < min(found.clock_bound, seconds)
 
 
-def quietly(*arguments, **keywords):
+def run_calibrate(*arguments, **keywords):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         return calibrate(*arguments, **keywords), [str(warning.message) for warning in caught]
@@ -77,7 +77,7 @@ def quietly(*arguments, **keywords):
 
 def test_the_command_places_a_chain_and_keeps_the_file_s_comments(tmp_path, capsys):
     content, frames = street(3, spacing=30)
-    ahead = {"s1": 0.13, "s2": 500 - EPOCH}  # The last counts from its boot.
+    ahead = {"s1": 0.13, "s2": 500 - EPOCH}  # The clock of s2 counts from its boot.
     bag, file = write_bag(tmp_path, content, frames, ahead), tmp_path / "site.yaml"
     file.write_text(FILE.format(**content["sensors"]["s0"]))
     with pytest.raises(SystemExit, match="0"):
@@ -100,28 +100,32 @@ def test_the_ground_gives_height_and_tilt_even_upside_down(tmp_path):
     content, frames = street(3)
     mounts = {"s0": (3.0, 0.0, 0.0), "s1": (4.0, 0.05, 0.3), "s2": (2.5, 3.1, -0.04)}
     bag = write_bag(tmp_path, content, frames[:50], mounts=mounts)
-    result, said = quietly(bag, unknown(content, position=[0, 6, 3.0]))
-    assert said == []
+    result, warned = run_calibrate(bag, only_first_pose(content, position=[0, 6, 3.0]))
+    assert warned == []
     for name in "s1", "s2":
         found, (height, roll, pitch) = result.sensors[name], mounts[name]
-        assert_right(found, content["sensors"][name])
+        assert_accurate(found, content["sensors"][name])
         assert abs(found.position[2] - height) < found.height_bound < 0.1
         assert math.hypot(found.roll - roll, found.pitch - pitch) < found.tilt_bound < 0.005
 
 
-def test_a_radar_beside_a_lidar(tmp_path):
+def test_a_radar_is_calibrated_against_a_lidar(tmp_path):
     content, frames = street(2, radar=True)
-    result, _ = quietly(write_bag(tmp_path, content, frames, {"s1": -0.2}), unknown(content))
-    assert_right(result.sensors["s1"], content["sensors"]["s1"], -0.2, 0.5, 1, 0.05)
+    result, _ = run_calibrate(
+        write_bag(tmp_path, content, frames, {"s1": -0.2}), only_first_pose(content)
+    )
+    assert_accurate(result.sensors["s1"], content["sensors"]["s1"], -0.2, 0.5, 1, 0.05)
 
 
 def test_a_preset_takes_the_reference_from_tf(tmp_path):
     content, frames = street(3)
     keys = content["sensors"]["s1"]
     static = "/tf_static", EPOCH, tf(EPOCH, "map", "s1", *keys["position"], keys["yaw"])
-    result, _ = quietly(write_bag(tmp_path, content, frames[:50], more=[static]), preset="road")
+    result, _ = run_calibrate(
+        write_bag(tmp_path, content, frames[:50], more=[static]), preset="road"
+    )
     assert [found.reference for found in result.sensors.values()] == [False, True, False]
-    assert_right(result.sensors["s2"], content["sensors"]["s2"])
+    assert_accurate(result.sensors["s2"], content["sensors"]["s2"])
     assert yaml.safe_load(result.text)["sensors"]["s1"]["surveyed"]
 
 
@@ -130,11 +134,11 @@ def test_points_in_the_world_frame_are_moved_by_the_new_file(tmp_path):
     with SceneWriter(tmp_path) as writer:
         for scan in scans_of(frames[:50], s1=(3, -1, 25, 0.3)):
             writer.add([scan], [])
-    quietly(tmp_path, preset="road")[0].save(tmp_path)
+    run_calibrate(tmp_path, preset="road")[0].save(tmp_path)
     scans = open_recording(tmp_path, tmp_path / "network.yaml").scans()
-    mended, true = next(scan for scan in scans if scan.sensor == "s1"), frames[0].scans[1]
-    assert abs(mended.time - true.time) < 0.01
-    assert np.abs(mended.points - true.points).max() < 0.15
+    moved, true = next(scan for scan in scans if scan.sensor == "s1"), frames[0].scans[1]
+    assert abs(moved.time - true.time) < 0.01
+    assert np.abs(moved.points - true.points).max() < 0.15
 
 
 @pytest.mark.parametrize(
@@ -145,9 +149,11 @@ def test_points_in_the_world_frame_are_moved_by_the_new_file(tmp_path):
         ({"scenery": False}, 3, "too little traffic"),
     ],
 )
-def test_what_cannot_be_told_is_said_and_not_written(scene, count, advice, tmp_path):
+def test_a_pose_that_is_not_determined_is_warned_of_and_not_written(scene, count, advice, tmp_path):
     content, frames = street(2, **scene)
-    result, (warning,) = quietly(write_bag(tmp_path, content, frames[:count]), unknown(content))
+    result, (warning,) = run_calibrate(
+        write_bag(tmp_path, content, frames[:count]), only_first_pose(content)
+    )
     assert warning.startswith("s1: it could not be placed")
     assert advice in warning
     assert advice in result.text

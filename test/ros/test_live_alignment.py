@@ -1,4 +1,4 @@
-"""Alignment on real nodes."""
+"""Online alignment on real ROS nodes."""
 
 import math
 
@@ -8,7 +8,7 @@ from sensor_msgs.msg import PointCloud2
 from streets import scans_of, street
 
 
-def test_a_node_corrects_its_sensor_and_has_the_correction_back_after_a_restart(graph):
+def test_a_node_corrects_its_sensor_and_recovers_the_correction_after_a_restart(graph):
     content, frames = street(2)
     network = graph.folder / "street.yaml"
     network.write_text(yaml.safe_dump(content | {"frame": "map", "exchange": {"deadline": 3}}))
