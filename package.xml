@@ -4,8 +4,8 @@
   <name>cvm_eot_ros</name>
   <version>1.1.0</version>
   <description>Distributed tracking of the position, velocity, size and orientation of objects</description>
-  <!-- The format requires a maintainer and an address. Whoever publishes the package sets them. -->
-  <maintainer email="unassigned@example.invalid">Unassigned</maintainer>
+  <!-- The format requires an address. The project has no mailbox, so the domain is a reserved one. -->
+  <maintainer email="no-reply@cvm-eot-ros.invalid">The cvm_eot_ros project</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>

@@ -1,4 +1,4 @@
-"""The release, from the one place that states it. A colcon install has no pip metadata."""
+"""The package's version. It is read from package.xml, as a colcon install has no pip metadata."""
 
 from xml.etree import ElementTree
 

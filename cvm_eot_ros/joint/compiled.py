@@ -61,7 +61,8 @@ def use_current_code() -> None:
     if not is_current():
         sys.meta_path.insert(0, _Sources())
         warnings.warn(
-            "The joint filter has not been compiled since its code last changed, so it is over ten "
-            "times slower. Run `make install`, or install mypy and build the package again.",
+            "The joint filter is not compiled, so it is over ten times slower. Either its code has "
+            "changed, or mypyc was missing or failed. Run `make tracker` in a checkout, or install "
+            "mypy and build the package again.",
             stacklevel=2,
         )

@@ -1,4 +1,4 @@
-"""Finding the files that are installed beside the code: config/ and msg/."""
+"""Finds the data files that are installed with the code: config/, msg/ and package.xml."""
 
 from functools import cache
 from pathlib import Path

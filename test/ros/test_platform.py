@@ -19,10 +19,13 @@ def check(python=sys.executable, **environment):
     return done.stderr
 
 
-def test_another_platform_is_sent_to_colcon(tmp_path):
+def test_a_platform_without_ros_wheels_is_refused_unless_ros_is_left_out(tmp_path):
     (tmp_path / "uname").write_text("#!/bin/sh\necho Linux aarch64\n")
     (tmp_path / "uname").chmod(0o755)
-    assert "build with colcon" in check(PATH=f"{tmp_path}:{os.environ['PATH']}")
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    assert "build with colcon, or 'make offline'" in check(PATH=path)
+    # The platform now passes, so the next check is the one that fails.
+    assert "make PYTHON=" in check("no-such-python", PATH=path, CVM_EOT_NO_ROS="1")
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the platform is refused first")
