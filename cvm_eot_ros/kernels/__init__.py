@@ -1,4 +1,4 @@
-"""The joint filter's inner loops, in C and C++, for which NumPy's cost per call is too high.
+"""The inner loops of the joint filter and of decoding, in C and C++.
 
-Each kernel has one Python wrapper, under `joint` or in `pairs`, which documents it.
+NumPy's cost per call is too high for them. `bindings/` makes them the Python module `_kernels`.
 """

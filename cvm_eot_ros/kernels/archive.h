@@ -1,5 +1,5 @@
-/* An object's state as bytes, so that a tracker can be copied and pickled. A class takes part with
- * a default constructor, and a method `fields(archive)` that calls the archive on its members. */
+/* Serialises an object to bytes, so that a tracker can be copied and pickled. A class needs a
+ * default constructor, and a method `fields(archive)` that calls the archive on its members. */
 #pragma once
 
 #include <cstring>
@@ -14,14 +14,10 @@ struct Archive {
   bool reading = false;
   size_t at = 0;
 
-  template <class... Members>
-  void operator()(Members &...members) {
-    (pass(members), ...);
-  }
+  template <class... Members> void operator()(Members &...members) { (pass(members), ...); }
 
  private:
-  template <class T>
-  void pass(T &value) {
+  template <class T> void pass(T &value) {
     if constexpr (!std::is_trivially_copyable_v<T>) {
       value.fields(*this);
     } else if (reading) {
@@ -32,16 +28,9 @@ struct Archive {
       bytes.append(reinterpret_cast<const char *>(&value), sizeof(T));
     }
   }
-  template <class T>
-  void pass(std::vector<T> &items) {
-    pass_each(items);
-  }
-  template <class T>
-  void pass(std::deque<T> &items) {
-    pass_each(items);
-  }
-  template <class Sequence>
-  void pass_each(Sequence &items) {
+  template <class T> void pass(std::vector<T> &items) { pass_each(items); }
+  template <class T> void pass(std::deque<T> &items) { pass_each(items); }
+  template <class Sequence> void pass_each(Sequence &items) {
     size_t size = items.size();
     pass(size);
     if (reading) expect(size);

@@ -1,4 +1,4 @@
-/* The direction of an offset, faster than the C library gives it, and alike on every host. */
+/* An atan2 that is faster than the C library's, and gives the same result on every host. */
 #pragma once
 
 #include <algorithm>
@@ -6,8 +6,8 @@
 
 #include "kernels.h"
 
-/* From 0 to 2 pi, to within 2e-5: formula 4.4.49 of Abramowitz and Stegun. The octants are chosen
- * by signs, with no branch, so that loops over it are vectorised. */
+/* Return an angle from 0 to 2 pi, to within 2e-5, by formula 4.4.49 of Abramowitz and Stegun. The
+ * octant is chosen by signs and not by branches, so that loops over it are vectorised. */
 inline float bearing_of(float x, float y) {
   const float ax = std::fabs(x), ay = std::fabs(y);
   const float least = ax < ay ? ax : ay, most = ax > ay ? ax : ay;

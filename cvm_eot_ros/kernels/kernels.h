@@ -1,4 +1,5 @@
-/* The layouts of the float64 arrays that Python hands to the kernels, and the kernels. */
+/* The layouts of the float64 records that Python and the kernels share, and the kernels in C. The
+ * Python that fills a record declares the same fields in the same order. */
 #pragma once
 
 #include <stdbool.h>
@@ -10,17 +11,21 @@ extern "C" {
 
 #define PI 3.14159265358979323846
 
-/* Also compile a function for wider registers, to be used where the processor has them. Those do
- * the same operations several at a time, so the results keep every bit. */
+/* Compile a function a second time for AVX2, which is used where the processor has it. It does the
+ * same operations, several at a time, so the results are the same to the bit. */
 #if defined(__x86_64__) && defined(__linux__) && defined(__GLIBC__) && !defined(__clang__)
-#define WIDE __attribute__((target_clones("avx2", "default")))
+#define ALSO_AVX2 __attribute__((target_clones("avx2", "default")))
 #else
-#define WIDE
+#define ALSO_AVX2
 #endif
 
 typedef ptrdiff_t Index;
+typedef double Vec2[2], Vec3[3];
 
-/* These mirror joint/filtering/belief.py and joint/filtering/modes.py. */
+static inline double square(double x) { return x * x; }
+
+/* A belief is the state of an interacting multiple model (IMM) filter: one weighted Gaussian for
+ * each mode of motion, and their moment-matched combination. */
 enum { X, Y, VX, VY, YAW, LENGTH, WIDTH, TURN_RATE, SIZE };
 enum { MODES = 9 };
 
@@ -36,55 +41,40 @@ typedef struct {
   double moves, turns, yaws, slip, along, across, yaw_noise, turn_noise, leaving, jumps[MODES];
 } Mode;
 
+/* Echoes on a body have the variance `spread` times its squared size. Sizes are length, width. */
 typedef struct {
   double spread, least[2], greatest[2];
 } Body;
 
-/* These mirror joint/summaries/summary.py. Symmetric matrices are xx, xy, yy. */
+/* The most points that an outline keeps. */
 enum { OUTLINE = 24 };
 
+/* The sufficient statistics of some points. Symmetric matrices are stored as xx, xy, yy. */
 typedef struct {
   double count, mean[2], scatter[3], noise[3];
 } Moments;
 
-/* belief.c */
+/* imm.c */
 double wrap_half_turn(double angle);
-void blend(const Belief *belief, const double weights[MODES], int about, Gaussian *out);
-void reweigh(Belief *belief, const double log_likelihood[MODES]);
-double condition(Gaussian *g, const double h[SIZE], double residual, double *variance);
-bool is_confined(const Belief *belief, const Body *body, double fastest);
-void confine(Belief *belief, const Body *body, double fastest);
+void match_moments(const Belief *belief, const double weights[MODES], int about, Gaussian *out);
+void update_weights(Belief *belief, const double log_likelihood[MODES]);
+double kalman_update(Gaussian *g, const double h[SIZE], double residual, double *variance);
+bool is_within_limits(const Belief *belief, const Body *body, double max_speed);
+void clamp_to_limits(Belief *belief, const Body *body, double max_speed);
 
-/* predict.c */
+/* imm_predict.c */
 void predict(Belief *belief, const Mode modes[MODES], double dt, double acceleration,
              double turn_rate);
 
-/* update.c */
+/* imm_update.c */
 void update_linear(Belief *belief, const double (*rows)[SIZE + 1], Index count);
-void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES],
-                   const Body *body, bool extent, double detected, const double doubt[3]);
+void update_volume(Belief *belief, const Moments *points, const Mode modes[MODES], const Body *body,
+                   bool extent, double detected, const double mean_covariance[3]);
 
-/* cells.c. A plane is the corner of its grid, the size of a cell, and its rise per cell. */
-void ground_levels(const double *places, Index count, Index stride, const double plane[5],
-                   const double *levels, Index side, double *out);
-void bounds(const double (*points)[2], const Index *labels, Index count, const double *axes,
-            Index directions, Index clusters, double *near, double *far);
-
-/* faces.c. Trials are the cosines, and then the sines, of turns from `yaw`. */
+/* l_shape.c. `trials` holds the cosines, and then the sines, of the trial offsets from `yaw`. */
 enum { TRIALS = 30 };
-void face_misfits(const double (*points)[2], Index count, double yaw, double tolerance, double limit,
-                  const double trials[2][TRIALS], double misfits[TRIALS]);
-
-/* clusters.c and outline.c. Points are `stride` numbers apart. Below zero means out of memory. */
-Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
-                 double size, Index *cell_of);
-Index near_pairs(const double (*discs)[3], Index disc_count, const double (*points)[2], Index count,
-                 Index *first, Index *second, Index room);
-Index link_points(const double (*points)[2], const double (*gaps)[2], Index count, Index *labels);
-void pool(const Moments *part, double share, Moments *whole);
-Index describe(const double *points, Index count, Index stride, const Index *labels,
-               const double origin[2], bool surface, Index clusters, Moments *moments,
-               double *steps, Index (*outlines)[OUTLINE]);
+void l_shape_misfits(const Vec2 *points, Index count, double yaw, double tolerance, double limit,
+                     const double trials[2][TRIALS], double misfits[TRIALS]);
 
 #ifdef __cplusplus
 }

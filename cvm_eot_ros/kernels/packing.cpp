@@ -1,4 +1,5 @@
-/* Clusters as whole numbers, and those as planes of bytes. joint/summaries/packing.py explains. */
+/* Prepares clusters for compression, and restores them: quantisation to integers, delta coding,
+ * zigzag coding of the signs, and a split into byte planes. */
 #include <algorithm>
 #include <cmath>
 #include <cstring>
@@ -9,8 +10,8 @@ namespace summary {
 namespace {
 
 constexpr int MANTISSA = 23;                /* bits, in single precision */
-constexpr double LARGEST = 0x1p61;          /* of a whole number, so that differences fit */
-constexpr double CORRELATION = 1 - 0x1p-16; /* the most, so that a rounded noise stays definite */
+constexpr double LARGEST = 0x1p61;          /* of an integer, so that differences fit */
+constexpr double CORRELATION = 1 - 0x1p-16; /* at most, so that covariances stay definite */
 
 #define COLUMN_OF(field) int(offsetof(Record, field) / sizeof(double))
 constexpr int MEAN = COLUMN_OF(moments.mean), SCATTER = COLUMN_OF(moments.scatter),
@@ -21,39 +22,39 @@ constexpr int MEAN = COLUMN_OF(moments.mean), SCATTER = COLUMN_OF(moments.scatte
 constexpr struct {
   int first, stride;
 } SERIES[] = {{OFFSETS, 2}, {OFFSETS + 1, 2}, {DELAYS, 1}, {RATES, 1}};
-constexpr int OF_A_POINT = std::size(SERIES), OF_A_CLUSTER = COLUMNS - OF_A_POINT * OUTLINE;
+constexpr int PER_POINT = std::size(SERIES), PER_CLUSTER = COLUMNS - PER_POINT * OUTLINE;
 
-bool of_points(int column) {
+bool is_per_point(int column) {
   return (column >= OFFSETS && column < DELAYS + OUTLINE) ||
          (column >= RATES && column < RATES + OUTLINE);
 }
 
-int used(const Record &cluster) {
+int outline_size(const Record &cluster) {
   if (!(cluster.kept > 0)) return 0;
   return cluster.kept < OUTLINE ? int(std::ceil(cluster.kept)) : OUTLINE;
 }
 
-/* One column's values as the differences between their whole numbers, in either direction. Sums
- * are unsigned, so that damaged numbers wrap round. */
-class Column {
+/* Quantises one column's values and codes each as its difference from the one before, or does the
+ * reverse. The sums are unsigned, so that damaged input wraps around and cannot overflow. */
+class DeltaCoder {
  public:
-  Column(const Rounding &how, int column)
+  DeltaCoder(const Rounding &how, int column)
       : step_(how.precision.relative[column] * how.step + how.precision.absolute[column]),
         dropped_(MANTISSA - int(std::clamp<double>(how.precision.bits[column], 0, MANTISSA))) {}
 
-  int64_t put(double value) {
+  int64_t encode(double value) {
     const uint64_t before = last_;
     last_ = step_ > 0 ? fixed(value / step_) : floating(value);
     return last_ - before;
   }
 
-  double take(int64_t difference) {
-    const int64_t whole = last_ += difference;
-    if (step_ > 0) return whole * step_;
-    const uint32_t bits = (whole < 0 ? -last_ : last_) << dropped_;
+  double decode(int64_t difference) {
+    const int64_t integer = last_ += difference;
+    if (step_ > 0) return integer * step_;
+    const uint32_t bits = (integer < 0 ? -last_ : last_) << dropped_;
     float single;
     std::memcpy(&single, &bits, sizeof bits);
-    return whole < 0 ? -single : single;
+    return integer < 0 ? -single : single;
   }
 
  private:
@@ -65,8 +66,8 @@ class Column {
     const float single = std::fabs(value);
     uint32_t bits;
     std::memcpy(&bits, &single, sizeof bits);
-    const int64_t whole = (bits + (int64_t{1} << dropped_ >> 1)) >> dropped_;
-    return value < 0 ? -whole : whole;
+    const int64_t integer = (bits + (int64_t{1} << dropped_ >> 1)) >> dropped_;
+    return value < 0 ? -integer : integer;
   }
 
   double step_;
@@ -77,42 +78,42 @@ class Column {
 }  // namespace
 
 Index packed_size(const Record *clusters, Index count) {
-  Index size = count * OF_A_CLUSTER;
-  for (Index i = 0; i < count; i++) size += OF_A_POINT * used(clusters[i]);
+  Index size = count * PER_CLUSTER;
+  for (Index i = 0; i < count; i++) size += PER_POINT * outline_size(clusters[i]);
   return size;
 }
 
 void quantise(const Record *clusters, Index count, const Rounding &how, int64_t *numbers) {
   const Row *rows = reinterpret_cast<const Row *>(clusters);
   for (int k = 0; k < COLUMNS; k++) {
-    if (of_points(k)) continue;
-    Column column(how, k);
+    if (is_per_point(k)) continue;
+    DeltaCoder coder(how, k);
     for (Index i = 0; i < count; i++) {
       double value = rows[i][k];
       if (k == MEAN || k == MEAN + 1) value -= how.origin[k - MEAN];
       if (k == SCATTER + 1 || k == NOISE + 1)
         value /= std::sqrt(rows[i][k - 1] * rows[i][k + 1]) + 1e-300;
-      *numbers++ = column.put(value);
+      *numbers++ = coder.encode(value);
     }
   }
   for (const auto [first, stride] : SERIES) {
-    Column column(how, first);
+    DeltaCoder coder(how, first);
     for (Index i = 0; i < count; i++)
-      for (int k = 0, n = used(clusters[i]); k < n; k++)
-        *numbers++ = column.put(rows[i][first + k * stride]);
+      for (int k = 0, n = outline_size(clusters[i]); k < n; k++)
+        *numbers++ = coder.encode(rows[i][first + k * stride]);
   }
 }
 
-/* Returns whether there are as many numbers as the clusters need. */
+/* Undo `quantise`. Return false unless there are exactly as many numbers as the clusters need. */
 bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *clusters,
              Index count) {
-  if (size < count * OF_A_CLUSTER) return false;
+  if (size < count * PER_CLUSTER) return false;
   std::fill_n(clusters, count, Record{});
   Row *rows = reinterpret_cast<Row *>(clusters);
   for (int k = 0; k < COLUMNS; k++) {
-    if (of_points(k)) continue;
-    Column column(how, k);
-    for (Index i = 0; i < count; i++) rows[i][k] = column.take(*numbers++);
+    if (is_per_point(k)) continue;
+    DeltaCoder coder(how, k);
+    for (Index i = 0; i < count; i++) rows[i][k] = coder.decode(*numbers++);
   }
   for (Index i = 0; i < count; i++) {
     Moments &m = clusters[i].moments;
@@ -123,26 +124,27 @@ bool restore(const int64_t *numbers, Index size, const Rounding &how, Record *cl
   }
   if (size != packed_size(clusters, count)) return false;
   for (const auto [first, stride] : SERIES) {
-    Column column(how, first);
+    DeltaCoder coder(how, first);
     for (Index i = 0; i < count; i++)
-      for (int k = 0, n = used(clusters[i]); k < n; k++)
-        rows[i][first + k * stride] = column.take(*numbers++);
+      for (int k = 0, n = outline_size(clusters[i]); k < n; k++)
+        rows[i][first + k * stride] = coder.decode(*numbers++);
   }
   return true;
 }
 
+/* Return the number of bytes that each integer needs, then all their lowest bytes, and so on. */
 std::string to_planes(const int64_t *numbers, Index size) {
-  const auto folded = [=](Index i) {
+  const auto zigzag = [=](Index i) {
     return uint64_t(numbers[i]) << 1 ^ -(uint64_t(numbers[i]) >> 63);
   };
   uint64_t any = 0;
-  for (Index i = 0; i < size; i++) any |= folded(i);
+  for (Index i = 0; i < size; i++) any |= zigzag(i);
   int width = 1;
   while (width < 8 && any >> 8 * width) width++;
   std::string planes(1 + width * size, char(width));
   for (int k = 0; k < width; k++) {
     char *__restrict plane = planes.data() + 1 + k * size;
-    for (Index i = 0; i < size; i++) plane[i] = char(folded(i) >> 8 * k);
+    for (Index i = 0; i < size; i++) plane[i] = char(zigzag(i) >> 8 * k);
   }
   return planes;
 }

@@ -1,6 +1,8 @@
-/* The kernels for `volume` returns and Doppler. Symmetric matrices are xx, xy, yy. */
+/* The records and kernels for radar, whose returns (echoes) lie anywhere on a body. Python declares
+ * and documents the same records. Symmetric matrices are stored as xx, xy, yy. */
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <deque>
 #include <vector>
@@ -8,64 +10,70 @@
 #include "archive.h"
 #include "kernels.h"
 
-/* These mirror joint/tracking/volume/records.py. */
+/* `steady` is set if the clutter map has confirmed the echo's cluster as no clutter. */
 struct Echo {
   Moments point;
   double clutter, ghost, steady, range_rate, cluster;
 };
 
-struct Prospect {
-  double existence, detection, rate, swerve, surge;
+/* `rate` is the expected number of echoes. The variances allow for an unseen hard manoeuvre. */
+struct TrackPrior {
+  double existence, detection, rate, position_variance, manoeuvre_variance;
 };
 
-struct Finding {
+struct TrackResult {
   Moments points;
-  double detected, evidence, doubt[3], middle, claims, total;
+  double detected, evidence, mean_covariance[3], middle_echoes, echoes, total_points;
 };
 
 struct Radar {
   double origin[2], doppler_variance, doppler_span, max_speed;
 };
 
-constexpr double LIKELY = 0.5; /* a probability */
+constexpr double LIKELY = 0.5; /* the probability above which something counts as true */
 
-struct Claim {
+struct Assignment {
   Index track, echo;
   double share;
 };
-
-inline double square(double x) { return x * x; }
 
 inline double normal(double offset, double variance) {
   return std::exp(-offset * offset / (2 * variance)) / std::sqrt(2 * PI * variance);
 }
 
-/* Of range rates that the sensor cannot tell apart, the one nearest to zero. */
+inline double range_rate_span(const Radar &radar) {
+  return radar.doppler_span > 0 ? radar.doppler_span : 2 * radar.max_speed;
+}
+
+/* Of the range rates that alias to the same measurement, return the one nearest to zero. */
 inline double unalias(double rate, const Radar &radar) {
   return radar.doppler_span > 0 ? std::remainder(rate, radar.doppler_span) : rate;
 }
 
-/* doppler.cpp: how one echo's range rate bears on a state. */
-struct Radial {
-  double h[SIZE], residual, noise, doubt;
+/* doppler.cpp. The model is one echo's range rate, linearised about a state as h'x. */
+struct RangeRate {
+  double h[SIZE], residual, noise, state_noise;
 };
-Radial ray_to(const Gaussian &g, const Echo &echo, const Radar &radar, double spread);
+RangeRate linearise_range_rate(const Gaussian &g, const Echo &echo, const Radar &radar,
+                               double spread);
 double doppler_density(const Gaussian &g, double residual, double variance, const Radar &radar);
-double update_doppler(Belief *belief, const Claim *claims, Index count, const Echo *echoes,
-                      const Radar &radar, const Mode modes[MODES], double spread, double surge);
+double update_doppler(Belief *belief, const Assignment *assignments, Index count,
+                      const Echo *echoes, const Radar &radar, const Mode modes[MODES],
+                      double spread, double manoeuvre_variance);
 
-/* association.cpp. `held` has, for each echo, the chance that a track explains it: first as
- * things stand, and then if the tentative tracks exist. */
-std::vector<Claim> associate(const Gaussian *const *states, const Prospect *prospects, Index tracks,
-                             const Echo *echoes, Index count, const Moments *clusters,
-                             const Radar &radar, double spread, Finding *findings, double *held);
+/* jipda.cpp. `explained` gets two probabilities for each echo that a track explains it: with the
+ * tracks' present existence probabilities, and if the tentative tracks are taken to exist. */
+std::vector<Assignment> associate(const Gaussian *const *states, const TrackPrior *priors,
+                                  Index tracks, const Echo *echoes, Index count,
+                                  const Moments *clusters, const Radar &radar, double spread,
+                                  TrackResult *results, double *explained);
 
-/* clutter.cpp. The records mirror joint/summaries/clutter.py. */
+/* clutter_map.cpp */
 struct Scales {
-  double usual_length, greatest_length, max_speed, max_acceleration, coast, field_of_view;
+  double usual_length, max_length, max_speed, max_acceleration, coast_time, field_of_view;
 };
 
-struct Verdict {
+struct ClutterEstimate {
   double clutter, ghost, steady, range_rate, range_rate_variance;
 };
 
@@ -75,51 +83,37 @@ class ClutterMap {
   explicit ClutterMap(const Scales &scales) : scales(scales) {}
   ClutterMap() = default;
   void fields(Archive &archive) {
-    archive(scales, trails, strays, ranges, hits, misses, last, farthest, shadowed, scans, oldest);
+    archive(scales, tracklets, alarms, ranges, hits, misses, last, farthest, shadowed, scans,
+            oldest);
   }
-  void add(double time, const double origin[2], const Moments *clusters, Index count, Verdict *out);
-  double chance(int ring) const;
+  void add(double time, const double origin[2], const Moments *clusters, Index count,
+           ClutterEstimate *out);
+  double detection_probability(int ring) const;
 
  private:
-  struct Stray {
+  struct FalseAlarm {
     double x, y, weight;
     Index scan;
     bool behind;
   };
-  struct Trail {
+  struct Tracklet {
     double at[2], velocity[2], p[3], score;
     int hits, misses;
     double seen;
-    bool proved;
-    std::vector<Stray> pending;
-    void fields(Archive &a) { a(at, velocity, p, score, hits, misses, seen, proved, pending); }
+    bool confirmed;
+    std::vector<FalseAlarm> pending;
+    void fields(Archive &a) { a(at, velocity, p, score, hits, misses, seen, confirmed, pending); }
   };
   double density(double x, double y, double memory) const;
   int ring_of(const double at[2], const double origin[2]) const;
-  std::vector<Index> follow(double time, const double origin[2], const Moments *clusters,
-                            Index count, Verdict *out);
+  std::vector<Index> update_tracklets(double time, const double origin[2], const Moments *clusters,
+                                      Index count, ClutterEstimate *out);
 
   Scales scales;
-  std::vector<Trail> trails;
-  std::deque<Stray> strays;
+  std::vector<Tracklet> tracklets;
+  std::deque<FalseAlarm> alarms;
   std::vector<double> ranges;
   double hits[RINGS] = {}, misses[RINGS] = {};
   double last = -INFINITY, farthest = 0, shadowed = 0;
   Index scans = 0, oldest = 0;
-};
-
-/* The items whose places lie in a square, found at a cost that follows their number. */
-class Strips {
- public:
-  Strips(const double *places, Index count, Index stride, double width);
-  void near(const double centre[2], double reach, std::vector<Index> &found) const;
-
- private:
-  struct Item {
-    double strip, x, y;
-    Index number;
-    bool operator<(const Item &o) const { return strip != o.strip ? strip < o.strip : x < o.x; }
-  };
-  std::vector<Item> items;
-  double width;
 };

@@ -1,4 +1,4 @@
-/* Filling in, adding up and checking the records of a summary's clusters. */
+/* Fills in, adds up and validates the records of a summary's clusters. */
 #include "summary.h"
 
 #include <algorithm>
@@ -7,8 +7,8 @@
 namespace summary {
 namespace {
 
-constexpr double ROUNDING = 1e-9; /* of a determinant, relative to the squared trace */
-constexpr double NEAREST = 1e-9;  /* m: a point on the sensor has no direction */
+constexpr double ROUNDING = 1e-9;  /* allowed in a determinant, relative to the squared trace */
+constexpr double MIN_RANGE = 1e-9; /* m: a point on the sensor has no direction */
 
 constexpr int column_at(size_t offset) { return offset / sizeof(double); }
 
@@ -23,12 +23,12 @@ void fill_outline(const double *points, Index stride, const Index chosen[OUTLINE
   cluster.kept = k;
 }
 
-/* A fixed covariance, plus standard deviations in range and in bearing from the origin. */
-void polar_noise(const double (*positions)[2], Index count, const double origin[2],
-                 const double fixed[3], double range, double bearing, double (*noise)[3]) {
+/* Find each position's covariance: a fixed one, plus standard deviations in range and bearing. */
+void polar_noise(const Vec2 *positions, Index count, const double origin[2], const double fixed[3],
+                 double range, double bearing, Vec3 *noise) {
   for (Index i = 0; i < count; i++) {
     const double x = positions[i][0] - origin[0], y = positions[i][1] - origin[1];
-    const double distance = std::max(std::sqrt(x * x + y * y), NEAREST);
+    const double distance = std::max(std::sqrt(x * x + y * y), MIN_RANGE);
     const double along[2] = {x / distance * range, y / distance * range};
     const double across[2] = {-y * bearing, x * bearing};
     for (int k = 0; k < 3; k++)
@@ -37,22 +37,22 @@ void polar_noise(const double (*positions)[2], Index count, const double origin[
   }
 }
 
-Tally tally(const Record *clusters, Index count) {
-  Tally all{};
+Totals totals(const Record *clusters, Index count) {
+  Totals all{};
   for (const Record *cluster = clusters; cluster < clusters + count; cluster++) {
     const Moments &m = cluster->moments;
     for (int k = 0; k < OUTLINE && k < cluster->kept; k++)
       for (const double offset : cluster->outline[k])
-        if (!(std::fabs(offset) <= all.widest))
-          all.widest = std::isnan(offset) ? INFINITY : std::fabs(offset);
-    all.most = std::max(all.most, m.count);
-    all.freedom += m.count - 1;
-    all.spread += (m.scatter[0] + m.scatter[2]) / (m.noise[0] + m.noise[2]);
+        if (!(std::fabs(offset) <= all.widest_offset))
+          all.widest_offset = std::isnan(offset) ? INFINITY : std::fabs(offset);
+    all.most_points = std::max(all.most_points, m.count);
+    all.degrees_of_freedom += m.count - 1;
+    all.scatter_to_noise += (m.scatter[0] + m.scatter[2]) / (m.noise[0] + m.noise[2]);
   }
   return all;
 }
 
-/* The harmonic mean of a noise's two principal variances, for the cluster where that is least. */
+/* Return the least, over the clusters, of the harmonic mean of the noise's two eigenvalues. */
 double least_variance(const Record *clusters, Index count) {
   double least = count ? INFINITY : 0;
   for (Index i = 0; i < count; i++) {
@@ -62,7 +62,7 @@ double least_variance(const Record *clusters, Index count) {
   return least;
 }
 
-/* A column that is out of its bounds or at odds with another, or -1. */
+/* Return a column that is out of its bounds or contradicts another, or -1 if all are valid. */
 int faulty_column(const Record *clusters, Index count, const Row least, const Row greatest) {
   for (const Record *cluster = clusters; cluster < clusters + count; cluster++) {
     const double *row = reinterpret_cast<const double *>(cluster);

@@ -1,4 +1,4 @@
-/* Passes over the records of a summary's clusters. */
+/* The record of one cluster in a scan's summary, and the kernels that work on such records. */
 #pragma once
 
 #include <cstdint>
@@ -8,7 +8,7 @@
 
 namespace summary {
 
-/* This mirrors joint/summaries/summary.py. */
+/* Python's record of a cluster has the same fields in the same order, and documents them. */
 struct Record {
   Moments moments;
   double kept, outline[OUTLINE][2], delays[OUTLINE], step, cut[2], veiled, attached, arrived,
@@ -18,18 +18,19 @@ struct Record {
 constexpr int COLUMNS = sizeof(Record) / sizeof(double);
 using Row = double[COLUMNS];
 
-/* summary.cpp. The tally mirrors joint/summaries/clusters.py. */
-struct Tally {
-  double widest, most, freedom, spread;
+/* summary.cpp */
+struct Totals {
+  double widest_offset, most_points, degrees_of_freedom, scatter_to_noise;
 };
 void fill_outline(const double *points, Index stride, const Index chosen[OUTLINE], Record &cluster);
-void polar_noise(const double (*positions)[2], Index count, const double origin[2],
-                 const double fixed[3], double range, double bearing, double (*noise)[3]);
-Tally tally(const Record *clusters, Index count);
+void polar_noise(const Vec2 *positions, Index count, const double origin[2], const double fixed[3],
+                 double range, double bearing, Vec3 *noise);
+Totals totals(const Record *clusters, Index count);
 double least_variance(const Record *clusters, Index count);
 int faulty_column(const Record *clusters, Index count, const Row least, const Row greatest);
 
-/* packing.cpp. A precision has the rows that joint/summaries/packing.py explains. */
+/* packing.cpp. Each column is rounded to `relative` times a point's step, plus `absolute`. If both
+ * are zero, it keeps `bits` bits of mantissa instead. */
 struct Precision {
   Row relative, absolute, bits;
 };

@@ -1,21 +1,15 @@
-/* Passes over all the points of a message, for sensing/. The loops are so short that they stand
- * with their bindings. */
-#include <algorithm>
-#include <cmath>
-#include <cstring>
-#include <vector>
-
+/* Passes over a whole point cloud: dropping invalid points, rigid transforms, motion compensation
+ * (deskewing) and RANSAC's inlier count. The loops are short, so they stand with their bindings. */
 #include "bearing.h"
-#include "bindings.h"
+#include "common.h"
 
 namespace {
 
-/* One field of a message's points, in rows. Drivers do not align their fields. */
-template <class Number>
-class Column {
+/* One field of a point cloud. It is read by memcpy, since drivers do not align their fields. */
+template <class Number> class PointField {
  public:
   using Array = py::array_t<Number, 0>;
-  Column(const Array &array, const Array &like) {
+  PointField(const Array &array, const Array &like) {
     REQUIRE(array.ndim() == 2 && array.shape(0) == like.shape(0) &&
             array.shape(1) == like.shape(1));
     bytes_ = static_cast<const char *>(static_cast<const py::array &>(array).data());
@@ -32,15 +26,15 @@ class Column {
   Index row_step_, step_;
 };
 
-/* The points that are finite and not all zeros, and their numbers, with room to spare after them.
- */
+/* Return the points that are finite and not all zeros, their indices, and how many there are. Both
+ * arrays have unused rows after that many. */
 template <class Number>
 py::tuple valid_points(const py::array_t<Number, 0> &xs, const py::array_t<Number, 0> &ys,
                        const py::array_t<Number, 0> &zs) {
-  const Column<Number> x(xs, xs), y(ys, xs), z(zs, xs);
-  Numbers points = new_rows<double[3]>(xs.size());
+  const PointField<Number> x(xs, xs), y(ys, xs), z(zs, xs);
+  Numbers points = new_rows<Vec3>(xs.size());
   Indices numbers(xs.size());
-  auto *point = writable<double[3]>(points);
+  auto *point = writable<Vec3>(points);
   Index *number = numbers.mutable_data(), found = 0;
   for (Index row = 0, rows = xs.shape(0), length = xs.shape(1); row < rows; row++)
     for (Index k = 0; k < length; k++) {
@@ -55,31 +49,30 @@ py::tuple valid_points(const py::array_t<Number, 0> &xs, const py::array_t<Numbe
 
 using Pose = double[4][4];
 
-template <int AXES>
-inline double moved(const Pose &pose, const double *point, int axis) {
+template <int AXES> inline double transformed(const Pose &pose, const double *point, int axis) {
   double sum = pose[axis][0] * point[0];
   for (int k = 1; k < AXES; k++) sum += pose[axis][k] * point[k];
   return sum + pose[axis][3];
 }
 
 template <int AXES>
-void place(const double *__restrict points, Index count, const Pose &given,
-           double *__restrict out) {
+void transform_points(const double *__restrict points, Index count, const Pose &given,
+                      double *__restrict out) {
   Pose pose;
   std::memcpy(pose, given, sizeof pose);
   for (Index i = 0; i < count; i++, points += AXES)
-    for (int axis = 0; axis < AXES; axis++) *out++ = moved<AXES>(pose, points, axis);
+    for (int axis = 0; axis < AXES; axis++) *out++ = transformed<AXES>(pose, points, axis);
 }
 
-/* A point lies between its places under the poses before and after its moment. */
+/* Interpolate each point between the poses before and after its time, which counts in poses. */
 template <int AXES>
-void deskew(const double *__restrict points, const double *moments, Index count, const Pose *poses,
-            Index knots, double *__restrict out) {
+void deskew(const double *__restrict points, const double *times, Index count, const Pose *poses,
+            Index pose_count, double *__restrict out) {
   for (Index i = 0; i < count; i++, points += AXES) {
-    const Index knot = std::min<double>(knots - 2, std::max(0.0, moments[i]));
+    const Index k = std::min<double>(pose_count - 2, std::max(0.0, times[i]));
     for (int axis = 0; axis < AXES; axis++) {
-      const double before = moved<AXES>(poses[knot], points, axis);
-      *out++ = before + (moments[i] - knot) * (moved<AXES>(poses[knot + 1], points, axis) - before);
+      const double before = transformed<AXES>(poses[k], points, axis);
+      *out++ = before + (times[i] - k) * (transformed<AXES>(poses[k + 1], points, axis) - before);
     }
   }
 }
@@ -91,27 +84,25 @@ Numbers shaped_like(const Numbers &points) {
 
 Numbers placed(const Numbers &points, const Numbers &pose) {
   Numbers out = shaped_like(points);
-  (width(points) == 2 ? place<2>
-                      : place<3>)(points.data(), count(points),
-                                  *reinterpret_cast<const Pose *>(rows_of<double[4]>(pose, 4)),
-                                  out.mutable_data());
+  const Pose &matrix = *reinterpret_cast<const Pose *>(rows_of<double[4]>(pose, 4));
+  const auto kernel = width(points) == 2 ? transform_points<2> : transform_points<3>;
+  kernel(points.data(), count(points), matrix, out.mutable_data());
   return out;
 }
 
-Numbers deskewed(const Numbers &points, const Numbers &moments, const Numbers &poses) {
+Numbers deskewed(const Numbers &points, const Numbers &times, const Numbers &poses) {
   REQUIRE(count(poses) >= 2);
   Numbers out = shaped_like(points);
-  (width(points) == 2 ? deskew<2> : deskew<3>)(points.data(),
-                                               rows_of<double>(moments, count(points)),
+  (width(points) == 2 ? deskew<2> : deskew<3>)(points.data(), rows_of<double>(times, count(points)),
                                                count(points), rows_of<Pose>(poses), count(poses),
                                                out.mutable_data());
   return out;
 }
 
-/* How many points lie near each plane: its normal, its offset along that, and its half-thickness.
- */
-Numbers support(const Numbers &points, const Numbers &planes) {
-  const auto *point = rows_of<double[3]>(points);
+/* Count the points near each plane. A plane is a normal, an offset along it and a
+ * half-thickness. */
+Numbers count_inliers(const Numbers &points, const Numbers &planes) {
+  const auto *point = rows_of<Vec3>(points);
   const auto *plane = rows_of<double[5]>(planes);
   Numbers counts(count(planes));
   for (Index k = 0, n = count(points); k < count(planes); k++) {
@@ -124,9 +115,9 @@ Numbers support(const Numbers &points, const Numbers &planes) {
   return counts;
 }
 
-/* Of at least one offset: the bearing before the widest gap between bearings, that gap, and the
- * sines of the least and the greatest elevation. */
-py::tuple directions(const Numbers &offsets) {
+/* Return the bearing at which the widest gap between the offsets' bearings begins, the width of
+ * that gap, and the sines of the least and the greatest elevation. */
+py::tuple angular_coverage(const Numbers &offsets) {
   const Index n = count(offsets), axes = width(offsets);
   REQUIRE(n > 0 && axes >= 2);
   std::vector<float> bearings(n);
@@ -153,6 +144,6 @@ void bind_clouds(py::module_ &m) {
   m.def("valid_points", valid_points<float>);
   m.def("placed", placed);
   m.def("deskewed", deskewed);
-  m.def("directions", directions);
-  m.def("support", support);
+  m.def("directions", angular_coverage);
+  m.def("support", count_inliers);
 }

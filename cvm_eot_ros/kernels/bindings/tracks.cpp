@@ -1,25 +1,21 @@
-/* The bindings of the kernels that work on one track at a time. They take lists and bytes, which
- * cost less than arrays to make, and they return a new belief rather than change the old. */
-#include <algorithm>
-#include <cstring>
-
-#include "arrays.h"
+/* The bindings of the kernels that predict, associate and update tracks. They take lists and bytes,
+ * which cost less to make than arrays. They return a new belief and leave the old one as it is. */
+#include "clustering.h"
+#include "common.h"
 #include "radar.h"
 
 namespace {
 
-using Floats = std::vector<double>;
+using Doubles = std::vector<double>;
 
-template <class Record>
-const Record &record_of(py::handle data) {
+template <class Record> const Record &record_of(py::handle data) {
   REQUIRE(PyBytes_Check(data.ptr()) && PyBytes_GET_SIZE(data.ptr()) == sizeof(Record));
   return *reinterpret_cast<const Record *>(PyBytes_AS_STRING(data.ptr()));
 }
 
-/* Return a list's numbers, which must fill `Row`s: `rows` of them, unless that is -1. */
-template <class Row>
-Floats floats_of(const py::list &list, Index rows = -1) {
-  Floats numbers(list.size());
+/* Return a list's numbers. They must make up whole `Row`s, and `rows` of them unless that is -1. */
+template <class Row> Doubles doubles_of(const py::list &list, Index rows = -1) {
+  Doubles numbers(list.size());
   const size_t bytes = numbers.size() * sizeof(double);
   REQUIRE(rows < 0 ? bytes % sizeof(Row) == 0 : bytes == rows * sizeof(Row));
   for (size_t i = 0; i < numbers.size(); i++) {
@@ -30,11 +26,6 @@ Floats floats_of(const py::list &list, Index rows = -1) {
   return numbers;
 }
 
-template <class Row>
-const Row *as(const Floats &numbers) {
-  return reinterpret_cast<const Row *>(numbers.data());
-}
-
 py::list list_of(const double *numbers, Index size) {
   py::list list(size);
   for (Index i = 0; i < size; i++)
@@ -42,7 +33,7 @@ py::list list_of(const double *numbers, Index size) {
   return list;
 }
 
-/* The combined mean, and the lower triangle of its covariance. */
+/* Return the combined mean, followed by the lower triangle of its covariance. */
 py::list moments_of(const Belief &belief) {
   double moments[SIZE + SIZE * (SIZE + 1) / 2];
   double *next = std::copy_n(belief.combined.mean, int{SIZE}, moments);
@@ -50,105 +41,25 @@ py::list moments_of(const Belief &belief) {
   return list_of(moments, next - moments);
 }
 
-/* Return the bytes and the moments of a copy of a belief, after a change. */
-template <class Change>
-py::tuple changed(const Belief &belief, Change change) {
+/* Apply `change` to a copy of a belief, and return the copy's bytes and moments. */
+template <class Change> py::tuple modified_copy(const Belief &belief, Change change) {
   py::bytes data(reinterpret_cast<const char *>(&belief), sizeof belief);
   Belief *copy = reinterpret_cast<Belief *>(PyBytes_AS_STRING(data.ptr()));
   change(copy);
   return py::make_tuple(data, moments_of(*copy));
 }
 
-struct Modes {
-  Mode each[MODES];
-};
-
 struct Limits {
   Body body;
-  double fastest;
+  double max_speed;
 };
 
-template <class Visit>
-void each_gaussian(Belief *belief, Visit visit) {
+template <class Visit> void each_gaussian(Belief *belief, Visit visit) {
   for (Gaussian &g : belief->mode) visit(g);
   visit(belief->combined);
 }
 
-void bind_beliefs(py::module_ &m) {
-  m.def("moments", [](py::handle data) { return moments_of(record_of<Belief>(data)); });
-  m.def("begin", [](const py::list &weights, const py::list &mean, const py::list &covariance) {
-    const Floats w = floats_of<double>(weights, MODES), x = floats_of<double>(mean, SIZE);
-    const Floats p = floats_of<double[SIZE]>(covariance, SIZE);
-    return changed(Belief{}, [&](Belief *belief) {
-      each_gaussian(belief, [&](Gaussian &g) {
-        g.weight = 1;
-        std::memcpy(g.mean, x.data(), sizeof g.mean);
-        std::memcpy(g.covariance, p.data(), sizeof g.covariance);
-      });
-      for (int k = 0; k < MODES; k++) belief->mode[k].weight = w[k];
-    });
-  });
-  m.def("adjust", [](py::handle data, const py::list &offsets, const py::list &doubts) {
-    const Floats shifts = floats_of<double[SIZE]>(offsets), steps = floats_of<double[SIZE]>(doubts);
-    return changed(record_of<Belief>(data), [&](Belief *belief) {
-      each_gaussian(belief, [&](Gaussian &g) {
-        for (size_t k = 0; k < shifts.size(); k++) g.mean[k % SIZE] += shifts[k];
-        for (size_t k = 0; k < steps.size(); k++)
-          for (int j = 0; steps[k] != 0 && j < SIZE; j++)
-            g.covariance[k % SIZE][j] += steps[k] * steps[k - k % SIZE + j];
-      });
-    });
-  });
-  m.def("predict", [](py::handle data, py::handle modes, py::handle limits, double dt,
-                      double acceleration, double turn_rate) {
-    REQUIRE(dt > 0);
-    const Limits &allowed = record_of<Limits>(limits);
-    return changed(record_of<Belief>(data), [&](Belief *belief) {
-      predict(belief, record_of<Modes>(modes).each, dt, acceleration, turn_rate);
-      confine(belief, &allowed.body, allowed.fastest);
-    });
-  });
-  m.def("confine", [](py::handle data, py::handle limits) -> py::object {
-    const Limits &allowed = record_of<Limits>(limits);
-    if (is_confined(&record_of<Belief>(data), &allowed.body, allowed.fastest)) return py::none();
-    return changed(record_of<Belief>(data),
-                   [&](Belief *belief) { confine(belief, &allowed.body, allowed.fastest); });
-  });
-  m.def("update_linear", [](py::handle data, const py::list &rows) {
-    const Floats all = floats_of<double[SIZE + 1]>(rows);
-    return changed(record_of<Belief>(data), [&](Belief *belief) {
-      update_linear(belief, as<double[SIZE + 1]>(all), all.size() / (SIZE + 1));
-    });
-  });
-}
-
-void bind_outlines(py::module_ &m) {
-  m.def("contour", [](const py::list &rays) {
-    const Floats points = floats_of<double[2]>(rays);
-    const std::vector<Index> labels(points.size() / 2);
-    const double origin[2] = {0, 0};
-    Moments moments;
-    double step;
-    Index chosen[OUTLINE];
-    if (describe(points.data(), labels.size(), 2, labels.data(), origin, true, 1, &moments, &step,
-                 &chosen) < 0)
-      throw std::bad_alloc();
-    py::list numbers;
-    for (const Index number : chosen)
-      if (number >= 0) numbers.append(number);
-    return numbers;
-  });
-  m.def("face_misfits", [](const py::list &rays, double yaw, double tolerance, double limit,
-                           py::handle trials) {
-    const Floats points = floats_of<double[2]>(rays);
-    double misfits[TRIALS];
-    face_misfits(as<double[2]>(points), points.size() / 2, yaw, tolerance, limit,
-                 record_of<double[2][TRIALS]>(trials), misfits);
-    return list_of(misfits, TRIALS);
-  });
-}
-
-/* Where a cluster's record has what its echoes need. */
+/* The columns of a cluster's record from which its echoes are made. */
 struct Columns {
   double kept, outline, range_rates, clutter, ghost, steady;
 };
@@ -185,8 +96,10 @@ Numbers echoes_of(const Numbers &clusters, const Columns &at, double least_clutt
   return echoes;
 }
 
-py::tuple share_out(const py::list &beliefs, const py::list &prospects, const Numbers &echoes,
-                    const Numbers &clusters, const py::list &radar, double spread) {
+/* Return the result of each track that was probably detected, the echoes that are probably no
+ * track's, and for each of those whether that would hold even if the tentative tracks existed. */
+py::tuple associate_echoes(const py::list &beliefs, const py::list &priors, const Numbers &echoes,
+                           const Numbers &clusters, const py::list &radar, double spread) {
   const Echo *each = rows_of<Echo>(echoes);
   const Index tracks = beliefs.size(), size = count(echoes), stride = width(clusters);
   REQUIRE(stride * sizeof(double) >= sizeof(Moments));
@@ -194,65 +107,130 @@ py::tuple share_out(const py::list &beliefs, const py::list &prospects, const Nu
     REQUIRE(each[j].cluster >= 0 && each[j].cluster < count(clusters));
   std::vector<const Gaussian *> states;
   for (py::handle data : beliefs) states.push_back(&record_of<Belief>(data).combined);
-  std::vector<Moments> wholes(count(clusters));
-  for (size_t c = 0; c < wholes.size(); c++)
-    std::memcpy(&wholes[c], clusters.data() + c * stride, sizeof(Moments));
-  std::vector<Finding> findings(tracks);
-  Floats held(2 * size);
-  const std::vector<Claim> claims =
-      associate(states.data(), as<Prospect>(floats_of<Prospect>(prospects, tracks)), tracks, each,
-                size, wholes.data(), *as<Radar>(floats_of<Radar>(radar, 1)), spread, findings.data(),
-                held.data());
+  std::vector<Moments> cluster_moments(count(clusters));
+  for (size_t c = 0; c < cluster_moments.size(); c++)
+    std::memcpy(&cluster_moments[c], clusters.data() + c * stride, sizeof(Moments));
+  std::vector<TrackResult> results(tracks);
+  Doubles explained(2 * size);
+  const std::vector<Assignment> assignments =
+      associate(states.data(), as<TrackPrior>(doubles_of<TrackPrior>(priors, tracks)), tracks, each,
+                size, cluster_moments.data(), *as<Radar>(doubles_of<Radar>(radar, 1)), spread,
+                results.data(), explained.data());
 
-  py::list found, free, unclaimed;
-  auto claim = claims.begin();
+  py::list found, free, unassigned;
+  const Assignment *next = assignments.data(), *end = next + assignments.size();
   for (Index i = 0; i < tracks; i++) {
-    if (!(findings[i].detected > LIKELY)) continue;
-    const auto first = claim;
-    while (claim != claims.end() && claim->track == i) ++claim;
-    found.append(py::make_tuple(
-        i, list_of(&findings[i].points.count, sizeof(Finding) / sizeof(double)),
-        py::bytes(reinterpret_cast<const char *>(&*first), (claim - first) * sizeof(Claim))));
+    if (!(results[i].detected > LIKELY)) continue;
+    const Assignment *first = next;
+    while (next != end && next->track == i) ++next;
+    const py::bytes own(reinterpret_cast<const char *>(first), (next - first) * sizeof *first);
+    const auto *result = reinterpret_cast<const double *>(&results[i]);
+    found.append(py::make_tuple(i, list_of(result, sizeof(TrackResult) / sizeof(double)), own));
   }
   for (Index j = 0; j < size; j++)
-    if (held[2 * j] < LIKELY) free.append(j), unclaimed.append(held[2 * j + 1] < LIKELY);
-  return py::make_tuple(found, free, unclaimed);
-}
-
-void bind_echoes(py::module_ &m) {
-  m.def("echoes", [](const Numbers &clusters, py::handle columns, double least_clutter) {
-    return echoes_of(clusters, record_of<Columns>(columns), least_clutter);
-  });
-  m.def("associate", share_out);
-  m.def("update_volume", [](py::handle data, py::handle modes, py::handle limits,
-                            const py::list &finding, bool extent) {
-    const Finding found = *as<Finding>(floats_of<Finding>(finding, 1));
-    return changed(record_of<Belief>(data), [&](Belief *belief) {
-      update_volume(belief, &found.points, record_of<Modes>(modes).each,
-                    &record_of<Limits>(limits).body, extent, found.detected, found.doubt);
-    });
-  });
-  m.def("update_doppler", [](py::handle data, py::handle modes, const py::bytes &claims,
-                             const Numbers &echoes, const py::list &radar, double spread,
-                             double surge) {
-    const auto *own = reinterpret_cast<const Claim *>(PyBytes_AS_STRING(claims.ptr()));
-    const Index size = py::len(claims) / sizeof(Claim);
-    for (Index k = 0; k < size; k++) REQUIRE(size_t(own[k].echo) < size_t(count(echoes)));
-    double motion = 0;
-    const py::tuple updated = changed(record_of<Belief>(data), [&](Belief *belief) {
-      if (size)
-        motion = update_doppler(belief, own, size, rows_of<Echo>(echoes),
-                                *as<Radar>(floats_of<Radar>(radar, 1)), record_of<Modes>(modes).each,
-                                spread, surge);
-    });
-    return py::make_tuple(updated, motion);
-  });
+    if (explained[2 * j] < LIKELY) free.append(j), unassigned.append(explained[2 * j + 1] < LIKELY);
+  return py::make_tuple(found, free, unassigned);
 }
 
 }  // namespace
 
 void bind_tracks(py::module_ &m) {
-  bind_beliefs(m);
-  bind_outlines(m);
-  bind_echoes(m);
+  m.def("moments", [](py::handle data) { return moments_of(record_of<Belief>(data)); });
+  m.def("begin", [](const py::list &weights, const py::list &mean, const py::list &covariance) {
+    const Doubles w = doubles_of<double>(weights, MODES), x = doubles_of<double>(mean, SIZE);
+    const Doubles p = doubles_of<double[SIZE]>(covariance, SIZE);
+    return modified_copy(Belief{}, [&](Belief *belief) {
+      each_gaussian(belief, [&](Gaussian &g) {
+        g.weight = 1;
+        std::memcpy(g.mean, x.data(), sizeof g.mean);
+        std::memcpy(g.covariance, p.data(), sizeof g.covariance);
+      });
+      for (int k = 0; k < MODES; k++) belief->mode[k].weight = w[k];
+    });
+  });
+  m.def("adjust", [](py::handle data, const py::list &offsets, const py::list &deviations) {
+    const Doubles shifts = doubles_of<double[SIZE]>(offsets),
+                  steps = doubles_of<double[SIZE]>(deviations);
+    return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      each_gaussian(belief, [&](Gaussian &g) {
+        for (size_t k = 0; k < shifts.size(); k++) g.mean[k % SIZE] += shifts[k];
+        for (size_t k = 0; k < steps.size(); k++)
+          for (int j = 0; steps[k] != 0 && j < SIZE; j++)
+            g.covariance[k % SIZE][j] += steps[k] * steps[k - k % SIZE + j];
+      });
+    });
+  });
+  m.def("predict", [](py::handle data, py::handle modes, py::handle limits, double dt,
+                      double acceleration, double turn_rate) {
+    REQUIRE(dt > 0);
+    const Limits &limit = record_of<Limits>(limits);
+    return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      predict(belief, record_of<Mode[MODES]>(modes), dt, acceleration, turn_rate);
+      clamp_to_limits(belief, &limit.body, limit.max_speed);
+    });
+  });
+  m.def("confine", [](py::handle data, py::handle limits) -> py::object {
+    const Limits &limit = record_of<Limits>(limits);
+    if (is_within_limits(&record_of<Belief>(data), &limit.body, limit.max_speed)) return py::none();
+    return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      clamp_to_limits(belief, &limit.body, limit.max_speed);
+    });
+  });
+  m.def("update_linear", [](py::handle data, const py::list &rows) {
+    const Doubles all = doubles_of<double[SIZE + 1]>(rows);
+    return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      update_linear(belief, as<double[SIZE + 1]>(all), all.size() / (SIZE + 1));
+    });
+  });
+
+  m.def("contour", [](const py::list &rays) {
+    const Doubles points = doubles_of<Vec2>(rays);
+    const std::vector<Index> labels(points.size() / 2);
+    const double origin[2] = {0, 0};
+    Moments moments;
+    double step;
+    Index chosen[OUTLINE];
+    describe(points.data(), labels.size(), 2, labels.data(), origin, true, 1, &moments, &step,
+             &chosen);
+    py::list numbers;
+    for (const Index number : chosen)
+      if (number >= 0) numbers.append(number);
+    return numbers;
+  });
+  m.def("face_misfits",
+        [](const py::list &rays, double yaw, double tolerance, double limit, py::handle trials) {
+          const Doubles points = doubles_of<Vec2>(rays);
+          double misfits[TRIALS];
+          l_shape_misfits(as<Vec2>(points), points.size() / 2, yaw, tolerance, limit,
+                          record_of<double[2][TRIALS]>(trials), misfits);
+          return list_of(misfits, TRIALS);
+        });
+
+  m.def("echoes", [](const Numbers &clusters, py::handle columns, double least_clutter) {
+    return echoes_of(clusters, record_of<Columns>(columns), least_clutter);
+  });
+  m.def("associate", associate_echoes);
+  m.def("update_volume", [](py::handle data, py::handle modes, py::handle limits,
+                            const py::list &result, bool extent) {
+    const TrackResult found = *as<TrackResult>(doubles_of<TrackResult>(result, 1));
+    return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      update_volume(belief, &found.points, record_of<Mode[MODES]>(modes),
+                    &record_of<Limits>(limits).body, extent, found.detected, found.mean_covariance);
+    });
+  });
+  m.def("update_doppler", [](py::handle data, py::handle modes, const py::bytes &assignments,
+                             const Numbers &echoes, const py::list &radar, double spread,
+                             double manoeuvre_variance) {
+    const auto *own = reinterpret_cast<const Assignment *>(PyBytes_AS_STRING(assignments.ptr()));
+    const Index size = py::len(assignments) / sizeof(Assignment);
+    for (Index k = 0; k < size; k++) REQUIRE(size_t(own[k].echo) < size_t(count(echoes)));
+    double motion = 0;
+    const py::tuple updated = modified_copy(record_of<Belief>(data), [&](Belief *belief) {
+      if (size)
+        motion = update_doppler(belief, own, size, rows_of<Echo>(echoes),
+                                *as<Radar>(doubles_of<Radar>(radar, 1)),
+                                record_of<Mode[MODES]>(modes), spread, manoeuvre_variance);
+    });
+    return py::make_tuple(updated, motion);
+  });
 }

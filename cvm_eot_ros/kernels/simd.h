@@ -1,4 +1,4 @@
-/* Four numbers at a time, in the compiler's portable vectors. Each lane rounds as a float does. */
+/* SIMD on four floats, by the portable vector extension of GCC and Clang. */
 #pragma once
 
 #include <algorithm>
@@ -17,7 +17,7 @@ inline Floats load(const float *numbers) {
   return lanes;
 }
 
-/* The first, the second and the third numbers of four triples. It reads one number past them. */
+/* Load four triples as three vectors, one for each member. This reads one number past them. */
 inline std::array<Floats, 3> load_triples(const float *numbers) {
   const Floats a = load(numbers), b = load(numbers + 3), c = load(numbers + 6),
                d = load(numbers + 9);

@@ -1,18 +1,18 @@
-/* Binning points into the cells of an unbounded grid, and linking or pairing near points. */
+/* A 2-D voxel grid on a hash table, Euclidean clustering (single linkage, by union-find), and
+ * fixed-radius neighbour searches. */
+#include "clustering.h"
+
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
 
-#include "cells.h"
-
 namespace {
 
-constexpr double REACH =
-    1 << 30; /* Cells from the anchor. Anything farther, or NaN, is on the rim. */
+constexpr double GRID_LIMIT = 1 << 30; /* cells: anything farther, or NaN, goes to the edge */
 
 inline uint32_t column(double scaled) {
-  return uint32_t(std::min(REACH, std::max(-REACH, scaled)) + (REACH + 1));
+  return uint32_t(std::min(GRID_LIMIT, std::max(-GRID_LIMIT, scaled)) + (GRID_LIMIT + 1));
 }
 
 int bits_for(Index count) {
@@ -21,9 +21,9 @@ int bits_for(Index count) {
   return bits;
 }
 
-/* Points sorted by their cells, row after row. The grid wraps round, so that its size follows
- * their number however far apart they lie. */
-class Rows {
+/* Points sorted by grid cell, row after row. The grid wraps around, so its size depends on the
+ * number of points and not on how far apart they lie. */
+class NeighbourGrid {
  public:
   struct Point {
     double x, y, reach;
@@ -31,12 +31,12 @@ class Rows {
   };
   std::vector<Point> points;
 
-  /* `reach(i)` is how far point i looks. */
+  /* `reach(i)` is the search radius of point i. */
   template <class Reach>
-  Rows(const double (*places)[2], Index count, Reach reach) : points(count) {
+  NeighbourGrid(const Vec2 *places, Index count, Reach reach) : points(count) {
     double sum = 0, widest = 0;
     for (Index i = 0; i < count; i++) sum += reach(i), widest = std::max(widest, reach(i));
-    scale_ = 1 / std::max(1.01 * sum / count, widest / FARTHEST);
+    scale_ = 1 / std::max(1.01 * sum / count, widest / MAX_REACH);
     x_ = places[0][0], y_ = places[0][1];
     const int bits = bits_for(2 * count);
     mask_ = (uint32_t{1} << bits) - 1, pitch_ = (uint32_t{1} << (bits + 1) / 2) + 1;
@@ -49,14 +49,13 @@ class Rows {
       points[starts_[slots[i] + 1]++] = {places[i][0], places[i][1], reach(i), i};
   }
 
-  /* Visit runs of points that hold all those within point i's reach that come before it: in a
-   * lower row, or to its left in its own. */
-  template <class Visit>
-  void each_before(uint32_t i, Visit visit) const {
+  /* Visit index ranges that hold every neighbour of point i that comes before it, that is, in a
+   * lower row or to its left in its own row. So each pair of neighbours is visited once. */
+  template <class Visit> void each_before(uint32_t i, Visit visit) const {
     const Point &p = points[i];
     const uint32_t left = across(p.x - p.reach), right = across(p.x + p.reach), own = up(p.y);
     const uint32_t bottom = up(p.y - p.reach);
-    if (std::max(right - left, own - bottom) > 4 * FARTHEST) return; /* Its reach is no length. */
+    if (std::max(right - left, own - bottom) > 4 * MAX_REACH) return; /* The reach is invalid. */
     const auto run = [&](uint32_t first, uint32_t last, uint32_t end) {
       if (first > last) visit(starts_[first], uint32_t(points.size())), first = 0;
       visit(starts_[first], end);
@@ -67,7 +66,7 @@ class Rows {
   }
 
  private:
-  static constexpr int FARTHEST = 8; /* cells, of a reach */
+  static constexpr int MAX_REACH = 8; /* cells that a search radius may span */
   uint32_t across(double x) const { return column((x - x_) * scale_); }
   uint32_t up(double y) const { return column((y - y_) * scale_); }
   uint32_t slot(uint32_t x, uint32_t y) const { return (y * pitch_ + x) & mask_; }
@@ -77,18 +76,19 @@ class Rows {
   std::vector<uint32_t> starts_;
 };
 
-uint32_t root(uint32_t *parent, uint32_t i) {
+uint32_t find_root(uint32_t *parent, uint32_t i) {
   while (parent[i] != i) i = parent[i] = parent[parent[i]];
   return i;
 }
 
 }  // namespace
 
+/* Number the occupied cells of a grid, and find each point's cell. Return the number of cells. */
 Index bin_points(const double *points, Index count, Index stride, const double anchor[2],
                  double size, Index *cell_of) {
   const double scale = 1 / size, x = anchor[0], y = anchor[1];
   const int bits = bits_for(2 * count);
-  /* A hash table of the cells' numbers, plus one, so that zero is an empty slot. */
+  /* An open-addressing hash table. It holds each cell's number plus one, so zero means empty. */
   std::vector<uint32_t> slots(size_t{1} << bits);
   std::vector<uint64_t> keys(count + 1);
   uint32_t cells = 0;
@@ -96,60 +96,60 @@ Index bin_points(const double *points, Index count, Index stride, const double a
     const uint64_t key =
         uint64_t{column((points[0] - x) * scale)} << 32 | column((points[1] - y) * scale);
     size_t at = key * 0x9E3779B97F4A7C15u >> (64 - bits);
-    keys[0] = keys[cells + 1] = key; /* So an empty slot matches too. */
+    keys[0] = keys[cells + 1] = key; /* This makes an empty slot end the search too. */
     while (keys[slots[at]] != key) at = (at + 1) & (slots.size() - 1);
-    const bool fresh = !slots[at];
-    cells += fresh;
-    cell_of[i] = (slots[at] += fresh * cells) - 1;
+    const bool is_new = !slots[at];
+    cells += is_new;
+    cell_of[i] = (slots[at] += is_new * cells) - 1;
   }
   return cells;
 }
 
-/* Try every disc (x, y, radius) on every point. Returns the number of pairs, even past `room`. */
-Index near_pairs(const double (*discs)[3], Index disc_count, const double (*points)[2], Index count,
-                 Index *first, Index *second, Index room) {
+/* Find the points in each disc (x, y, radius). Return the number of pairs, even past `capacity`. */
+Index near_pairs(const Vec3 *discs, Index disc_count, const Vec2 *points, Index count, Index *first,
+                 Index *second, Index capacity) {
   Index found = 0;
   for (Index i = 0; i < disc_count; i++) {
     const double x = discs[i][0], y = discs[i][1], limit = discs[i][2] * discs[i][2];
     for (Index j = 0; j < count; j++) {
       const double dx = points[j][0] - x, dy = points[j][1] - y;
       if (!(dx * dx + dy * dy <= limit)) continue;
-      if (found < room) first[found] = i, second[found] = j;
+      if (found < capacity) first[found] = i, second[found] = j;
       found++;
     }
   }
   return found;
 }
 
-/* Two points link within the narrower of their gaps: the first in any direction, and the second
- * across the ray from the origin. Clusters are numbered in the order of their first points. */
-Index link_points(const double (*points)[2], const double (*gaps)[2], Index count, Index *labels) {
+/* Label the clusters in the order of their first points, and return their number. Each point has
+ * two gaps: one in any direction, and one across the ray from the origin. Two points are linked if
+ * they are within both gaps of the point whose first gap is smaller. */
+Index link_points(const Vec2 *points, const Vec2 *gaps, Index count, Index *labels) {
   if (!count) return 0;
-  const Rows rows(points, count, [=](Index i) { return gaps[i][0]; });
-  const Rows::Point *sorted = rows.points.data();
+  const NeighbourGrid grid(points, count, [=](Index i) { return gaps[i][0]; });
+  const NeighbourGrid::Point *sorted = grid.points.data();
   std::vector<uint32_t> parents(count);
   uint32_t *parent = parents.data();
   for (Index i = 0; i < count; i++) parent[i] = i;
   for (uint32_t i = 0; i < count; i++) {
-    const Rows::Point p = sorted[i];
-    uint32_t own = root(parent, i);
-    rows.each_before(i, [&](uint32_t begin, uint32_t end) {
+    const NeighbourGrid::Point p = sorted[i];
+    uint32_t own = find_root(parent, i);
+    grid.each_before(i, [&](uint32_t begin, uint32_t end) {
       for (uint32_t j = begin; j < end; j++) {
-        const Rows::Point &q = sorted[j];
+        const NeighbourGrid::Point &q = sorted[j];
         const double dx = p.x - q.x, dy = p.y - q.y, gap = std::min(p.reach, q.reach);
         if (int(dx * dx + dy * dy <= gap * gap) + int(parent[j] != own) < 2) continue;
-        const Rows::Point &later = p.number > q.number ? p : q,
-                          &earlier = p.number > q.number ? q : p;
+        const auto &later = p.number > q.number ? p : q, &earlier = p.number > q.number ? q : p;
         const double across = later.x * dy - later.y * dx;
         const double narrow = gaps[(later.reach < earlier.reach ? later : earlier).number][1];
         if (across * across > narrow * narrow * (later.x * later.x + later.y * later.y)) continue;
-        const uint32_t other = root(parent, j), joint = std::min(own, other);
-        own = parent[own] = parent[other] = parent[j] = joint;
+        const uint32_t other = find_root(parent, j), merged = std::min(own, other);
+        own = parent[own] = parent[other] = parent[j] = merged;
       }
     });
     parent[i] = own;
   }
-  for (Index i = 0; i < count; i++) labels[sorted[i].number] = root(parent, i);
+  for (Index i = 0; i < count; i++) labels[sorted[i].number] = find_root(parent, i);
   uint32_t clusters = 0;
   std::fill_n(parent, count, 0);
   for (Index i = 0; i < count; i++) {
@@ -160,16 +160,17 @@ Index link_points(const double (*points)[2], const double (*gaps)[2], Index coun
   return clusters;
 }
 
-void cells::highest_near(const double (*points)[2], const double *values, Index count, double reach,
-                         double *out) {
+/* Find for each point the greatest value among the points within `reach` of it. */
+void highest_near(const Vec2 *points, const double *values, Index count, double reach,
+                  double *out) {
   if (!count) return;
-  const Rows rows(points, count, [=](Index) { return reach; });
+  const NeighbourGrid grid(points, count, [=](Index) { return reach; });
   std::copy_n(values, count, out);
   for (uint32_t i = 0; i < count; i++) {
-    const Rows::Point p = rows.points[i];
-    rows.each_before(i, [&](uint32_t begin, uint32_t end) {
+    const NeighbourGrid::Point p = grid.points[i];
+    grid.each_before(i, [&](uint32_t begin, uint32_t end) {
       for (uint32_t j = begin; j < end; j++) {
-        const Rows::Point &q = rows.points[j];
+        const NeighbourGrid::Point &q = grid.points[j];
         if ((p.x - q.x) * (p.x - q.x) + (p.y - q.y) * (p.y - q.y) > reach * reach) continue;
         out[p.number] = std::max(out[p.number], values[q.number]);
         out[q.number] = std::max(out[q.number], values[p.number]);
