@@ -8,7 +8,8 @@ constexpr double WHEELS = 0.12;    /* the share of echoes from wheels or limbs *
 constexpr double OUTLIERS = 0.003; /* the share whose range rate means nothing */
 constexpr double MAX_ECHOES = 12;  /* Their errors are correlated, so more add no information. */
 constexpr double SIGMAS = 3;       /* standard deviations, beyond which a difference is no noise */
-constexpr int CANDIDATES = 24, ROUNDS = 2;
+constexpr int CANDIDATES = 24;     /* echoes tried as the start of the consensus, at most */
+constexpr int ROUNDS = 2;          /* of reweighting */
 
 /* A point on a wheel moves at anything from zero to twice the body's speed. */
 double rim_variance(const Gaussian &g) { return (square(g.mean[VX]) + square(g.mean[VY])) / 3; }

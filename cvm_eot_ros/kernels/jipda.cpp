@@ -18,7 +18,8 @@ constexpr double WHOLE = 0.9;        /* A track with this share of a cluster get
 constexpr double MIDDLE = 0.35;      /* half of a body's middle part, in standard deviations */
 constexpr double CONVERGED = 0.01;   /* the change in probability at which the iteration stops */
 constexpr double MAX_MESSAGE = 1e12; /* Larger messages would lose precision in their sums. */
-constexpr int ANCHORS = 6, ROUNDS = 20;
+constexpr int ANCHORS = 6;           /* candidates for a track's anchor, which bounds the cost */
+constexpr int ROUNDS = 20;           /* of message passing, at most */
 
 struct Symmetric {
   double xx, xy, yy;

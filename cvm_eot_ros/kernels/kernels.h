@@ -37,6 +37,7 @@ typedef struct {
   Gaussian mode[MODES], combined;
 } Belief;
 
+/* One mode's motion model, and its probabilities of switching to each of the others. */
 typedef struct {
   double moves, turns, yaws, slip, along, across, yaw_noise, turn_noise, leaving, jumps[MODES];
 } Mode;

@@ -12,7 +12,7 @@
 
 namespace {
 
-constexpr int COLUMNS = 1440;
+constexpr int COLUMNS = 1440;              /* four to a degree */
 constexpr float COLUMN = 2 * PI / COLUMNS; /* rad */
 constexpr float MAX_BEAM_GAP = 0.09f;      /* rad: beams farther apart than this bound nothing */
 constexpr float SAME_RAY = 3e-4f;          /* rad: two echoes of one ray, or one ring's wobble */
