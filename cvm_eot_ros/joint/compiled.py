@@ -19,7 +19,7 @@ LIBRARY = "cvm_eot_ros.joint._tracker"
 STAMP = f"_tracker{EXTENSION_SUFFIXES[0]}.crc"
 """The file in which a build leaves the `checksum` of its sources."""
 
-_COMPILED = "parameters spatial_index scalars steps filtering/* tracks/* tracks/cues/* */back_end/*"
+_COMPILED = "parameters scales scalars spatial_index steps filtering/* tracks/* */back_end/*"
 _LEFT_OUT = "__init__", "modes", "arrays", "table", "returns", "doppler_update"
 """These are tables, or work on whole arrays, so compiling would gain nothing."""
 
@@ -58,7 +58,8 @@ def use_current_code() -> None:
     if not is_current():
         sys.meta_path.insert(0, _Sources())
         warnings.warn(
-            "The joint filter has not been compiled since its code last changed, so it is over ten "
-            "times slower. Run `make install`, or install mypy and build the package again.",
+            "The joint filter is not compiled, so it is over ten times slower. Either its code has "
+            "changed, or mypyc was missing or failed. Run `make tracker` in a checkout, or install "
+            "mypy and build the package again.",
             stacklevel=2,
         )
