@@ -109,7 +109,7 @@ def bounding_planes(points: Array, random: np.random.Generator) -> Iterator[_Pla
         a, b, c = rest[random.integers(len(rest), size=(3, _TRIALS))]
         normals = np.cross(b - a, c - a)
         offsets, limits = (a * normals).sum(axis=1), thickness * np.linalg.norm(normals, axis=1)
-        best = _kernels.support(rest, np.column_stack([normals, offsets, limits])).argmax()
+        best = _kernels.count_inliers(rest, np.column_stack([normals, offsets, limits])).argmax()
         on = np.abs(rest @ normals[best] - offsets[best]) < limits[best]
         if on.sum() < _MIN_SHARE * len(points):
             break

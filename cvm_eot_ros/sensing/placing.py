@@ -50,7 +50,7 @@ def place_scan(
 
 def placed(points: Array, pose: Array) -> Array:
     """Return (n, 2) or (n, 3) points transformed by one (4, 4) pose. A flat scan stays flat."""
-    return _kernels.placed(points, pose)
+    return _kernels.transformed(points, pose)
 
 
 def deskewed(points: Array, times: Array, pose_at: Callable[[float], Array]) -> Array:

@@ -258,7 +258,7 @@ def test_the_kernels_refuse_arrays_that_they_would_overrun():
     for call in (
         lambda: groups.highest(labels, np.zeros(2), 1),
         lambda: voxelise(np.zeros((3, 3)), np.zeros(2), ORIGIN, 1),
-        lambda: _kernels.recall(np.zeros((10, 3), np.float32), grid, places),
+        lambda: _kernels.read_occupancy(np.zeros((10, 3), np.float32), grid, places),
         lambda: _kernels.valid_points(places, places, places.T),
         lambda: placed(places, np.eye(3)),
     ):

@@ -92,7 +92,7 @@ class Belief:
 
     def confined(self, limits: bytes) -> "Belief":
         """Return the belief with every mode within `Parameters.limits` or `loose_limits`."""
-        parts = _kernels.confine(self.data, limits)
+        parts = _kernels.clamp_to_limits(self.data, limits)
         return self if parts is None else Belief(parts)
 
     def swapped(self) -> "Belief":
@@ -150,4 +150,4 @@ class InitialGaussian:
 
     def belief(self) -> Belief:
         """Return the new belief."""
-        return Belief(_kernels.begin(FIRST_WEIGHTS, self._mean, self._covariance))
+        return Belief(_kernels.initial_belief(FIRST_WEIGHTS, self._mean, self._covariance))

@@ -57,7 +57,7 @@ def describe(
 
 def totals(clusters: Clusters) -> ClusterTotals:
     """Return the figures of `ClusterTotals`, which one pass over the clusters gives."""
-    return ClusterTotals(*_kernels.tally(clusters.rows))
+    return ClusterTotals(*_kernels.totals(clusters.rows))
 
 
 def pool(parts: Moments, groups: Indices, count: int, shares: Array | None = None) -> Moments:

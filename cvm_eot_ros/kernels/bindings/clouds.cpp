@@ -82,7 +82,7 @@ Numbers shaped_like(const Numbers &points) {
   return Numbers({count(points), width(points)});
 }
 
-Numbers placed(const Numbers &points, const Numbers &pose) {
+Numbers transformed_points(const Numbers &points, const Numbers &pose) {
   Numbers out = shaped_like(points);
   const Pose &matrix = *reinterpret_cast<const Pose *>(rows_of<double[4]>(pose, 4));
   const auto kernel = width(points) == 2 ? transform_points<2> : transform_points<3>;
@@ -142,8 +142,8 @@ py::tuple angular_coverage(const Numbers &offsets) {
 void bind_clouds(py::module_ &m) {
   m.def("valid_points", valid_points<double>);
   m.def("valid_points", valid_points<float>);
-  m.def("placed", placed);
+  m.def("transformed", transformed_points);
   m.def("deskewed", deskewed);
-  m.def("directions", angular_coverage);
-  m.def("support", count_inliers);
+  m.def("angular_coverage", angular_coverage);
+  m.def("count_inliers", count_inliers);
 }

@@ -30,8 +30,8 @@ const Plane &plane_of(const Numbers &plane) {
 
 /* Return the places at which each outline is tested for occlusion: its two ends, a place in front
  * of its nearest point, and a sample of its points together with their clusters. */
-py::tuple landmarks(const Numbers &points, const Indices &outlines, const Mask &sampled,
-                    const Numbers &origin, double gap) {
+py::tuple probe_points(const Numbers &points, const Indices &outlines, const Mask &sampled,
+                       const Numbers &origin, double gap) {
   const Index clusters = count(outlines);
   REQUIRE(width(outlines) == OUTLINE && sampled.size() == OUTLINE && origin.size() >= 2);
   const auto *point = rows_of<Vec3>(points);
@@ -79,8 +79,8 @@ void vote(const RangeImage &image, Numbers &votes, const Numbers &places, const 
 }  // namespace
 
 void bind_lidar(py::module_ &m) {
-  m.def("gather_cells", [](const Numbers &points, const Numbers &heights, const Numbers &origin,
-                           double x, double y, double size) {
+  m.def("voxelise", [](const Numbers &points, const Numbers &heights, const Numbers &origin,
+                       double x, double y, double size) {
     const Index n = count(points);
     REQUIRE(origin.size() >= 2 && (!heights.size() || heights.size() == n));
     const Vec3 *point = rows_of<Vec3>(points);
@@ -100,7 +100,7 @@ void bind_lidar(py::module_ &m) {
     in_sector(rows_of<Vec2>(offsets), count(offsets), middle, half, margin, inside.mutable_data());
     return inside;
   });
-  m.def("landmarks", landmarks);
+  m.def("probe_points", probe_points);
   m.def("highest_near", [](const Numbers &points, const Numbers &values, double reach) {
     Numbers out(count(points));
     highest_near(rows_of<Vec2>(points), rows_of<double>(values, count(points)), count(points),
@@ -108,14 +108,14 @@ void bind_lidar(py::module_ &m) {
     return out;
   });
 
-  m.def("ground_under", [](const Numbers &places, const Numbers &plane, const Numbers &levels) {
+  m.def("ground_height", [](const Numbers &places, const Numbers &plane, const Numbers &levels) {
     REQUIRE(width(places) >= 2 && count(levels) > 0 && count(levels) == width(levels));
     Numbers out(count(places));
     ground_height(places.data(), count(places), width(places), plane_of(plane), levels.data(),
                   count(levels), out.mutable_data());
     return out;
   });
-  m.def("over_ground",
+  m.def("height_above_ground",
         [](const Numbers &points, const Numbers &plane, const Numbers &levels, double tolerance) {
           REQUIRE(count(levels) > 0 && count(levels) == width(levels));
           Numbers heights(count(points));
@@ -124,7 +124,7 @@ void bind_lidar(py::module_ &m) {
                                   levels.data(), count(levels), tolerance, heights.mutable_data());
           return py::make_tuple(heights, near);
         });
-  m.def("on_plane", [](const Numbers &points, const Numbers &plane, Index side) {
+  m.def("height_above_plane", [](const Numbers &points, const Numbers &plane, Index side) {
     REQUIRE(side > 0);
     Indices cell_of(count(points));
     Numbers heights(count(points));
@@ -133,7 +133,7 @@ void bind_lidar(py::module_ &m) {
     return py::make_tuple(cell_of, heights);
   });
 
-  m.def("recall", [](const Singles &map, const Numbers &grid, const Numbers &places) {
+  m.def("read_occupancy", [](const Singles &map, const Numbers &grid, const Numbers &places) {
     REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy));
     Singles weights(count(places)), changed(count(places));
     read_occupancy(reinterpret_cast<const Occupancy *>(map.data()), grid_of(grid, map),
@@ -142,7 +142,7 @@ void bind_lidar(py::module_ &m) {
     return py::make_tuple(weights, changed);
   });
   m.def(
-      "occupy",
+      "update_occupancy",
       [](Singles &map, const Numbers &grid, const Numbers &places, const Mask &changed,
          double jitter, double now, double gain) {
         REQUIRE(width(map) * sizeof(float) == sizeof(Occupancy) && changed.size() == count(places));
@@ -150,9 +150,9 @@ void bind_lidar(py::module_ &m) {
                          rows_of<Vec2>(places), changed.data(), count(places), jitter, now, gain);
       },
       py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg());
-  m.def("beside", [](const Int64s &keys, const Numbers &seen,
-                     const py::array_t<int8_t, py::array::c_style> &votes, const Indices &slots,
-                     int least, double since) {
+  m.def("next_to_background", [](const Int64s &keys, const Numbers &seen,
+                                 const py::array_t<int8_t, py::array::c_style> &votes,
+                                 const Indices &slots, int least, double since) {
     REQUIRE(keys.size() == count(keys) && seen.size() == count(keys) &&
             votes.size() == count(keys));
     REQUIRE(within(slots, count(keys)));
@@ -162,7 +162,7 @@ void bind_lidar(py::module_ &m) {
     return found;
   });
   m.def(
-      "visit",
+      "visit_cells",
       [](Int64s &keys, Numbers &seen, const Numbers &grid, const Numbers &places, double now) {
         REQUIRE(width(keys) == 1 && seen.size() == keys.size());
         Indices slots(count(places));
@@ -174,7 +174,7 @@ void bind_lidar(py::module_ &m) {
       },
       py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg(), py::arg());
 
-  py::class_<RangeImage>(m, "View")
+  py::class_<RangeImage>(m, "RangeImage")
       .def(py::init([](const Numbers &points, const Numbers &heights, const Numbers &origin,
                        double clearance) {
         const bool flat = !heights.size();
@@ -187,7 +187,7 @@ void bind_lidar(py::module_ &m) {
       .def_readwrite("facing", &RangeImage::facing)
       .def_readwrite("half_view", &RangeImage::half_view)
       .def("spacing", &RangeImage::spacing)
-      .def("look",
+      .def("visibility",
            [](const RangeImage &image, const Numbers &places, double cos, double sin, double angle,
               double margin, double slack) {
              py::array_t<int8_t> seen(count(places));
@@ -197,9 +197,9 @@ void bind_lidar(py::module_ &m) {
            })
       .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),
            py::arg(), py::arg(), py::arg())
-      .def("climb", [](const RangeImage &image, const Numbers &places, const Numbers &heights,
-                       double angle, double lateral, double margin, double rise, double step,
-                       double most, double ceiling) {
+      .def("height_bounds", [](const RangeImage &image, const Numbers &places,
+                               const Numbers &heights, double angle, double lateral, double margin,
+                               double rise, double step, double most, double ceiling) {
         Numbers tops = new_rows<Vec2>(count(places));
         const auto *place = rows_of<Vec3>(places);
         const double *height = rows_of<double>(heights, count(places));

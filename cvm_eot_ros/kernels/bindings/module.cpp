@@ -75,7 +75,7 @@ void bind_clustering(py::module_ &m) {
 }
 
 void bind_summaries(py::module_ &m) {
-  m.def("tally", [](const Numbers &clusters) {
+  m.def("totals", [](const Numbers &clusters) {
     const summary::Totals all = summary::totals(rows_of<Record>(clusters), count(clusters));
     return py::make_tuple(all.widest_offset, all.most_points, all.degrees_of_freedom,
                           all.scatter_to_noise);

@@ -136,18 +136,19 @@ py::tuple associate_echoes(const py::list &beliefs, const py::list &priors, cons
 
 void bind_tracks(py::module_ &m) {
   m.def("moments", [](py::handle data) { return moments_of(record_of<Belief>(data)); });
-  m.def("begin", [](const py::list &weights, const py::list &mean, const py::list &covariance) {
-    const Doubles w = doubles_of<double>(weights, MODES), x = doubles_of<double>(mean, SIZE);
-    const Doubles p = doubles_of<double[SIZE]>(covariance, SIZE);
-    return modified_copy(Belief{}, [&](Belief *belief) {
-      each_gaussian(belief, [&](Gaussian &g) {
-        g.weight = 1;
-        std::memcpy(g.mean, x.data(), sizeof g.mean);
-        std::memcpy(g.covariance, p.data(), sizeof g.covariance);
-      });
-      for (int k = 0; k < MODES; k++) belief->mode[k].weight = w[k];
-    });
-  });
+  m.def("initial_belief",
+        [](const py::list &weights, const py::list &mean, const py::list &covariance) {
+          const Doubles w = doubles_of<double>(weights, MODES), x = doubles_of<double>(mean, SIZE);
+          const Doubles p = doubles_of<double[SIZE]>(covariance, SIZE);
+          return modified_copy(Belief{}, [&](Belief *belief) {
+            each_gaussian(belief, [&](Gaussian &g) {
+              g.weight = 1;
+              std::memcpy(g.mean, x.data(), sizeof g.mean);
+              std::memcpy(g.covariance, p.data(), sizeof g.covariance);
+            });
+            for (int k = 0; k < MODES; k++) belief->mode[k].weight = w[k];
+          });
+        });
   m.def("adjust", [](py::handle data, const py::list &offsets, const py::list &deviations) {
     const Doubles shifts = doubles_of<double[SIZE]>(offsets),
                   steps = doubles_of<double[SIZE]>(deviations);
@@ -169,7 +170,7 @@ void bind_tracks(py::module_ &m) {
       clamp_to_limits(belief, &limit.body, limit.max_speed);
     });
   });
-  m.def("confine", [](py::handle data, py::handle limits) -> py::object {
+  m.def("clamp_to_limits", [](py::handle data, py::handle limits) -> py::object {
     const Limits &limit = record_of<Limits>(limits);
     if (is_within_limits(&record_of<Belief>(data), &limit.body, limit.max_speed)) return py::none();
     return modified_copy(record_of<Belief>(data), [&](Belief *belief) {
@@ -197,7 +198,7 @@ void bind_tracks(py::module_ &m) {
       if (number >= 0) numbers.append(number);
     return numbers;
   });
-  m.def("face_misfits",
+  m.def("l_shape_misfits",
         [](const py::list &rays, double yaw, double tolerance, double limit, py::handle trials) {
           const Doubles points = doubles_of<Vec2>(rays);
           double misfits[TRIALS];
@@ -206,7 +207,7 @@ void bind_tracks(py::module_ &m) {
           return list_of(misfits, TRIALS);
         });
 
-  m.def("echoes", [](const Numbers &clusters, py::handle columns, double least_clutter) {
+  m.def("radar_returns", [](const Numbers &clusters, py::handle columns, double least_clutter) {
     return echoes_of(clusters, record_of<Columns>(columns), least_clutter);
   });
   m.def("associate", associate_echoes);

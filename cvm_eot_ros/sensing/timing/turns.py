@@ -60,7 +60,7 @@ def arcs_of(points: Array, origin: Array | None = None) -> tuple[Arc, ...]:
         some = some - np.append(origin, 0.0)[: some.shape[1]]
     if count == 1:
         return (Arc(math.atan2(some[0, 1], some[0, 0]), 0.0),)
-    last, gap, *sines = _kernels.directions(some)
+    last, gap, *sines = _kernels.angular_coverage(some)
     width = math.tau - gap
     around = Arc(math.remainder(last, math.tau) - width / 2, width)
     if some.shape[1] == 2:

@@ -97,7 +97,7 @@ def fit_yaw(outline: Outline, expected: float, variance: float) -> tuple[float, 
 def _best_trial(outline: Outline, expected: float, variance: float) -> float:
     # For each trial, the sum over the points of log(1 + (depth behind a face / tolerance)²).
     rays, tolerance = coordinates(outline.rays), outline.tolerance
-    misfits = _kernels.face_misfits(rays, expected, tolerance, _OFF_FACE, _TURNS)
+    misfits = _kernels.l_shape_misfits(rays, expected, tolerance, _OFF_FACE, _TURNS)
     weight, best, least = min(1.0, _MOST_POINTS / len(outline.rays)), 0.0, math.inf
     for number, trial in enumerate(_TRIALS):
         prior_cost = min(square(trial) / (2 * variance + _TRIAL_VARIANCE), _MOST_PRIOR_COST)

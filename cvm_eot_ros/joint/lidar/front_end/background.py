@@ -36,7 +36,7 @@ class BackgroundModel:
         """Take a scan's places (n, 3), flagged if their cluster is oversized. Return the walls."""
         if self._grid is None:
             self._grid = np.append(origin[:2] - OFF_GRID * self._size, self._size)
-        slots, idle = _kernels.visit(self._keys, self._seen, self._grid, places, time)
+        slots, idle = _kernels.visit_cells(self._keys, self._seen, self._grid, places, time)
         votes = self._votes[slots]
         votes[idle > self._times.background_memory] = 0
         undecided = (votes >= 0) & (votes < _VOTES)
@@ -47,7 +47,9 @@ class BackgroundModel:
 
         # Noise and a drifting pose scatter a wall's points into the cells beside it.
         since = time - self._times.background_memory
-        beside = _kernels.beside(self._keys, self._seen, self._votes, slots, _VOTES, since)
+        beside = _kernels.next_to_background(
+            self._keys, self._seen, self._votes, slots, _VOTES, since
+        )
         walls: Mask = (votes >= _VOTES) | (oversized & (votes > 0)) | (beside & (votes >= 0))
         return walls
 

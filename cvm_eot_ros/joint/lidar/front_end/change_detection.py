@@ -62,7 +62,7 @@ class ChangeDetector:
             self._cells = np.zeros((_SIDE**2, 3), dtype=np.float32)
         now, memory = self._clock(time), times.occupancy_memory
         whole = math.exp(now / memory)  # the weight of a cell that has always been occupied
-        weights, last_change = _kernels.recall(self._cells, self._grid, rays)
+        weights, last_change = _kernels.read_occupancy(self._cells, self._grid, rays)
         fresh = groups.how_many(labels, weights < _USUAL * whole, len(sizes))
         changed = (fresh > _CHANGED_SHARE * sizes + (sizes > 1)) | (fresh >= _CHANGED_VOXELS)
 
@@ -76,7 +76,7 @@ class ChangeDetector:
 
         marks = groups.members(labels, changed)
         gain = -whole * math.expm1(-max(interval, 0) / memory)
-        _kernels.occupy(self._cells, self._grid, rays, marks, _JITTER, now, gain)
+        _kernels.update_occupancy(self._cells, self._grid, rays, marks, _JITTER, now, gain)
         rate = 2 * np.pi / times.refresh
         start, angle = (time - interval) * rate % (2 * np.pi), min(interval * rate, 2 * np.pi)
         return ChangedVoxels(sent, active, RefreshSector(start, angle))

@@ -65,11 +65,13 @@ class GroundSegmenter:
     def level(self, places: Array) -> Array:
         """Return the world height of the ground that `heights` last found, under some places."""
         assert self._levels is not None
-        return _kernels.ground_under(places, self._plane, self._levels)
+        return _kernels.ground_height(places, self._plane, self._levels)
 
     def _over(self, points: Array, levels: Array) -> tuple[Array, float]:
         """Return the points' heights, and the share of them that lie on the ground."""
-        heights, on_it = _kernels.over_ground(points, self._plane, levels, self.clearance / 2)
+        heights, on_it = _kernels.height_above_ground(
+            points, self._plane, levels, self.clearance / 2
+        )
         return heights, on_it / len(heights)
 
     def _find(self, points: Array) -> Array | None:
@@ -78,7 +80,7 @@ class GroundSegmenter:
         if len(points) < _LEAST_POINTS:
             return None
         self._plane = np.array([*(self._centre - (_HALF_GRID + OFF_GRID) * size), size, 0, 0])
-        cell, z = _kernels.on_plane(points, self._plane, _SIDE)
+        cell, z = _kernels.height_above_plane(points, self._plane, _SIDE)
         if z.min() == z.max():
             return None
         low = groups.lowest(cell, z, _SIDE**2)
@@ -86,7 +88,7 @@ class GroundSegmenter:
         if plane is None:
             return None
         self._plane[3:], base = plane[1:], float(plane[0] - (plane[1] + plane[2]) / 2)
-        height = _kernels.on_plane(points, self._plane, _SIDE)[1] - base
+        height = _kernels.height_above_plane(points, self._plane, _SIDE)[1] - base
         on_one_plane = np.count_nonzero(np.abs(height) > clearance) < _OFF_PLANE * len(z)
         if on_one_plane and _is_planar_scan(points, self._centre, size):
             return None

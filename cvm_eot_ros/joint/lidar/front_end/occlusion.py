@@ -39,7 +39,7 @@ def in_sight(image: RangeImage, places: Array, gap: float) -> Mask:
 
 def probe_points(points: Array, outlines: Indices, origin: Array, gap: float) -> ProbePoints:
     """Return those places for outlines, which are as `describe` gives them, among points (n, 3)."""
-    return ProbePoints(*_kernels.landmarks(points, outlines, _SAMPLED, origin, gap))
+    return ProbePoints(*_kernels.probe_points(points, outlines, _SAMPLED, origin, gap))
 
 
 def occluded_ends_of(image: RangeImage, ends: Array, sensor: Sensor, gap: float) -> Array:

@@ -52,7 +52,7 @@ class RangeImage:
         """
         self.flat = heights is None
         self.origin = origin
-        self._rays = _kernels.View(
+        self._rays = _kernels.RangeImage(
             points, np.empty(0) if heights is None else heights, origin, clearance
         )
         self._rays.facing, self._rays.half_view = yaw, sensor.field_of_view / 2
@@ -77,7 +77,7 @@ class RangeImage:
         round the sensor by that angle: one clockwise, and the next the other way.
         """
         angle = _BOTH_SIDES * steps * self.step
-        return self._rays.look(places, math.cos(turn), math.sin(turn), angle, margin, slack)
+        return self._rays.visibility(places, math.cos(turn), math.sin(turn), angle, margin, slack)
 
     def vote(
         self,
@@ -103,4 +103,4 @@ class RangeImage:
         """
         window = self.step / 2, distances.gap / 4
         levels = distances.gap / 2, distances.height_step, self.beam_step
-        return self._rays.climb(places, heights, *window, *levels, ANY_SIZE / 2, ceiling)
+        return self._rays.height_bounds(places, heights, *window, *levels, ANY_SIZE / 2, ceiling)

@@ -36,5 +36,5 @@ def voxelise(
     """Return the voxels of points (n, 3), and each point's voxel."""
     x, y = origin[0] - OFF_GRID * size, origin[1] - OFF_GRID * size
     known = _NO_HEIGHTS if heights is None else heights
-    voxel_of, *fields = _kernels.gather_cells(points, known, origin, x, y, size)
+    voxel_of, *fields = _kernels.voxelise(points, known, origin, x, y, size)
     return Voxels(*fields), voxel_of

@@ -49,7 +49,7 @@ class SoftAssignments(Moments):
 
 def returns_of(clusters: Clusters) -> Array:
     """Return the rows of `RadarReturns`, cluster after cluster."""
-    return _kernels.echoes(clusters.rows, _COLUMNS, _LEAST_CLUTTER)
+    return _kernels.radar_returns(clusters.rows, _COLUMNS, _LEAST_CLUTTER)
 
 
 def radar_of(scan: ScanContext, params: Parameters) -> list[float]:
