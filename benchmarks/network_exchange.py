@@ -10,7 +10,7 @@ import numpy as np
 from cvm_eot_ros.errors import InputWarning
 from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.in_process import InProcessNetwork
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
 

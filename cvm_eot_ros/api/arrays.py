@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.intake import check_scan
+from cvm_eot_ros.network.scan_checks import check_scan
 
 
 def _numbers(what: str, values: ArrayLike) -> Array:

@@ -22,7 +22,7 @@ from cvm_eot_ros.joint.alignment.rounds import FOLLOWED, LEAST_SCANS, spread_out
 from cvm_eot_ros.joint.alignment.stillness import Stillness
 from cvm_eot_ros.joint.models import measurement_model
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.sensing.placing import placed
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.network import Network

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.evaluation.evidence import Evidence, Seen
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.settings.joint import Joint
 from cvm_eot_ros.settings.sensor import Sensor
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health, Output, Watcher
-from cvm_eot_ros.network.gather import Timing
-from cvm_eot_ros.network.intake import check_scan, restrict
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Message
 from cvm_eot_ros.network.pacing import Pacer
-from cvm_eot_ros.network.timekeeper import Timekeeper
+from cvm_eot_ros.network.scan_checks import check_scan, restrict
+from cvm_eot_ros.network.synchroniser import WaitPolicy
+from cvm_eot_ros.network.time_gate import TimeGate
 from cvm_eot_ros.settings.network import Network
 
 if TYPE_CHECKING:
@@ -31,20 +31,20 @@ class BaseAgent(ABC):
         self._node = node
         self._sensors = tuple(network.sensors) if network.filter == "cwlsf" else (node,)
         lossless = lockstep or any(network.sensors[name].reliable for name in self._sensors)
-        self._timing = Timing(
+        self._policy = WaitPolicy(
             lockstep,
             # Under a feeder, results must not depend on how busy the machine is: so be patient.
             deadline=exchange.deadline * (3 if lockstep else 1),
             window=0.0 if lockstep or network.filter == "joint" else exchange.window,
             backlog=_LOSSLESS_BACKLOG if lossless else exchange.backlog,
         )
-        self._ledger = Ledger()
-        self._links = Links(network, node, self._ledger)
-        self._timekeeper = Timekeeper(
+        self._context = AgentContext()
+        self._links = Links(network, node, self._context)
+        self._time_gate = TimeGate(
             self._links,
-            self._ledger,
+            self._context,
             slack=exchange.deadline,
-            patience=self._timing.deadline / 2,
+            patience=self._policy.deadline / 2,
             take=self._take_message,
             restart=self._restart,
         )
@@ -78,53 +78,55 @@ class BaseAgent(ABC):
 
     def start(self, now: float) -> Output:
         """Announce this node to its neighbours."""
-        self._ledger.set_clock(now)
+        self._context.set_clock(now)
         self._links.start()
-        return self._ledger.take_output()
+        return self._context.take_output()
 
     def on_scan(self, scan: Scan, now: float) -> Output:
         """Take a scan of this node's sensor or, for the centre, of any sensor."""
-        self._ledger.set_clock(now)
+        self._context.set_clock(now)
         try:
             if scan.sensor not in self._sensors:
                 raise InputError(f"{scan.sensor[:64]!r} is not its sensor")
             check_scan(scan)
         except InputError as error:
-            self._ledger.note("refused_scans", "", f"{self._node} refused a scan: {error}.")
+            self._context.record_problem(
+                "refused_scans", "", f"{self._node} refused a scan: {error}."
+            )
         else:
             self._accept_scan(scan)
-        return self._ledger.take_output()
+        return self._context.take_output()
 
     def on_message(self, message: Message, now: float) -> Output:
         """Take a message, which may be late, repeated or malformed."""
-        self._ledger.set_clock(now)
-        self._ledger.counts["messages_received"] += 1
+        self._context.set_clock(now)
+        self._context.counts["messages_received"] += 1
         if self._links.admit(message):
-            self._timekeeper.offer(message, self._ledger.now)
-        return self._ledger.take_output()
+            self._time_gate.offer(message, self._context.now)
+        return self._context.take_output()
 
     def on_time(self, now: float) -> Output:
         """Act on the deadlines that have passed."""
-        self._ledger.set_clock(now)
-        self._links.greet()
-        self._timekeeper.settle()
+        self._context.set_clock(now)
+        self._links.send_hello()
+        self._time_gate.resolve_held()
         self._work_due = None
         self._work()
-        return self._ledger.take_output()
+        return self._context.take_output()
 
     def next_deadline(self) -> float | None:
         """Return when `on_time` is next due, or None if nothing is awaited."""
-        own = self._work_due, self._links.next_hello, self._timekeeper.deadline()
+        own = self._work_due, self._links.next_hello, self._time_gate.deadline()
         times = [time for time in (*own, *self._deadlines()) if time is not None]
-        return self._ledger.on_host_clock(min(times)) if times else None
+        return self._context.on_host_clock(min(times)) if times else None
 
     def health(self, now: float) -> Health:
         """Return the current problems and the counts so far."""
-        self._ledger.set_clock(now)
+        self._context.set_clock(now)
         unheard = self._links.unheard
         problems = [f"Neighbour {name} is silent: it has not been heard yet." for name in unheard]
-        problems += [*self._problems(), *self._ledger.problems()]
-        counts = dict(self._ledger.counts)
+        problems += [*self._problems(), *self._context.problems()]
+        counts = dict(self._context.counts)
         return Health(tuple(dict.fromkeys(problems)), counts, not unheard, self._alignment())
 
     def _alignment(self) -> dict[str, str | float]:
@@ -132,16 +134,16 @@ class BaseAgent(ABC):
         return {}
 
     def _accept_scan(self, scan: Scan) -> None:
-        if not self._timekeeper.accept(scan.sensor, scan.time):
+        if not self._time_gate.accept_scan(scan.sensor, scan.time):
             self._note_late(scan.sensor)
             return
         scan, invalid = restrict(scan, self._network.sensors[scan.sensor])
         if invalid:
             text = f"{self._node} dropped points of {scan.sensor} that are not finite or too far."
-            self._ledger.note("dropped_points", scan.sensor, text, invalid)
+            self._context.record_problem("dropped_points", scan.sensor, text, invalid)
         self._take_scan(scan)
         self._work_soon()
-        self._timekeeper.offer_held()
+        self._time_gate.offer_held()
 
     def _restart(self) -> None:
         self._work(finish=True)
@@ -149,7 +151,7 @@ class BaseAgent(ABC):
 
     def _work_soon(self) -> None:
         """Work once the driver has handed over all its input: a backlog shows, relays bundle."""
-        self._work_due = self._ledger.now
+        self._work_due = self._context.now
 
     def _report(
         self,
@@ -159,16 +161,16 @@ class BaseAgent(ABC):
     ) -> None:
         if self.watcher:
             self.watcher(time, tracks() if table is None else table)
-        self._ledger.counts["scans"] += 1
+        self._context.counts["scans"] += 1
         if self._pacer.due(time):
-            self._ledger.output.reports.append(Report(time, self._node, tracks()))
+            self._context.output.reports.append(Report(time, self._node, tracks()))
         else:
-            self._ledger.output.skipped.append(time)
+            self._context.output.skipped.append(time)
 
     def _note_overload(self, dropped: int) -> None:
         text = f"{self._node} is overloaded, and drops its oldest scans."
-        self._ledger.note("dropped_overload", "", text, dropped)
+        self._context.record_problem("dropped_overload", "", text, dropped)
 
     def _note_late(self, sensor: str) -> None:
         text = f"{self._node} dropped a scan of {sensor} that came too late or had an old stamp."
-        self._ledger.note("dropped_late", sensor, text)
+        self._context.record_problem("dropped_late", sensor, text)

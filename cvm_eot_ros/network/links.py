@@ -4,12 +4,12 @@ import hashlib
 import math
 from collections.abc import Iterable
 
-from cvm_eot_ros.network.intake import MAX_TIME
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.messages import EPOCHS, VERSION, Kind, Message
+from cvm_eot_ros.network.scan_checks import MAX_TIME
 from cvm_eot_ros.settings.network import Network
 
-_GREETING = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
+_HELLO_DURATION = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
 _HELLO_INTERVAL = 0.25  # seconds
 _LOSS_MEMORY = 20  # deadlines for which a link that has lost a message counts as lossy
 
@@ -27,7 +27,7 @@ def _settings_hash(network: Network) -> int:
 class Links:
     """Stamps the messages that go out, and checks the sender and clock of those that come in."""
 
-    def __init__(self, network: Network, node: str, ledger: Ledger) -> None:
+    def __init__(self, network: Network, node: str, context: AgentContext) -> None:
         self.node = node
         self.neighbours = network.neighbours[node] if network.filter != "cwlsf" else ()
         self.names = sorted(network.sensors)
@@ -35,10 +35,10 @@ class Links:
         self.epoch = 0
         self.heard: dict[str, float] = {}
         """When each neighbour's last message came."""
-        self.left_out: set[str] = set()
+        self.skewed: set[str] = set()
         """The neighbours whose last message showed a skewed clock."""
         self.next_hello: float | None = None
-        self._ledger = ledger
+        self._context = context
         self._exchange = network.exchange
         self._settings = _settings_hash(network)
         self._ahead: tuple[int, ...] = ()
@@ -48,7 +48,7 @@ class Links:
         self._usual_wait = 0.0
         self._usual_age = 0.0
         """Of the messages that come: the links' delay, give or take the clocks' skew."""
-        self._greet_until = self._lossy_until = -math.inf
+        self._hello_until = self._lossy_until = -math.inf
 
     @property
     def unheard(self) -> list[str]:
@@ -57,8 +57,8 @@ class Links:
 
     @property
     def silent(self) -> list[str]:
-        """The neighbours that have been overdue for a deadline, as `keep_in_touch` found."""
-        limit = self._ledger.now - self._exchange.deadline
+        """The neighbours that have been overdue for a deadline, as `heartbeat` found."""
+        limit = self._context.now - self._exchange.deadline
         return [name for name, since in self._overdue.items() if since <= limit]
 
     @property
@@ -82,40 +82,40 @@ class Links:
         """Send a message, of which only the kind and content need be set, to all neighbours."""
         if not self.neighbours:
             return
-        ledger = self._ledger
+        context = self._context
         message = message._replace(
             sender=self.node,
             settings=self._settings,
             epoch=self.epoch,
-            sent=ledger.host_time,
+            sent=context.host_time,
             ahead=self._ahead,
         )
-        ledger.output.messages.append(message)
-        ledger.counts["messages_sent"] += 1
-        ledger.counts["bytes_sent"] += message.size
-        self._sent_at = ledger.now
+        context.output.messages.append(message)
+        context.counts["messages_sent"] += 1
+        context.counts["bytes_sent"] += message.size
+        self._sent_at = context.now
 
     def start(self) -> None:
         """Begin to say hello."""
-        self._greet_until = self._ledger.now + _GREETING
-        self.next_hello = self._ledger.now
-        self.greet()
+        self._hello_until = self._context.now + _HELLO_DURATION
+        self.next_hello = self._context.now
+        self.send_hello()
 
-    def greet(self) -> None:
+    def send_hello(self) -> None:
         """Say hello, if that is due."""
-        now = self._ledger.now
+        now = self._context.now
         if self.next_hello is not None and now >= self.next_hello:
             self.next_hello = None
-            if self.unheard and now < self._greet_until:
+            if self.unheard and now < self._hello_until:
                 self.send(Message(Kind.HELLO, missing=self.numbered(self.unheard)))
                 self.next_hello = now + _HELLO_INTERVAL
 
-    def keep_in_touch(self) -> None:
+    def heartbeat(self) -> None:
         """After a scan, show that this node runs, and expect the same of the neighbours.
 
         Going by scans rather than by a timer lets an idle network be quiet.
         """
-        now, deadline = self._ledger.now, self._exchange.deadline
+        now, deadline = self._context.now, self._exchange.deadline
         if now - self._sent_at >= deadline / 2:
             self.send(Message(Kind.ALIVE))
         for name, heard in self.heard.items():
@@ -125,7 +125,7 @@ class Links:
     def refuse(self, message: Message, kind: str, reason: str) -> None:
         """Count a neighbour's message as refused."""
         text = f"{self.node} refused a message from {message.sender}: {reason}."
-        self._ledger.note(f"refused_{kind}", message.sender, text)
+        self._context.record_problem(f"refused_{kind}", message.sender, text)
 
     def refuse_stamp(self, message: Message, lead: float) -> None:
         """Count a message as refused because its stamp leads this node's present by so much."""
@@ -137,7 +137,7 @@ class Links:
         sender = message.sender
         if sender not in self.neighbours:
             text = f"{self.node} refused a message from {sender[:64]!r}, which is no neighbour."
-            self._ledger.note("refused_sender", "", text)
+            self._context.record_problem("refused_sender", "", text)
             return False
         if message.version != VERSION:
             reason = f"it speaks version {message.version} of the protocol, not {VERSION}"
@@ -156,22 +156,22 @@ class Links:
         ):
             self.refuse(message, "malformed", "a stamp, a counter or a list is out of range")
             return False
-        self.heard[sender] = self._ledger.now
+        self.heard[sender] = self._context.now
         self._overdue.pop(sender, None)
         agreed = self._clocks_agree(message)
         if message.kind == Kind.HELLO and self.asks_me(message):
             self.send(Message(Kind.ALIVE))
         if not agreed:
-            self.left_out.add(sender)
-        elif sender in self.left_out:
-            self.left_out.remove(sender)
-            self._ledger.settle("refused_skew", sender)
+            self.skewed.add(sender)
+        elif sender in self.skewed:
+            self.skewed.remove(sender)
+            self._context.clear_problem("refused_skew", sender)
         return agreed
 
     def note_loss(self) -> None:
         """Take note that a message came only when it was sent again."""
-        self._ledger.counts["recovered_messages"] += 1
-        self._lossy_until = self._ledger.now + _LOSS_MEMORY * self._exchange.deadline
+        self._context.counts["recovered_messages"] += 1
+        self._lossy_until = self._context.now + _LOSS_MEMORY * self._exchange.deadline
 
     def note_wait(self, seconds: float) -> None:
         """Take note of how long the neighbours took to answer."""
@@ -180,7 +180,7 @@ class Links:
     def repeat_interval(self, repeats: int) -> float:
         """Return how long to wait before asking again: briefly only where loss has been seen."""
         deadline = self._exchange.deadline
-        first = deadline / (128 if self._ledger.now < self._lossy_until else 8)
+        first = deadline / (128 if self._context.now < self._lossy_until else 8)
         # Under load, repeats must not pile up behind an answer that is on its way.
         interval = min(max(first * 1.2 ** min(repeats, 20), self._usual_wait / 3), deadline / 4)
         # Nor on a slow link. Loss prolongs the waits and skew the ages, but only delay does both.
@@ -191,7 +191,7 @@ class Links:
 
         So the node that is behind finds out first, and tells the other through `ahead`.
         """
-        lead = message.sent - self._ledger.host_time
+        lead = message.sent - self._context.host_time
         self._usual_age += (max(-lead, 0) - self._usual_age) / 4
         number = self.numbers[message.sender]
         ahead = lead > self._exchange.max_skew
@@ -200,7 +200,7 @@ class Links:
             self.send(Message(Kind.ALIVE))
         if not ahead and self.numbers[self.node] not in message.ahead:
             return True
-        self._ledger.note(
+        self._context.record_problem(
             "refused_skew",
             message.sender,
             f"The clock of {message.sender} is {abs(lead):.1f} s "

@@ -23,7 +23,7 @@ class Kind(IntEnum):
     SUMMARIES = 5
     TRACKS = 6
     REQUEST = 7
-    STANDINGS = 8
+    ALIGNMENT = 8
 
 
 class Message(NamedTuple):

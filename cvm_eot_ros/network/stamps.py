@@ -7,7 +7,7 @@ _UNKNOWN_PERIOD = 60.0  # seconds
 _LEAST_JUMP = 1.0  # seconds
 
 
-class OwnStamps:
+class JumpDetector:
     """Follows the stamps of an agent's own sensors, which may jump back, as in a looped bag."""
 
     def __init__(self) -> None:
@@ -21,7 +21,7 @@ class OwnStamps:
         """Whether no own scan has come in this pass."""
         return not self._last
 
-    def judge(self, sensor: str, time: float, now: float) -> Literal["next", "late", "jump"]:
+    def classify(self, sensor: str, time: float, now: float) -> Literal["next", "late", "jump"]:
         """Say what a scan is."""
         if sensor not in self._last:
             # Another sensor may have begun the next pass, while this one still ends the last.
@@ -44,7 +44,7 @@ class OwnStamps:
         self._grace_until = grace_until
 
 
-class Present:
+class ScanClock:
     """How far the scans' time can have come.
 
     A node goes by its own sensor while that delivers, and otherwise by its neighbours.
@@ -52,7 +52,7 @@ class Present:
 
     def __init__(self, slack: float) -> None:
         self.latest = -math.inf
-        self._advanced_at = self._own_scan_at = self._doubted = -math.inf
+        self._advanced_at = self._own_scan_at = self._implausible = -math.inf
         self._slack = slack
         self._period = 0.0
 
@@ -66,13 +66,13 @@ class Present:
         """Until when the own sensor counts as delivering."""
         return self._own_scan_at + self.margin
 
-    def covers(self, time: float, now: float) -> bool:
+    def is_plausible(self, time: float, now: float) -> bool:
         """Tell whether a stamp is not from the far future."""
         if self.latest == -math.inf:
             return True
         return time <= self.latest + (now - self._advanced_at) + self.margin
 
-    def misled(self, own_time: float) -> bool:
+    def is_far_behind(self, own_time: float) -> bool:
         """Tell whether an own scan shows that the neighbours have led this node far ahead."""
         return own_time < self.latest - self.margin
 
@@ -86,11 +86,14 @@ class Present:
         if now > self.own_until:
             self._advance(time, now)
 
-    def doubt(self, time: float, now: float) -> None:
+    def add_implausible(self, time: float, now: float) -> None:
         """Take a stamp that is not covered. If such stamps go on like a clock, follow them."""
-        if now > self._advanced_at + self.margin and 0 < time - self._doubted <= 2 * self.margin:
+        if (
+            now > self._advanced_at + self.margin
+            and 0 < time - self._implausible <= 2 * self.margin
+        ):
             self.latest, self._advanced_at = time, now
-        self._doubted = time
+        self._implausible = time
 
     def _advance(self, time: float, now: float) -> None:
         if time > self.latest:

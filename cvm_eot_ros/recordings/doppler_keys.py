@@ -6,7 +6,7 @@ from itertools import islice
 
 from cvm_eot_ros.errors import InputError, InputWarning, warn
 from cvm_eot_ros.joint.models import summariser_for
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.recordings.opened import Recording
 from cvm_eot_ros.settings.sensor import Sensor
 

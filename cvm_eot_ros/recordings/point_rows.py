@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.network.intake import MAX_POINTS
+from cvm_eot_ros.network.scan_checks import MAX_POINTS
 from cvm_eot_ros.recordings.headings import Columns, candidates
 from cvm_eot_ros.recordings.tables import PLACE, Table
 from cvm_eot_ros.sensing.doppler_fields import DOPPLER_FIELDS

@@ -136,6 +136,6 @@ def test_a_malformed_standing_is_refused(damage, no_tracks):
     content, frames = street(3)
     nodes = bench(build_network(content))
     nodes.play(scans_of(frames[:22]))
-    message = next(m for m in nodes.sent if m.kind == Kind.STANDINGS and m.sender == "s1")
+    message = next(m for m in nodes.sent if m.kind == Kind.ALIGNMENT and m.sender == "s1")
     nodes.inject("s0", message._replace(values=damage(message.values)))
     assert nodes.health("s0").counts["refused_malformed"] == 1

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from small_networks import DISTRIBUTED, assert_same, bench, error, network, scans, times
 
 from cvm_eot_ros.joint.central import CentralTracker
-from cvm_eot_ros.joint.fusion.digest import write_digest
+from cvm_eot_ros.joint.fusion.track_list import write_track_list
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.messages import Kind, Message
@@ -40,7 +40,7 @@ def upcoming(sound, filter, kind):
         central = CentralTracker(sound[filter][0])
         list(central.run(scan for scan in SCANS if scan.time <= message.time))
         tracker = JointTracker(sound[filter][0])
-        (values,) = write_digest(tracker, central.table, message.time, ["n0", "n1"], full=False)
+        (values,) = write_track_list(tracker, central.table, message.time, ["n0", "n1"], full=False)
         message = message._replace(values=values, scan=0)
     return message._replace(sent=0.7)
 

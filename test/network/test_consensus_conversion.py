@@ -44,7 +44,7 @@ def test_a_message_recorded_by_the_first_release_still_opens():
 
 def test_the_kinds_and_fields_are_those_of_the_ros_message():
     named = [
-        kind for kind in Kind if kind != Kind.STANDINGS
+        kind for kind in Kind if kind != Kind.ALIGNMENT
     ]  # It came after the message was fixed.
     assert all(getattr(conversion.Consensus, kind.name) == kind for kind in named)
     assert set(conversion.Consensus.get_fields_and_field_types()) == set(Message._fields)

@@ -9,8 +9,8 @@ from small_networks import assert_same, bench, error, line, network, run, scans,
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
-from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.network.messages import Kind
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.settings.load import load_network
 from cvm_eot_ros.simulation.scene import simulate
 

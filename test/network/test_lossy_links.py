@@ -12,7 +12,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
 from cvm_eot_ros.network.joint.blocks import TWO_PACKETS
-from cvm_eot_ros.network.joint.parcels import Pieces
+from cvm_eot_ros.network.joint.fragmentation import Reassembler
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.simulation.scene import simulate
@@ -70,7 +70,7 @@ def test_a_large_summary_travels_in_pieces_that_outlive_heavy_loss():
 )
 def test_an_impossible_piece_is_refused(count, values):
     with pytest.raises(InputError, match="piece"):
-        Pieces().blocks_in(Message(Kind.SUMMARIES, scan=count, values=np.array(values, float)))
+        Reassembler().blocks_in(Message(Kind.SUMMARIES, scan=count, values=np.array(values, float)))
 
 
 def test_what_each_side_of_a_partition_saw_reaches_the_other():

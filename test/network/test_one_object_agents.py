@@ -11,7 +11,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.gaussian import Gaussian
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults, Outage, Partition
-from cvm_eot_ros.network.paper.belief import stack
+from cvm_eot_ros.network.paper.node_estimate import stack
 from cvm_eot_ros.paper.batch import distributed_update
 from cvm_eot_ros.paper.schemes import make_scheme
 from cvm_eot_ros.paper.wls import Estimate, Points

@@ -9,7 +9,7 @@ from sample_bags import cloud, header
 from cvm_eot_ros import Tracker
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.recordings.bag_writer import BagWriter
 from cvm_eot_ros.recordings.csv_files import SceneWriter
 from cvm_eot_ros.recordings.draft import draft_network

@@ -8,11 +8,11 @@ from street import Lidar, box, bus, car, cast, flat, network_for, person, post
 
 from cvm_eot_ros import Scan
 from cvm_eot_ros.joint.central import CentralTracker
-from cvm_eot_ros.joint.fusion.digest import read_digest, write_digest
+from cvm_eot_ros.joint.fusion.track_list import read_track_list, write_track_list
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.faults import Faults, Outage
 from cvm_eot_ros.network.in_process import InProcessNetwork
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.settings.load import build_network
 
 pytestmark = pytest.mark.filterwarnings(
@@ -155,8 +155,8 @@ def digested(network, scans):
     central, neighbour, tracks = CentralTracker(network), JointTracker(network), []
     for report in central.run(restrict(scan, network.sensors[scan.sensor])[0] for scan in scans):
         for full, time in (True, report.time), (False, report.time + network.joint.coast):
-            for values in write_digest(neighbour, central.table, time, network.sensors, full):
-                read_digest(neighbour, values, time)
+            for values in write_track_list(neighbour, central.table, time, network.sensors, full):
+                read_track_list(neighbour, values, time)
         tracks += report.tracks
     for track in tracks:
         assert_within_limits(track, network.joint)

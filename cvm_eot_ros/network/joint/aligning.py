@@ -16,8 +16,8 @@ from cvm_eot_ros.joint.alignment.wording import sentence
 from cvm_eot_ros.joint.summaries.coverage import Coverage
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary
 from cvm_eot_ros.joint.tracks.table import TrackTable
-from cvm_eot_ros.network.joint.roster import Roster
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
+from cvm_eot_ros.network.joint.alignment_flooding import AlignmentFlooding
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Message
 from cvm_eot_ros.settings.network import Network
@@ -30,11 +30,11 @@ _COUNTS = {"corrected": "corrections", "knocked": "knocks", "kept_out": "times_k
 class Aligning:
     """Corrects a node's summaries, or withholds them, as its `Aligner` says."""
 
-    def __init__(self, network: Network, links: Links, ledger: Ledger) -> None:
+    def __init__(self, network: Network, links: Links, ledger: AgentContext) -> None:
         self._network, self._node, self._ledger = network, links.node, ledger
         self._enabled = network.alignment.enabled and len(network.sensors) > 1
         self._aligner, self._rounds = Aligner(network, links.node), Rounds(network.joint)
-        self._roster = Roster(network, links)
+        self._roster = AlignmentFlooding(network, links)
         self._stillness = Stillness(network.sensors[links.node], network.joint)
         self._raw: deque[ScanSummary] = deque(maxlen=_MOST_WAITING)
         self._announced = self._first = self._aligner.standings[links.node]

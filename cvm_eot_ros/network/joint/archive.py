@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, Block
-from cvm_eot_ros.network.joint.timeline import LEAST_KEPT
+from cvm_eot_ros.network.joint.replay import LEAST_KEPT
 
 _MOST_STORED = 2048  # scans of each sensor
 _TRIES = 4  # requests for a gap: by then nobody has what it lacks
 
 
 @dataclass
-class Stored:
+class ArchivedBlock:
     """A summary, when it came, and when it can last have been sent."""
 
     block: Block
@@ -30,7 +30,7 @@ class Archive:
     """Each sensor's summaries by their stamps. A gap goes by the stamp of its last scan."""
 
     def __init__(self, sensors: Iterable[str]) -> None:
-        self._stored: dict[str, dict[float, Stored]] = {name: {} for name in sensors}
+        self._stored: dict[str, dict[float, ArchivedBlock]] = {name: {} for name in sensors}
         self._gaps: dict[tuple[str, float], _Gap] = {}
 
     def holds(self, sensor: str, time: float) -> bool:
@@ -40,14 +40,14 @@ class Archive:
     def add(self, sensor: str, block: Block, now: float) -> None:
         """Store a summary. It may fill a gap, and show another."""
         stored, head = self._stored[sensor], block.head
-        stored[head.time] = Stored(block, now, now)
+        stored[head.time] = ArchivedBlock(block, now, now)
         self._gaps.pop((sensor, head.time), None)
         if head.previous != NO_PREVIOUS and head.previous not in stored:
             self._gaps[sensor, head.previous] = _Gap()
         if len(stored) > _MOST_STORED:
             del stored[min(stored)]
 
-    def after(self, sensor: str, time: float) -> list[Stored]:
+    def after(self, sensor: str, time: float) -> list[ArchivedBlock]:
         """Return a sensor's summaries that are later than a time, in order."""
         stored = self._stored[sensor]
         return [stored[each] for each in sorted(stored) if each > time]

@@ -17,7 +17,7 @@ from cvm_eot_ros.joint.summaries.coverage import RINGS, SECTORS, Coverage, Refre
 from cvm_eot_ros.joint.summaries.packing import pack_clusters, step_of, unpack_clusters
 from cvm_eot_ros.joint.summaries.sensor_profile import pack_profile, unpack_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
-from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
+from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
 from cvm_eot_ros.settings.sensor import MODEL_NAMES
 
 NO_PREVIOUS = -MAX_TIME
@@ -30,7 +30,7 @@ _MODEL_IDS = {name: float(zlib.crc32(name.encode())) for name in MODEL_NAMES}
 _MODELS = {number: name for name, number in _MODEL_IDS.items()}
 
 
-class Head(NamedTuple):
+class BlockHeader(NamedTuple):
     """The numbers that begin a block."""
 
     size: float
@@ -48,7 +48,7 @@ class Head(NamedTuple):
     """To which the points are rounded."""
 
 
-class _Covered(NamedTuple):
+class _CoverageHeader(NamedTuple):
     """The numbers that follow the head of a block whose clusters have contours."""
 
     reach: float
@@ -58,14 +58,14 @@ class _Covered(NamedTuple):
     turn_angle: float
 
 
-_HEAD = len(Head._fields)
-_COVERED = len(_Covered._fields)
+_HEAD = len(BlockHeader._fields)
+_COVERAGE_HEADER = len(_CoverageHeader._fields)
 
 
 class Block(NamedTuple):
     """One scan's summary, as it travels."""
 
-    head: Head
+    head: BlockHeader
     values: Array
     backfilled: bool = False
     """Whether it came to fill a gap among closed scan times."""
@@ -85,7 +85,7 @@ def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
     body = np.frombuffer(data + bytes(-len(data) % 8), "<f8")
     (x, y), size = summary.origin, _HEAD + len(body)
     model = _MODEL_IDS[summary.model]
-    head = Head(size, sensor, summary.time, previous, x, y, model, len(clusters), step)
+    head = BlockHeader(size, sensor, summary.time, previous, x, y, model, len(clusters), step)
     return Block(head, np.concatenate([head, body]))
 
 
@@ -94,7 +94,7 @@ def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
     while len(values):
         if len(values) < _HEAD or not _HEAD <= values[0] <= len(values):
             raise InputError("a summary is cut short")
-        head = Head(*values[:_HEAD].tolist())
+        head = BlockHeader(*values[:_HEAD].tolist())
         if not 0 <= head.clusters <= max_clusters:
             raise InputError("a summary has more clusters than joint.max_clusters")
         if not 0 <= head.sensor < sensors:
@@ -127,10 +127,10 @@ def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
 
 def _coverage(body: Array) -> tuple[Coverage, bytes]:
     """Return the coverage at the start of a block's body, and the bytes after it."""
-    numbers, data = body[:_COVERED], body[_COVERED:].tobytes()
-    if len(numbers) < _COVERED or not ((numbers >= 0) & (numbers <= MAX_COORDINATE)).all():
+    numbers, data = body[:_COVERAGE_HEADER], body[_COVERAGE_HEADER:].tobytes()
+    if len(numbers) < _COVERAGE_HEADER or not ((numbers >= 0) & (numbers <= MAX_COORDINATE)).all():
         raise InputError("a summary's coverage is impossible")
-    reach, ray_area, flat, *turn = _Covered(*numbers.tolist())
+    reach, ray_area, flat, *turn = _CoverageHeader(*numbers.tolist())
     size = _MAP_BYTES if reach else 0
     if len(data) < size or (reach and not min(reach, ray_area) > 1 / MAX_COORDINATE):
         raise InputError("a summary's coverage is impossible")

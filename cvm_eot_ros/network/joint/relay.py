@@ -7,11 +7,11 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.joint import blocks
 from cvm_eot_ros.network.joint.archive import Archive
 from cvm_eot_ros.network.joint.blocks import Block
-from cvm_eot_ros.network.joint.parcels import MOST_BUNDLED, Pieces, parcels
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.joint.fragmentation import MOST_BUNDLED, Reassembler, to_messages
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.topology import distances
@@ -34,7 +34,7 @@ class Relay:
         self,
         network: Network,
         links: Links,
-        ledger: Ledger,
+        context: AgentContext,
         unpack: Callable[[Block, str, bool], ScanSummary] = blocks.unpack,
     ) -> None:
         hops = network.exchange.hops
@@ -56,12 +56,12 @@ class Relay:
         }
         """The neighbours and sensors between which this node lies on a shortest path."""
         self._links = links
-        self._ledger = ledger
+        self._context = context
         self._unpack = unpack
         self._max_clusters = network.joint.max_clusters
         self._deadline = network.exchange.deadline
         self._archive = Archive(self.reach)
-        self._pieces = Pieces()
+        self._reassembler = Reassembler()
         self._outbox: list[Block] = []
         self._backfill: list[Block] = []
         self._previous = blocks.NO_PREVIOUS
@@ -83,7 +83,7 @@ class Relay:
     def unpack(self, message: Message) -> list[tuple[ScanSummary, Block]]:
         """Return the summaries in a message that are new and within reach, once all are checked."""
         names, fresh = self._links.names, {}
-        values = self._pieces.blocks_in(message)
+        values = self._reassembler.blocks_in(message)
         for index, block in enumerate(blocks.split(values, len(names), self._max_clusters)):
             sensor, time = names[int(block.head.sensor)], block.head.time
             if index == MOST_BUNDLED:
@@ -101,7 +101,7 @@ class Relay:
 
     def keep(self, sensor: str, block: Block) -> None:
         """Store a new summary, and queue it if a neighbour needs it from this node."""
-        now = self._ledger.now
+        now = self._context.now
         self._archive.add(sensor, block, now)
         if block.backfilled:
             if now < self._backfill_until[sensor]:
@@ -134,7 +134,7 @@ class Relay:
         self._floor, self._closed = floor, closed
         self._archive.forget(floor, margin)
         pause = _OVERDUE * self._deadline
-        for sensor, after, until in self._archive.due_gaps(closed, self._ledger.now, pause):
+        for sensor, after, until in self._archive.due_gaps(closed, self._context.now, pause):
             missing, span = self._links.numbered([sensor]), np.array([max(after, floor), until])
             self._links.send(
                 Message(Kind.REQUEST, time=closed, step=_BACKFILL, values=span, missing=missing)
@@ -142,7 +142,7 @@ class Relay:
 
     def _requested(self, request: Message, sensor: str) -> list[Block]:
         """Return what to resend of a sensor to a neighbour that is waiting for it."""
-        now, key = self._ledger.now, (request.sender, sensor)
+        now, key = self._context.now, (request.sender, sensor)
         after, since = self._asking.get(key, (math.nan, now))
         since = since if after == request.time else now
         self._asking[key] = request.time, since
@@ -165,7 +165,7 @@ class Relay:
     def _fill_gap(self, request: Message, sensors: list[str]) -> None:
         if len(request.values) != 2 or not request.values[0] < request.values[1]:
             raise InputError("it asks for no span of time")
-        now, (after, until) = self._ledger.now, request.values.tolist()
+        now, (after, until) = self._context.now, request.values.tolist()
         for sensor in sensors:
             if now < self._onward[sensor]:
                 self._backfill_until[sensor] = now + self._deadline
@@ -173,7 +173,7 @@ class Relay:
                 self._backfill += [each.block for each in stored if each.block.head.time <= until]
 
     def _open_detour(self, sensor: str) -> None:
-        until = self._ledger.now + _DETOUR * self._deadline
+        until = self._context.now + _DETOUR * self._deadline
         self._onward[sensor] = max(self._onward[sensor], until)
 
     def _send(
@@ -186,5 +186,5 @@ class Relay:
         if not outgoing:
             return
         # Several neighbours may have asked for the same.
-        for message in parcels({block.head: block for block in outgoing}.values()):
+        for message in to_messages({block.head: block for block in outgoing}.values()):
             self._links.send(message._replace(step=step, missing=missing, resent=resent))

@@ -9,13 +9,13 @@ from cvm_eot_ros.data import Track
 from cvm_eot_ros.joint.summaries.summary import ScanSummary, check_clusters
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.table import TrackTable
-from cvm_eot_ros.network.joint.blocks import Block, Head, unpack
+from cvm_eot_ros.network.joint.blocks import Block, BlockHeader, unpack
 from cvm_eot_ros.settings.network import Network
 
 _REMEMBERED = 32  # steps
 
 
-def _unpacked(head: Head, values: bytes, sensor: str) -> ScanSummary:
+def _unpacked(head: BlockHeader, values: bytes, sensor: str) -> ScanSummary:
     return unpack(Block(head, np.frombuffer(values)), sensor, check=False)
 
 

@@ -10,18 +10,18 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.base import BaseAgent
-from cvm_eot_ros.network.gather import Pace
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.paper.belief import Belief, wls_settings
-from cvm_eot_ros.network.paper.rounds import Rounds
-from cvm_eot_ros.network.paper.shares import Layout, Opening, no_points
+from cvm_eot_ros.network.paper.layout import OpeningValues, RoundLayout, no_points
+from cvm_eot_ros.network.paper.node_estimate import NodeEstimate, wls_settings
+from cvm_eot_ros.network.paper.rounds import RoundSynchroniser
+from cvm_eot_ros.network.synchroniser import ScanSchedule
 from cvm_eot_ros.network.topology import diameter
 from cvm_eot_ros.paper.schemes import make_scheme
 from cvm_eot_ros.paper.wls import Estimate, Points
 from cvm_eot_ros.settings.network import Network
 
 _Result = TypeVar("_Result")
-_Stage = Generator[tuple[Kind, Array], list[Message], _Result]
+_Coroutine = Generator[tuple[Kind, Array], list[Message], _Result]
 """Work on a scan. It yields each round's message, and is sent the neighbours' messages."""
 
 
@@ -33,30 +33,30 @@ class ConsensusAgent(BaseAgent):
         settings, nodes = wls_settings(network), len(network.sensors)
         degree = max(map(len, network.neighbours.values()))
         self._scheme = make_scheme(network.filter, settings, nodes, degree)
-        self._layout = Layout(self._scheme)
+        self._layout = RoundLayout(self._scheme)
         self._opening_rounds = diameter(network.neighbours)
         # With a link down, news may need more rounds than the diameter to get round.
         self._detour_points = min(math.ceil(nodes / self._scheme.rounds), settings.max_points)
         self._begin()
 
     def _begin(self) -> None:
-        self._belief = Belief(self._scheme.model, self._network, self._ledger)
-        self._born = math.inf
+        self._state = NodeEstimate(self._scheme.model, self._network, self._context)
+        self._started = math.inf
         """When the estimate set out from the prior, here or at the node that it came from."""
         self._first_pass = True
-        self._rounds = Rounds(self._links, self._ledger, self._timing.deadline)
-        self._pace = Pace(self._timing)
+        self._rounds = RoundSynchroniser(self._links, self._context, self._policy.deadline)
+        self._schedule = ScanSchedule(self._policy)
         self._scans: deque[Scan] = deque()
-        self._fusion: _Stage[None] | None = None
+        self._fusion: _Coroutine[None] | None = None
         self._reported = -math.inf
         self._time = -math.inf
         """Of the scan under way, or of the last."""
         self._own_scan_due: float | None = None
 
     def _take_scan(self, scan: Scan) -> None:
-        self._pace.add(scan.time, self._reported)
+        self._schedule.add(scan.time, self._reported)
         self._scans.append(scan)
-        if len(self._scans) > self._timing.backlog:
+        if len(self._scans) > self._policy.backlog:
             self._scans.popleft()
             self._note_overload(1)
 
@@ -74,8 +74,8 @@ class ConsensusAgent(BaseAgent):
         if message.scan < self._rounds.position[0]:
             return 0.0
         present = self._scans[0].time if self._scans and self._fusion is None else self._time
-        period = self._pace.period
-        margin = self._timing.deadline + 2 * period if period else self._timekeeper.present.margin
+        period = self._schedule.period
+        margin = self._policy.deadline + 2 * period if period else self._time_gate.clock.margin
         return present - message.time if present - message.time > margin else 0.0
 
     def _work(self, finish: bool = False) -> None:
@@ -83,7 +83,7 @@ class ConsensusAgent(BaseAgent):
         while self._fusion is not None or self._start_scan(finish):
             leader = rounds.leader()
             opening = rounds.position[1] < self._opening_rounds
-            if leader and opening and self._time >= leader[1] - self._pace.window:
+            if leader and opening and self._time >= leader[1] - self._schedule.window:
                 self._fusion = None  # The same scan, which the neighbours know by another number.
                 rounds.go_to_scan(leader[0])
                 continue
@@ -96,7 +96,7 @@ class ConsensusAgent(BaseAgent):
         return self._own_scan_due, self._rounds.deadline()
 
     def _problems(self) -> Iterable[str]:
-        known = set(self._links.heard) - self._links.left_out
+        known = set(self._links.heard) - self._links.skewed
         return [f"Neighbour {name} is silent." for name in self._rounds.silent if name in known]
 
     def _start_scan(self, finish: bool) -> bool:
@@ -104,25 +104,25 @@ class ConsensusAgent(BaseAgent):
         while self._fusion is None:
             while self._scans and self._scans[0].time <= self._reported:
                 self._note_late(self._scans.popleft().sensor)
-            invitation = None if finish else self._rounds.invitation()
+            announced = None if finish else self._rounds.announced_time()
             if self._scans:
                 self._time = self._scans[0].time
-            elif invitation is None or self._awaits_own_scan(invitation):
+            elif announced is None or self._awaits_own_scan(announced):
                 return False
             else:
-                self._time = invitation
+                self._time = announced
             self._own_scan_due = None
             self._fusion = self._fuse()
             self._advance(None)
         return True
 
     def _awaits_own_scan(self, time: float) -> bool:
-        if not self._pace.awaited(time):
+        if not self._schedule.awaited(time):
             return False
         if self._own_scan_due is None:
-            self._own_scan_due = self._ledger.now + self._timing.deadline
-        self._pace.silent = self._ledger.now >= self._own_scan_due
-        return not self._pace.silent
+            self._own_scan_due = self._context.now + self._policy.deadline
+        self._schedule.silent = self._context.now >= self._own_scan_due
+        return not self._schedule.silent
 
     def _advance(self, heard: list[Message] | None) -> None:
         """Run the scan up to its next message, or to its end."""
@@ -136,46 +136,46 @@ class ConsensusAgent(BaseAgent):
             self._rounds.send(kind, self._time, values)
 
     def _own_scan(self) -> Scan | None:
-        due = self._scans and self._scans[0].time <= self._time + self._pace.window
+        due = self._scans and self._scans[0].time <= self._time + self._schedule.window
         return self._scans[0] if due else None
 
-    def _fuse(self) -> _Stage[None]:
+    def _fuse(self) -> _Coroutine[None]:
         """Agree on the scan's time and its most points, make that many passes, and report."""
         count = yield from self._open()
         if self._time <= self._reported:
             return  # The neighbours are a scan behind, and catch up now.
-        belief, scheme = self._belief, self._scheme
-        estimate, points = belief.predicted(self._time), no_points()
+        state, scheme = self._state, self._scheme
+        estimate, points = state.predicted(self._time), no_points()
         if scan := self._own_scan():
             self._scans.popleft()
-            points = belief.use(scan, estimate)
+            points = state.use(scan, estimate)
         index = 0
         while index < scheme.passes(count):
             share = self._share(estimate, points, index)
             share, count = yield from self._mix(share, estimate.extent.mean, count)
             estimate, index = self._finish(share, estimate), index + 1
-        belief.estimate, belief.time = estimate, max(belief.time, self._time)
-        self._born, self._reported = min(self._born, self._time), self._time
+        state.estimate, state.time = estimate, max(state.time, self._time)
+        self._started, self._reported = min(self._started, self._time), self._time
         self._report(self._time, lambda: (scheme.model.track(estimate),))
 
-    def _open(self) -> _Stage[int]:
+    def _open(self) -> _Coroutine[int]:
         """Make the rounds that open a scan, and return the most points that any sensor has."""
-        belief = self._belief
+        state = self._state
         count = self._detour_points if self._rounds.silent else 0
         if scan := self._own_scan():
-            count = max(count, int(belief.select(scan, belief.predicted(self._time)).counts))
+            count = max(count, int(state.select(scan, state.predicted(self._time)).counts))
         for _ in range(self._opening_rounds):
-            own = Opening(count, self._born, belief.time, belief.estimate)
+            own = OpeningValues(count, self._started, state.time, state.estimate)
             for message in (yield Kind.COUNT, self._layout.pack_opening(own)):
                 if self._lag(message):  # It came before the own scan that shows it up.
                     continue
                 self._time = min(self._time, message.time)
                 count = max(count, int(message.values[0]))
                 if message.kind == Kind.COUNT:
-                    self._take_up(self._layout.unpack_opening(message.values))
+                    self._adopt(self._layout.unpack_opening(message.values))
         return count
 
-    def _mix(self, share: Array, extent: Array, count: int) -> _Stage[tuple[Array, int]]:
+    def _mix(self, share: Array, extent: Array, count: int) -> _Coroutine[tuple[Array, int]]:
         """Make one pass's rounds. The count may still grow, if a link is down."""
         layout, scheme = self._layout, self._scheme
         for _ in range(scheme.rounds):
@@ -188,15 +188,18 @@ class ConsensusAgent(BaseAgent):
             share = scheme.mix(share, shares)
         return share, count
 
-    def _take_up(self, theirs: Opening) -> None:
+    def _adopt(self, theirs: OpeningValues) -> None:
         """Adopt an estimate with a longer or more recent history, as a restarted node must."""
-        belief = self._belief
-        if (-theirs.born, theirs.time) > (-self._born, belief.time) and theirs.time <= self._time:
-            self._born, belief.time, belief.estimate = theirs.born, theirs.time, theirs.estimate
+        state = self._state
+        if (-theirs.started, theirs.time) > (
+            -self._started,
+            state.time,
+        ) and theirs.time <= self._time:
+            self._started, state.time, state.estimate = theirs.started, theirs.time, theirs.estimate
             self._first_pass = False
 
     def _belongs(self, message: Message) -> bool:
-        same_time = abs(message.time - self._time) <= self._timing.window
+        same_time = abs(message.time - self._time) <= self._policy.window
         return same_time and message.kind == Kind.INFORMATION
 
     def _share(self, estimate: Estimate, points: Points, index: int) -> Array:
@@ -208,7 +211,7 @@ class ConsensusAgent(BaseAgent):
                 return share
         except np.linalg.LinAlgError:
             pass
-        self._belief.note_failure()
+        self._state.note_failure()
         return self._scheme.share(estimate, no_points(), index, first)
 
     def _finish(self, share: Array, before: Estimate) -> Estimate:
@@ -216,6 +219,6 @@ class ConsensusAgent(BaseAgent):
             with np.errstate(all="ignore"):
                 estimate = self._scheme.finish(share)
         except np.linalg.LinAlgError:
-            self._belief.note_failure()
+            self._state.note_failure()
             return before
-        return estimate if self._belief.sound(estimate) else before
+        return estimate if self._state.is_finite(estimate) else before

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, field
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 
@@ -35,14 +35,14 @@ class _Peer:
     """A round from which it takes no further part in that scan."""
 
 
-class Rounds:
+class RoundSynchroniser:
     """Sends a round's message, and collects the neighbours' messages of that round."""
 
-    def __init__(self, links: Links, ledger: Ledger, deadline: float) -> None:
+    def __init__(self, links: Links, context: AgentContext, deadline: float) -> None:
         self.position: Position = (0, 0)
         """The round that is under way or comes next."""
         self._links = links
-        self._ledger = ledger
+        self._context = context
         self._deadline = deadline
         self._peers = {name: _Peer() for name in links.neighbours}
         self._sent: dict[Position, Message] = {}
@@ -58,10 +58,10 @@ class Rounds:
     @property
     def silent(self) -> list[str]:
         """The neighbours that have missed a deadline, or are left out."""
-        left_out = self._links.left_out
-        return [name for name, peer in self._peers.items() if peer.silent or name in left_out]
+        skewed = self._links.skewed
+        return [name for name, peer in self._peers.items() if peer.silent or name in skewed]
 
-    def invitation(self) -> float | None:
+    def announced_time(self) -> float | None:
         """Return the earliest time of the neighbours that have begun the next scan, if any has."""
         times = [p.time for p in self._peers.values() if p.furthest >= self.position]
         return min(times, default=None)
@@ -90,7 +90,7 @@ class Rounds:
         self._own = Message(kind, time=time, scan=scan, step=step, values=values)
         _keep(self._sent, self.position, self._own)
         self._links.send(self._own)
-        self._began, self._repeats = self._ledger.now, 0
+        self._began, self._repeats = self._context.now, 0
         self._next_repeat = self._began + self._links.repeat_interval(self._repeats)
 
     def receive(self, message: Message) -> None:
@@ -99,7 +99,7 @@ class Rounds:
         if message.kind == Kind.PASS:
             peer.passed = at
         if message.kind != Kind.HELLO:  # That says only that it cannot hear some neighbour.
-            peer.heard = self._ledger.now
+            peer.heard = self._context.now
         if message.kind not in (Kind.COUNT, Kind.INFORMATION):
             return
         if at >= self.position:
@@ -118,12 +118,12 @@ class Rounds:
 
     def collect(self, hurry: bool) -> list[Message] | None:
         """End the round and return the neighbours' messages, or return None to go on waiting."""
-        now = self._ledger.now
+        now = self._context.now
         awaited = [] if hurry else self._awaited()
         for name in [name for name in awaited if now >= self._given_up_at(name)]:
             awaited.remove(name)
             self._peers[name].silent = True
-            self._ledger.counts["missed_deadlines"] += 1
+            self._context.counts["missed_deadlines"] += 1
         if awaited:
             self._repeat(awaited)
             return None
@@ -143,11 +143,11 @@ class Rounds:
         return self.position[0] - 1 if self._own is None else self.position[0]
 
     def _awaited(self) -> list[str]:
-        at, left_out = self.position, self._links.left_out
+        at, skewed = self.position, self._links.skewed
         return [
             name
             for name, peer in self._peers.items()
-            if not (at in peer.inbox or peer.silent or name in left_out)
+            if not (at in peer.inbox or peer.silent or name in skewed)
             and not (at[0], 0) <= peer.passed <= at
         ]
 
@@ -162,19 +162,19 @@ class Rounds:
         overtaken = not self._repeats and any(
             self._peers[name].furthest > self.position for name in awaited
         )
-        if self._own is not None and (overtaken or self._ledger.now >= self._next_repeat):
+        if self._own is not None and (overtaken or self._context.now >= self._next_repeat):
             self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
             self._repeats += 1
-            self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
+            self._next_repeat = self._context.now + self._links.repeat_interval(self._repeats)
 
     def _answer(self, at: Position) -> None:
         """Answer a neighbour that is waiting for this node in a round."""
         scan, first = at
         if at in self._sent:
-            if at == self._answered and self._ledger.now < self._answer_again_at:
+            if at == self._answered and self._context.now < self._answer_again_at:
                 return  # One answer serves all the neighbours, and all copies of a request.
             self._answered = at
-            self._answer_again_at = self._ledger.now + self._links.repeat_interval(0) / 2
+            self._answer_again_at = self._context.now + self._links.repeat_interval(0) / 2
             for step in range(first, first + _MOST_RESENT):
                 if (scan, step) not in self._sent:
                     break

@@ -25,7 +25,7 @@ from cvm_eot_ros.joint.filtering.state import (
     swap_axes,
     variance_of,
 )
-from cvm_eot_ros.joint.fusion.digest import Digest
+from cvm_eot_ros.joint.fusion.track_list import TrackList
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
 from cvm_eot_ros.joint.tracks.management import is_alive
@@ -36,15 +36,15 @@ from cvm_eot_ros.pairs import near_pairs
 
 _NEGLIGIBLE = 0.1  # of a standard deviation
 _GATE = 4.0  # standard deviations
-_FAR_BETTER = 0.9  # the weight from which a brief digest replaces our modes
+_BRIEF_WEIGHT = 0.9  # the weight from which a brief track_list replaces our modes
 
 
-def repair(tracker: JointTracker, table: TrackTable, digest: Digest) -> TrackTable:
-    """Return the table after a neighbour's digest: the same object if that is no news."""
-    params, theirs, time = tracker.params, digest.table, digest.table.time
+def fuse_track_list(tracker: JointTracker, table: TrackTable, track_list: TrackList) -> TrackTable:
+    """Return the table after a neighbour's track_list: the same object if that is no news."""
+    params, theirs, time = tracker.params, track_list.table, track_list.table.time
     targets = tracker.predict(table, time).targets
     ours = arrays_of(time, targets)
-    agreed, known = _without_news(ours, theirs)
+    agreed, known = _already_known(ours, theirs)
     theirs = theirs.select(~known)
     theirs = theirs.select(np.array([is_alive(t, time, params) for t in theirs.targets()], bool))
     if not len(theirs):
@@ -55,7 +55,7 @@ def repair(tracker: JointTracker, table: TrackTable, digest: Digest) -> TrackTab
         ours, theirs, ~agreed, duplicate_pairs(targets + offered, -math.inf, params)
     )
     if len(mine):
-        fused = _fuse(ours.select(mine), theirs.select(yours), digest.full)
+        fused = _fuse(ours.select(mine), theirs.select(yours), track_list.full)
         for row, target in zip(mine.tolist(), fused.targets(), strict=True):
             targets[row] = target
     new = [offered[row] for row in np.delete(np.arange(len(theirs)), yours)]
@@ -74,7 +74,7 @@ def _same_id(ours: TrackArrays, theirs: TrackArrays) -> tuple[Indices, Indices]:
     return i[i >= 0], (i >= 0).nonzero()[0]
 
 
-def _without_news(ours: TrackArrays, theirs: TrackArrays) -> tuple[Mask, Mask]:
+def _already_known(ours: TrackArrays, theirs: TrackArrays) -> tuple[Mask, Mask]:
     """Return the tracks, ours and theirs, of which the neighbour knows no more than we do."""
     i, j = _same_id(ours, theirs)
     own, other = (covariance_of(b).diagonal(0, 1, 2) for b in (ours.beliefs[i], theirs.beliefs[j]))
@@ -100,13 +100,13 @@ def _match(
 
     `same` has the duplicates among ours and theirs, numbered one after the other.
     """
-    i, j = _coinciding(ours, theirs, same)
+    i, j = _overlapping(ours, theirs, same)
     by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
 
     # An id alone proves nothing: while apart, two nodes may have followed different objects by it.
     i, j = _same_id(ours, theirs)
     distances = _distances(ours, theirs, i, j)
-    near = distances < _reach(ours.beliefs[i]) + _reach(theirs.beliefs[j])
+    near = distances < _radius(ours.beliefs[i]) + _radius(theirs.beliefs[j])
     by_id = zip(distances[near] / 2, i[near], j[near], strict=True)  # It does settle a close call.
 
     pairs: dict[int, int] = {}
@@ -118,7 +118,7 @@ def _match(
     return np.array(list(pairs), dtype=np.intp), np.array(list(pairs.values()), dtype=np.intp)
 
 
-def _coinciding(
+def _overlapping(
     ours: TrackArrays, theirs: TrackArrays, same: list[tuple[int, int]]
 ) -> tuple[Indices, Indices]:
     """Return the pairs of one of our tracks and one of theirs that lie on one object."""
@@ -136,21 +136,21 @@ def _distances(ours: TrackArrays, theirs: TrackArrays, i: Indices, j: Indices) -
     return distances
 
 
-def _reach(beliefs: Array) -> Array:
+def _radius(beliefs: Array) -> Array:
     """Return how far from each track's centre a part of its object may be."""
     variance = variance_of(beliefs, POSITION)
-    reach: Array = mean_of(beliefs)[:, SIZES].max(axis=1) / 2 + _GATE * np.sqrt(variance)
-    return reach
+    radius: Array = mean_of(beliefs)[:, SIZES].max(axis=1) / 2 + _GATE * np.sqrt(variance)
+    return radius
 
 
 def _fuse(ours: TrackArrays, theirs: TrackArrays, full: bool) -> TrackArrays:
     """Fuse tracks row by row. The better informed of each pair gives its axes and its modes."""
-    # A brief digest has no modes of its own, so ours are worth keeping unless they know far less.
-    better = _weight(theirs.beliefs, ours.beliefs) > (1 / 2 if full else _FAR_BETTER)
+    # A brief track_list has no modes of its own, so ours are worth keeping unless they know far less.
+    better = _weight(theirs.beliefs, ours.beliefs) > (1 / 2 if full else _BRIEF_WEIGHT)
     first, second = _choose(better, theirs, ours), _choose(better, ours, theirs)
-    _align(second, mean_of(first.beliefs))
-    shift(first.beliefs, np.arange(len(first)), _step(first.beliefs, second.beliefs))
-    return replace(first, fields=_fuse_lives(first.fields, second.fields))
+    _align_axes(second, mean_of(first.beliefs))
+    shift(first.beliefs, np.arange(len(first)), _mean_shift(first.beliefs, second.beliefs))
+    return replace(first, fields=_fuse_fields(first.fields, second.fields))
 
 
 def _weight(beliefs: Array, others: Array) -> Array:
@@ -166,7 +166,7 @@ def _choose(condition: Mask, yes: TrackArrays, no: TrackArrays) -> TrackArrays:
     return TrackArrays(yes.time, beliefs, TrackFields(rows))
 
 
-def _align(tracks: TrackArrays, reference: Array) -> None:
+def _align_axes(tracks: TrackArrays, reference: Array) -> None:
     """Describe the same bodies, in place, by the axes and angles nearest the means `reference`."""
     mean = mean_of(tracks.beliefs)  # A view, which follows the changes.
     crosswise = np.abs(wrap(mean[:, YAW] - reference[:, YAW], np.pi)) > np.pi / 4
@@ -183,7 +183,7 @@ def _align(tracks: TrackArrays, reference: Array) -> None:
     tracks.fields.front_evidence[half_turns % 2 == 1] *= -1
 
 
-def _step(first: Array, second: Array) -> Array:
+def _mean_shift(first: Array, second: Array) -> Array:
     """Return the step from the first beliefs' means to the weighted information pairs' means."""
     weight = _weight(second, first)[:, None, None]
     own = (1 - weight) * invert(covariance_of(first))
@@ -196,7 +196,7 @@ def _step(first: Array, second: Array) -> Array:
     return step
 
 
-def _fuse_lives(first: TrackFields, second: TrackFields) -> TrackFields:
+def _fuse_fields(first: TrackFields, second: TrackFields) -> TrackFields:
     """Return the lives with the older published id, the later sighting and the more evidence."""
     lead = first.first_seen - second.first_seen
     older = (lead > 0) | ((lead == 0) & (second.id < first.id))

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
 
-from cvm_eot_ros.joint.fusion.digest import Digest, joined
-from cvm_eot_ros.joint.fusion.repair import repair
+from cvm_eot_ros.joint.fusion.track_list import TrackList, joined
+from cvm_eot_ros.joint.fusion.track_to_track import fuse_track_list
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.table import TrackTable
@@ -19,19 +19,19 @@ _MOST_KEPT = 512  # scan times, before the present and after it
 
 
 @dataclass
-class _Moment:
+class _TimeStep:
     summaries: dict[str, ScanSummary] = field(default_factory=dict)
-    digests: dict[str, dict[tuple[int, int], Digest]] = field(default_factory=dict)
-    """The neighbours' tracks at this time, in parts, by the numbers of digest and part."""
+    track_lists: dict[str, dict[tuple[int, int], TrackList]] = field(default_factory=dict)
+    """The neighbours' tracks at this time, in parts, by the numbers of track_list and part."""
     before: TrackTable | None = None
     fused: TrackTable | None = None
     """After the summaries. None while it needs working out."""
-    repaired: TrackTable | None = None
-    """After the digests too."""
+    final: TrackTable | None = None
+    """After the track_lists too."""
 
 
-class Timeline:
-    """Applies summaries and digests in one order, by stamp and then name, however they arrive."""
+class ReplayBuffer:
+    """Applies summaries and track_lists in one order, by stamp and then name, however they arrive."""
 
     def __init__(self, tracker: JointTracker, lag: float) -> None:
         self.floor = -math.inf
@@ -40,36 +40,36 @@ class Timeline:
         self._lag = lag
         self._settled = tracker.empty()
         self._times: list[float] = []
-        self._moments: dict[float, _Moment] = {}
+        self._steps: dict[float, _TimeStep] = {}
         self._valid = 0
         """The number of moments whose tables are up to date."""
 
     def add_summary(self, summary: ScanSummary) -> None:
         """Take a summary of a time after `floor`. One that comes twice counts once."""
         if len(summary.clusters):
-            moment = self._touch(summary.time)
-            moment.summaries[summary.sensor] = summary
-            moment.fused = None
+            step = self._touch(summary.time)
+            step.summaries[summary.sensor] = summary
+            step.fused = None
 
-    def add_digest(self, sender: str, number: int, part: int, digest: Digest) -> None:
+    def add_track_list(self, sender: str, number: int, part: int, track_list: TrackList) -> None:
         """Take a neighbour's tracks at a time after `floor`, unless too much is waiting already."""
         if len(self._times) - self._valid < _MOST_KEPT:
-            parts = self._touch(digest.table.time).digests.setdefault(sender, {})
+            parts = self._touch(track_list.table.time).track_lists.setdefault(sender, {})
             if sum(len(each.table) for each in parts.values()) < self._tracker.joint.max_tracks:
-                parts[number, part] = digest
+                parts[number, part] = track_list
 
     def known(self, time: float) -> TrackTable | None:
         """Return what `fused` does for a recent scan time, and None for any other."""
-        return self.fused(time) if time in self._moments else None
+        return self.after_summaries(time) if time in self._steps else None
 
-    def fused(self, time: float) -> TrackTable:
-        """Return the tracks after the summaries up to `time` and the digests before it."""
-        if time not in self._moments:
+    def after_summaries(self, time: float) -> TrackTable:
+        """Return the tracks after the summaries up to `time` and the track_lists before it."""
+        if time not in self._steps:
             self._touch(time)
         index = bisect_left(self._times, time)
         return self._fuse(time, self._replay(index))
 
-    def repaired(self, time: float) -> TrackTable:
+    def after_track_lists(self, time: float) -> TrackTable:
         """Return the tracks after everything up to `time`."""
         return self._replay(bisect_right(self._times, time))
 
@@ -81,39 +81,39 @@ class Timeline:
         if count > 0:
             self._settled, self.floor = self._replay(count), self._times[count - 1]
             for time in self._times[:count]:
-                del self._moments[time]
+                del self._steps[time]
             del self._times[:count]
             self._valid -= count
 
-    def _touch(self, time: float) -> _Moment:
+    def _touch(self, time: float) -> _TimeStep:
         index = bisect_left(self._times, time)
-        if time not in self._moments:
+        if time not in self._steps:
             self._times.insert(index, time)
-            self._moments[time] = _Moment()
+            self._steps[time] = _TimeStep()
         self._valid = min(self._valid, index)
-        return self._moments[time]
+        return self._steps[time]
 
     def _fuse(self, time: float, before: TrackTable) -> TrackTable:
-        moment = self._moments[time]
-        # A digest that changed nothing returns the same table, so sound links cost no replay.
-        if moment.fused is None or moment.before is not before:
-            moment.before = before
-            moment.fused = self._tracker.advance(before, time, list(moment.summaries.values()))
-        return moment.fused
+        step = self._steps[time]
+        # A track_list that changed nothing returns the same table, so sound links cost no replay.
+        if step.fused is None or step.before is not before:
+            step.before = before
+            step.fused = self._tracker.advance(before, time, list(step.summaries.values()))
+        return step.fused
 
     def _replay(self, count: int) -> TrackTable:
         """Return the tracks after the first `count` moments, working out those that changed."""
         start = min(self._valid, count)
-        table = self._moments[self._times[start - 1]].repaired if start else self._settled
+        table = self._steps[self._times[start - 1]].final if start else self._settled
         assert table is not None
         for time in self._times[start:count]:
-            moment, table = self._moments[time], self._fuse(time, table)
-            for sender in sorted(moment.digests):
-                parts = moment.digests[sender]
-                # One digest after another: together, they would hold a renamed track twice.
+            step, table = self._steps[time], self._fuse(time, table)
+            for sender in sorted(step.track_lists):
+                parts = step.track_lists[sender]
+                # One track_list after another: together, they would hold a renamed track twice.
                 for _, keys in groupby(sorted(parts), itemgetter(0)):
-                    for digest in joined([parts[key] for key in keys]):
-                        table = repair(self._tracker, table, digest)
-            moment.repaired = table
+                    for track_list in joined([parts[key] for key in keys]):
+                        table = fuse_track_list(self._tracker, table, track_list)
+            step.final = table
         self._valid = max(self._valid, count)
         return table

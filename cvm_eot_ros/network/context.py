@@ -8,7 +8,7 @@ from cvm_eot_ros.network.agent import Output
 _REMEMBERED = 10.0  # seconds for which an incident stays among the problems
 
 
-class Ledger:
+class AgentContext:
     """An agent's account of the driver's current call, and of its life so far."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Ledger:
             self._warned.add(text)
             self.output.warnings.append(text)
 
-    def note(self, kind: str, subject: str, text: str, count: int = 1) -> None:
+    def record_problem(self, kind: str, subject: str, text: str, count: int = 1) -> None:
         """Count an incident, and warn of the first of its kind that concerns `subject`."""
         self.counts[kind] += count
         if (kind, subject) not in self._incidents:
@@ -52,7 +52,7 @@ class Ledger:
         if lasting:
             self._incidents[kind, ""] = (self.now + _REMEMBERED, text)
 
-    def settle(self, kind: str, subject: str) -> None:
+    def clear_problem(self, kind: str, subject: str) -> None:
         """Take an incident off the problems before its time."""
         if (kind, subject) in self._incidents:
             self._incidents[kind, subject] = (-math.inf, "")

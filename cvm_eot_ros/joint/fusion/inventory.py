@@ -1,6 +1,6 @@
 """Finding out cheaply which tracks a neighbour lacks.
 
-A fingerprint shows whether two tables differ at all. If they do, a roll lists the ids and places
+A checksum shows whether two tables differ at all. If they do, a inventory lists the ids and places
 in one of them, and only the tracks that it lacks or misplaces need to travel.
 """
 
@@ -17,19 +17,19 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.summaries.summary import FARTHEST
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
 
-ROLL = 0
-"""The first value of a roll, where a digest has its number of Gaussians."""
+INVENTORY = 0
+"""The first value of a inventory, where a digest has its number of Gaussians."""
 _ENTRY = np.dtype([("id", "<u4"), ("offset", "<f4", 2)])
 _HISTORY = attrgetter("id", "hits", "mean_points")
-_HEAD = 3  # values: `ROLL`, and the x and y from which the offsets go
+_HEAD = 3  # values: `INVENTORY`, and the x and y from which the offsets go
 
 
-def fingerprint(table: TrackTable) -> int:
+def checksum(table: TrackTable) -> int:
     """Return a number that is the same for two nodes that have heard the same."""
     return zlib.crc32(array("d", chain.from_iterable(map(_HISTORY, table.targets))))
 
 
-def write_roll(table: TrackTable) -> Array:
+def write_inventory(table: TrackTable) -> Array:
     """Return the values that list a table's established tracks."""
     targets = [target for target in table.targets if target.established]
     places = np.array([(target.belief.x, target.belief.y) for target in targets]).reshape(-1, 2)
@@ -37,15 +37,17 @@ def write_roll(table: TrackTable) -> Array:
     entries = np.zeros(len(targets), _ENTRY)
     entries["id"], entries["offset"] = [target.id for target in targets], places - origin
     data = entries.tobytes()
-    return np.concatenate([[ROLL], origin, np.frombuffer(data + bytes(-len(data) % 8), "<f8")])
+    return np.concatenate([[INVENTORY], origin, np.frombuffer(data + bytes(-len(data) % 8), "<f8")])
 
 
-def read_roll(values: Array, max_tracks: int) -> dict[int, Array]:
-    """Return the places of a roll's tracks, by id."""
+def read_inventory(values: Array, max_tracks: int) -> dict[int, Array]:
+    """Return the places of a inventory's tracks, by id."""
     data = values[_HEAD:].tobytes()
     count, padding = divmod(len(data), _ENTRY.itemsize)
     if len(values) < _HEAD or padding >= 8 or count > max_tracks:
-        raise InputError(f"its {len(values)} values are no roll of at most joint.max_tracks tracks")
+        raise InputError(
+            f"its {len(values)} values are no inventory of at most joint.max_tracks tracks"
+        )
     entries = np.frombuffer(data, _ENTRY, count)
     with np.errstate(all="ignore"):
         places = values[1:_HEAD] + entries["offset"]
@@ -54,12 +56,12 @@ def read_roll(values: Array, max_tracks: int) -> dict[int, Array]:
     return dict(zip(entries["id"].tolist(), places, strict=True))
 
 
-def lacking(table: TrackTable, roll: dict[int, Array]) -> set[int]:
-    """Return the ids of the tracks that a roll of the same time lacks, or has off their bodies."""
+def lacking(table: TrackTable, inventory: dict[int, Array]) -> set[int]:
+    """Return the ids of the tracks that a inventory of the same time lacks, or has off their bodies."""
     bodies = {target.id: target.belief for target in table.targets}
     return {
         number
         for number, body in bodies.items()
-        if number not in roll
-        or math.dist((body.x, body.y), roll[number]) > min(body.length, body.width) / 2
+        if number not in inventory
+        or math.dist((body.x, body.y), inventory[number]) > min(body.length, body.width) / 2
     }

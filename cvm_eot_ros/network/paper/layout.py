@@ -10,29 +10,29 @@ from scipy.linalg.lapack import dpotrf
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.gaussian import Gaussian, join, split
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.intake import MAX_TIME
 from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.scan_checks import MAX_TIME
 from cvm_eot_ros.paper.schemes import Scheme
 from cvm_eot_ros.paper.wls import Estimate, Points
 
-_HEAD = 4  # The count, then three numbers: an `Opening`'s own, or the sender's extent.
+_HEAD = 4  # The count, then three numbers: an `OpeningValues`'s own, or the sender's extent.
 _EXTENT = 12  # its matrix and vector
 _LARGEST = 1e50
 
 
-class Opening(NamedTuple):
+class OpeningValues(NamedTuple):
     """What a node says in the rounds that open a scan."""
 
     points: int
     """The most points that it knows any sensor to have."""
-    born: float
+    started: float
     """When its estimate set out from the network file's prior. Infinite before the first scan."""
     time: float
     """The last scan time that its estimate includes."""
     estimate: Estimate
 
 
-class Layout:
+class RoundLayout:
     """Packs, checks and unpacks the values of COUNT and INFORMATION messages."""
 
     def __init__(self, scheme: Scheme) -> None:
@@ -63,19 +63,19 @@ class Layout:
         if length > _HEAD + self._width:  # The points' information, alone, is only semi-definite.
             self._check_definite(values[_HEAD + self._width :][: self._width] + 1e-6 * prior)
 
-    def pack_opening(self, opening: Opening) -> Array:
+    def pack_opening(self, opening: OpeningValues) -> Array:
         """Return the values of a COUNT message."""
-        times = (1, opening.born, opening.time) if opening.born < math.inf else (0, 0, 0)
+        times = (1, opening.started, opening.time) if opening.started < math.inf else (0, 0, 0)
         parts = [join(part.covariance, part.mean) for part in opening.estimate]
         return np.concatenate([(opening.points, *times), *parts])
 
-    def unpack_opening(self, values: Array) -> Opening:
+    def unpack_opening(self, values: Array) -> OpeningValues:
         """Undo `pack_opening`."""
-        points, begun, born, time = values[:_HEAD].tolist()
+        points, begun, started, time = values[:_HEAD].tolist()
         parts = split(values[_HEAD:-_EXTENT], self._size), split(values[-_EXTENT:], 3)
         estimate = Estimate(*(Gaussian(mean, covariance) for covariance, mean in parts))
-        born, time = (born, time) if begun else (math.inf, -math.inf)
-        return Opening(int(points), born, time, estimate)
+        started, time = (started, time) if begun else (math.inf, -math.inf)
+        return OpeningValues(int(points), started, time, estimate)
 
     def pack_share(self, points: int, extent: Array, share: Array) -> Array:
         """Return the values of an INFORMATION message."""

@@ -20,7 +20,7 @@ _MOST_PIECES = 1024  # of one summary: 2.6 MB
 _MOST_OPEN = 64  # summaries of which only some pieces have come
 
 
-def parcels(blocks: Iterable[Block]) -> Iterator[Message]:
+def to_messages(blocks: Iterable[Block]) -> Iterator[Message]:
     """Yield the messages for some blocks. That of a piece has the number of pieces as `scan`."""
     for bundle in _bundles(blocks):
         head, time = bundle[0].head, max(block.head.time for block in bundle)
@@ -46,7 +46,7 @@ def _bundles(blocks: Iterable[Block]) -> list[list[Block]]:
     return bundles
 
 
-class Pieces:
+class Reassembler:
     """Puts large summaries together again, from whichever neighbours their pieces come."""
 
     def __init__(self) -> None:

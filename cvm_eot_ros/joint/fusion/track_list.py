@@ -35,7 +35,7 @@ _HEAD = 2  # values: the number of Gaussians in a track, and of tracks
 _SIZE_SLACK = 10  # times the greatest length: a width may be longer than that, where a box turns
 
 
-class Digest(NamedTuple):
+class TrackList(NamedTuple):
     """A neighbour's tracks."""
 
     table: TrackArrays
@@ -43,7 +43,7 @@ class Digest(NamedTuple):
     """Whether the modes are the neighbour's own, and not copies of their combination."""
 
 
-def write_digest(
+def write_track_list(
     tracker: JointTracker,
     table: TrackTable,
     time: float,
@@ -95,7 +95,7 @@ def _rows(table: TrackArrays, count: int) -> Array:
     return np.hstack([table.fields.rows, weights, gaussians.reshape(len(table), -1)])
 
 
-def joined(parts: Sequence[Digest]) -> list[Digest]:
+def joined(parts: Sequence[TrackList]) -> list[TrackList]:
     """Return the parts of a digest as one full and one brief digest, at most.
 
     A track that is in several counts as it is in the last.
@@ -111,12 +111,12 @@ def joined(parts: Sequence[Digest]) -> list[Digest]:
         if any(map(len, tables)):
             fields = TrackFields.joined([table.fields for table in tables])
             beliefs = np.concatenate([table.beliefs for table in tables])
-            wholes.append(Digest(TrackArrays(tables[0].time, beliefs, fields), full))
+            wholes.append(TrackList(TrackArrays(tables[0].time, beliefs, fields), full))
     return wholes
 
 
-def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
-    """Undo `write_digest`, refusing what no node of this network could have made."""
+def read_track_list(tracker: JointTracker, values: Array, time: float) -> TrackList:
+    """Undo `write_track_list`, refusing what no node of this network could have made."""
     if len(values) <= _HEAD or values[0] not in (1, MODES + 1) or not values[1] >= 1:
         raise InputError("its values are no table of tracks")
     if values[1] > tracker.joint.max_tracks:
@@ -133,7 +133,7 @@ def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
     factors[..., _ROWS, _COLUMNS] = triangles
     covariance = covariance_from(factors)
     fields = TrackFields(own.copy())
-    _check_lives(fields, time, tracker)
+    _check_fields(fields, time, tracker)
     _check_beliefs(weights, mean, covariance, largest_size=_SIZE_SLACK * tracker.joint.length[1])
 
     beliefs = np.ones((tracks, MODES + 1, 1 + STATE + STATE**2))
@@ -142,10 +142,10 @@ def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
     stack = TrackArrays(time, beliefs, fields)
     if not all(is_plausible(target, tracker.params) for target in stack.targets()):
         raise InputError("a track's probabilities are impossible")
-    return Digest(stack, full=count > 1)
+    return TrackList(stack, full=count > 1)
 
 
-def _check_lives(fields: TrackFields, time: float, tracker: JointTracker) -> None:
+def _check_fields(fields: TrackFields, time: float, tracker: JointTracker) -> None:
     ids = fields.id
     if ((ids < 1) | (ids > LARGEST_ID) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
         raise InputError("a track's id is impossible, or repeated")

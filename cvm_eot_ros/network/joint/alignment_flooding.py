@@ -1,4 +1,4 @@
-"""Spreading the sensors' standings: STANDINGS messages, and the checks on them.
+"""Spreading the sensors' standings: ALIGNMENT messages, and the checks on them.
 
 A standing holds from one of its sensor's scans on, and travels ahead of that scan's summary. So all
 nodes act on it at the same scan time, live and offline alike.
@@ -13,16 +13,16 @@ import numpy as np
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.alignment.correction import Correction
 from cvm_eot_ros.joint.alignment.standing import APART, Standing
-from cvm_eot_ros.network.intake import MAX_COORDINATE, MAX_TIME
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
 from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
 
 _WIDTH = 4 + len(Correction._fields)
 
 
-class _Entry(NamedTuple):
+class _Announcement(NamedTuple):
     since: float
     """The stamp from which it holds."""
     keys: int
@@ -30,7 +30,7 @@ class _Entry(NamedTuple):
     standing: Standing
 
 
-class Roster:
+class AlignmentFlooding:
     """The latest standing of each sensor within the hop limit."""
 
     def __init__(self, network: Network, links: Links) -> None:
@@ -41,12 +41,12 @@ class Roster:
         keys = own.position, own.roll, own.pitch, own.yaw, own.clock_offset, own.surveyed
         self._keys = zlib.crc32(repr(keys).encode())
         self._links = links
-        self._entries: dict[str, _Entry] = {}
-        self._waiting: dict[str, _Entry] = {}
+        self._entries: dict[str, _Announcement] = {}
+        self._waiting: dict[str, _Announcement] = {}
 
     def announce(self, standing: Standing, since: float) -> None:
         """Tell everyone this node's standing."""
-        self._entries[self._links.node] = _Entry(since, self._keys, standing)
+        self._entries[self._links.node] = _Announcement(since, self._keys, standing)
         self._send([self._links.node])
 
     def tell_all(self) -> None:
@@ -80,9 +80,9 @@ class Roster:
         entries = ((self._links.numbers[name], self._entries[name]) for name in names)
         rows = [(n, e.since, e.keys, e.standing.level, *e.standing.correction) for n, e in entries]
         if rows:
-            self._links.send(Message(Kind.STANDINGS, values=np.array(rows).ravel()))
+            self._links.send(Message(Kind.ALIGNMENT, values=np.array(rows).ravel()))
 
-    def _read(self, message: Message) -> Iterator[tuple[str, _Entry]]:
+    def _read(self, message: Message) -> Iterator[tuple[str, _Announcement]]:
         names = self._links.names
         if message.values.size % _WIDTH or message.values.size > _WIDTH * len(names):
             raise InputError("its size does not fit a list of standings")
@@ -91,4 +91,4 @@ class Roster:
             if not (known and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
                 raise InputError("a standing is impossible")
             standing = Standing(int(level), Correction(*numbers))
-            yield names[int(number)], _Entry(since, int(keys), standing)
+            yield names[int(number)], _Announcement(since, int(keys), standing)

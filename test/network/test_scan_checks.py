@@ -3,7 +3,7 @@ import pytest
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
-from cvm_eot_ros.network.intake import MAX_POINTS, check_scan, restrict
+from cvm_eot_ros.network.scan_checks import MAX_POINTS, check_scan, restrict
 from cvm_eot_ros.settings.sensor import Sensor
 
 POINTS = np.array([[1.0, 0, 0], [3, 1, 1], [3, 3, 2], [1, 3, 3], [9, 0, 1]])

@@ -8,7 +8,7 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.noise import NoiseCheck, point_noise
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.wls import Wls
@@ -21,16 +21,16 @@ def wls_settings(network: Network) -> Wls:
     return network.wls
 
 
-class Belief:
+class NodeEstimate:
     """A node's estimate of the one object."""
 
-    def __init__(self, model: WlsModel, network: Network, ledger: Ledger) -> None:
+    def __init__(self, model: WlsModel, network: Network, context: AgentContext) -> None:
         self.model = model
         self.estimate = model.prior()
         self.time = -math.inf
         """The last scan time that the estimate includes."""
         self._sensors = network.sensors
-        self._ledger = ledger
+        self._context = context
         self._checks = {name: NoiseCheck(name) for name in network.sensors}
 
     def predicted(self, time: float) -> Estimate:
@@ -50,10 +50,10 @@ class Belief:
         points = self.select(scan, predicted)
         count, cap = len(points.positions), self.model.settings.max_points
         if count == cap < len(scan.points):
-            self._ledger.counts["thinned_scans"] += 1
-            self._ledger.warn(f"Scans of {scan.sensor} are thinned to wls.max_points, {cap}.")
+            self._context.counts["thinned_scans"] += 1
+            self._context.warn(f"Scans of {scan.sensor} are thinned to wls.max_points, {cap}.")
         if count and self.model.at_floor(predicted):
-            self._ledger.warn(
+            self._context.warn(
                 "A size has shrunk to its floor, wls.size_floor. A likely cause is that "
                 f"sensors.{scan.sensor}.noise is too high."
             )
@@ -62,10 +62,10 @@ class Belief:
             check = self._checks[scan.sensor]
             warning = check.add(np.array([count]), (offsets.T @ offsets)[None], points.noise[None])
             if warning:
-                self._ledger.warn(warning)
+                self._context.warn(warning)
         return points
 
-    def sound(self, estimate: Estimate) -> bool:
+    def is_finite(self, estimate: Estimate) -> bool:
         """Tell whether an update gave usable numbers, and take note if not."""
         if all(np.abs(array).max() < 1e50 for part in estimate for array in part):
             return True
@@ -75,7 +75,7 @@ class Belief:
     def note_failure(self) -> None:
         """Take note of an update that broke down."""
         text = "An update overflowed and was skipped: points lie far from the object. Set wls.gate."
-        self._ledger.note("dropped_updates", "", text)
+        self._context.record_problem("dropped_updates", "", text)
 
 
 def stack(parts: Sequence[Points]) -> Points:
