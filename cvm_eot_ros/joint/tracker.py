@@ -19,7 +19,7 @@ from cvm_eot_ros.joint.tracks.classification import class_evidence_size
 from cvm_eot_ros.joint.tracks.motion import update_fronts
 from cvm_eot_ros.joint.tracks.publishing import published
 from cvm_eot_ros.joint.tracks.table import TrackTable
-from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.settings.network import Network, sensor_id
 
 
 class JointTracker:
@@ -28,7 +28,6 @@ class JointTracker:
     def __init__(self, network: Network) -> None:
         self.joint = network.joint
         self.params = Parameters(network.joint)
-        self.sources = {name: number for number, name in enumerate(sorted(network.sensors))}
         self.field_count = TrackFields.WIDTH + class_evidence_size(self.params)
 
     def empty(self) -> TrackTable:
@@ -55,8 +54,8 @@ class JointTracker:
         params, interval, refused = self.params, time - table.time, table.refused
         targets = steps.predict(table.targets, time, interval, params)
         for summary in sorted(summaries, key=attrgetter("sensor")):
-            model, sensor_id = measurement_model(summary.model), self.sources[summary.sensor]
-            targets, more = steps.update(targets, summary, model, sensor_id, time, params)
+            model, sensor = measurement_model(summary.model), sensor_id(summary.sensor)
+            targets, more = steps.update(targets, summary, model, sensor, time, params)
             refused += more
         update_fronts(targets, min(interval, params.times.coast), params)
         return TrackTable(time, targets, refused)

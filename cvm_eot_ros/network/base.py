@@ -8,8 +8,10 @@ from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Health, Output, Watcher
 from cvm_eot_ros.network.context import AgentContext
+from cvm_eot_ros.network.handshake import Handshake
 from cvm_eot_ros.network.links import Links
-from cvm_eot_ros.network.messages import Message
+from cvm_eot_ros.network.membership import Membership
+from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.network.scan_checks import check_scan, restrict
 from cvm_eot_ros.network.synchroniser import WaitPolicy
@@ -25,10 +27,10 @@ _LOSSLESS_BACKLOG = 1000  # scans, under a feeder or of a sensor that is subscri
 class BaseAgent(ABC):
     """An `Agent` but for its filter. Subclasses set up all their filter's state in `_begin`."""
 
-    def __init__(self, network: Network, node: str, lockstep: bool) -> None:
+    def __init__(self, network: Network, members: Membership, lockstep: bool) -> None:
         exchange = network.exchange
         self._network = network
-        self._node = node
+        self._node = node = members.node
         self._sensors = tuple(network.sensors) if network.filter == "cwlsf" else (node,)
         lossless = lockstep or any(network.sensors[name].reliable for name in self._sensors)
         self._policy = WaitPolicy(
@@ -39,7 +41,8 @@ class BaseAgent(ABC):
             backlog=_LOSSLESS_BACKLOG if lossless else exchange.backlog,
         )
         self._context = AgentContext()
-        self._links = Links(network, node, self._context)
+        self._links = Links(network, members, self._context)
+        self._handshake = Handshake(self._links, self._context, exchange.deadline)
         self._time_gate = TimeGate(
             self._links,
             self._context,
@@ -101,8 +104,13 @@ class BaseAgent(ABC):
         """Take a message, which may be late, repeated or malformed."""
         self._context.set_clock(now)
         self._context.counts["messages_received"] += 1
-        if self._links.admit(message):
-            self._time_gate.offer(message, self._context.now)
+        if self._links.admit_sender(message):
+            if message.kind == Kind.DESCRIPTION:
+                self._links.deliver(message, self._handshake.receive)
+            else:
+                self._handshake.ask_if_due(message)
+                if self._links.admit(message):
+                    self._time_gate.offer(message, self._context.now)
         return self._context.take_output()
 
     def on_time(self, now: float) -> Output:

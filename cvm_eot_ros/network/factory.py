@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.agent import Agent
+from cvm_eot_ros.network.membership.listed import ListedMembership
 from cvm_eot_ros.network.paper.centre import CentreAgent
 from cvm_eot_ros.network.paper.consensus import ConsensusAgent
 from cvm_eot_ros.settings.network import Network
@@ -24,10 +25,11 @@ def make_agent(
     if node not in network.nodes:
         raise InputError(f"{node!r} is no node of this network: {', '.join(network.nodes)}.")
     if network.filter == "cwlsf":
-        return CentreAgent(network, lockstep)
+        return CentreAgent(network, ListedMembership(network, node), lockstep)
     if network.filter != "joint":
-        return ConsensusAgent(network, node, lockstep)
+        return ConsensusAgent(network, ListedMembership(network, node), lockstep)
     # Imported here, to spare the other filters' nodes its start-up time and memory.
     from cvm_eot_ros.network.joint.agent import JointAgent
+    from cvm_eot_ros.network.membership.described import DescribedMembership
 
-    return JointAgent(network, node, lockstep, tracker)
+    return JointAgent(network, DescribedMembership(network, node), lockstep, tracker)

@@ -17,7 +17,7 @@ from cvm_eot_ros.network.agent import Agent, Health, Output, Watcher
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults
 from cvm_eot_ros.network.joint.shared import SharedTracker
-from cvm_eot_ros.network.messages import Message
+from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 _Event = Scan | Message | None
@@ -61,6 +61,8 @@ class InProcessNetwork:
         faults.check(network)
         self._lockstep = lockstep and not faults.clock_offsets
         self._random = random.Random(faults.seed)
+        # The handshake has a stream of its own, so that it does not shift the filters' losses.
+        self._handshake_random = random.Random(f"handshake {faults.seed}")
         self._tracker = SharedTracker(network) if share_work and network.filter == "joint" else None
         self._hosts = {n: _Host(n, faults.clock_offsets.get(n, 0.0)) for n in network.nodes}
         self._events: list[tuple[float, int, _Host, _Event]] = []
@@ -197,7 +199,8 @@ class InProcessNetwork:
                 self._schedule(deadline, host, None)
 
     def _broadcast(self, sender: str, message: Message) -> None:
-        faults, chance = self._faults, self._random.random
+        stream = self._handshake_random if message.kind == Kind.DESCRIPTION else self._random
+        faults, chance = self._faults, stream.random
         for receiver in self._network.neighbours[sender]:
             if chance() < faults.survival(sender, receiver, self._now - self._rewound):
                 for _ in range(1 + (chance() < faults.duplication)):

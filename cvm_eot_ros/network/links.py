@@ -1,37 +1,32 @@
 """A node's ends of its links: who is there, whose messages count, and how soon to ask again."""
 
-import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.context import AgentContext
-from cvm_eot_ros.network.messages import EPOCHS, VERSION, Kind, Message
+from cvm_eot_ros.network.membership import Membership
+from cvm_eot_ros.network.messages import EPOCHS, VERSION, Kind, Message, sensor_ids
 from cvm_eot_ros.network.scan_checks import MAX_TIME
-from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.network.shared_settings import settings_hash, shared_settings
+from cvm_eot_ros.network.topology import routes_of
+from cvm_eot_ros.settings.checks import MAX_SENSORS
+from cvm_eot_ros.settings.network import Network, sensor_id
 
 _HELLO_DURATION = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
 _HELLO_INTERVAL = 0.25  # seconds
 _LOSS_MEMORY = 20  # deadlines for which a link that has lost a message counts as lossy
 
 
-def _settings_hash(network: Network) -> int:
-    """Return 64 bits that stand for the settings on which neighbours must agree."""
-    if network.filter == "joint":
-        shared: object = (network.joint, network.exchange.hops)
-    else:
-        shared = (network.wls, sorted(network.neighbours.items()))
-    text = repr((network.filter, network.world, sorted(network.sensors), shared))
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "big")
-
-
 class Links:
     """Stamps the messages that go out, and checks the sender and clock of those that come in."""
 
-    def __init__(self, network: Network, node: str, context: AgentContext) -> None:
-        self.node = node
-        self.neighbours = network.neighbours[node] if network.filter != "cwlsf" else ()
-        self.names = sorted(network.sensors)
-        self.numbers = {name: number for number, name in enumerate(self.names)}
+    def __init__(self, network: Network, members: Membership, context: AgentContext) -> None:
+        self.members, self.node, self._id = members, members.node, sensor_id(members.node)
+        self.routes = routes_of(members)
+        self.settings = shared_settings(network, members)
+        self.hash = settings_hash(self.settings)
+        self.differences: dict[str, str] = {}  # This is why each neighbour's hash is another.
         self.epoch = 0
         self.heard: dict[str, float] = {}
         """When each neighbour's last message came."""
@@ -40,7 +35,6 @@ class Links:
         self.next_hello: float | None = None
         self._context = context
         self._exchange = network.exchange
-        self._settings = _settings_hash(network)
         self._ahead: tuple[int, ...] = ()
         self._sent_at = -math.inf
         self._overdue: dict[str, float] = {}
@@ -49,6 +43,11 @@ class Links:
         self._usual_age = 0.0
         """Of the messages that come: the links' delay, give or take the clocks' skew."""
         self._hello_until = self._lossy_until = -math.inf
+
+    @property
+    def neighbours(self) -> tuple[str, ...]:
+        """The sensors that this node is linked to. The fusion centre has none."""
+        return self.members.links.get(self.node, ())
 
     @property
     def unheard(self) -> list[str]:
@@ -66,17 +65,9 @@ class Links:
         """The usual seconds from a message to its answer. Skew between clocks distorts it."""
         return 2 * self._usual_age
 
-    def numbered(self, names: Iterable[str]) -> tuple[int, ...]:
-        """Return sensors as a message lists them."""
-        return tuple(self.numbers[name] for name in names)
-
-    def named(self, numbers: Iterable[int]) -> list[str]:
-        """Undo `numbered`, leaving out what is repeated or unknown."""
-        return [self.names[n] for n in sorted(set(numbers)) if 0 <= n < len(self.names)]
-
     def asks_me(self, message: Message) -> bool:
         """Tell whether the sender is waiting for this node."""
-        return self.numbers[self.node] in message.missing
+        return self._id in message.missing
 
     def send(self, message: Message) -> None:
         """Send a message, of which only the kind and content need be set, to all neighbours."""
@@ -85,7 +76,7 @@ class Links:
         context = self._context
         message = message._replace(
             sender=self.node,
-            settings=self._settings,
+            settings=self.hash,
             epoch=self.epoch,
             sent=context.host_time,
             ahead=self._ahead,
@@ -93,7 +84,8 @@ class Links:
         context.output.messages.append(message)
         context.counts["messages_sent"] += 1
         context.counts["bytes_sent"] += message.size
-        self._sent_at = context.now
+        if message.kind != Kind.DESCRIPTION:  # That is no heartbeat: `admit` never sees it.
+            self._sent_at = context.now
 
     def start(self) -> None:
         """Begin to say hello."""
@@ -107,7 +99,7 @@ class Links:
         if self.next_hello is not None and now >= self.next_hello:
             self.next_hello = None
             if self.unheard and now < self._hello_until:
-                self.send(Message(Kind.HELLO, missing=self.numbered(self.unheard)))
+                self.send(Message(Kind.HELLO, missing=sensor_ids(self.unheard)))
                 self.next_hello = now + _HELLO_INTERVAL
 
     def heartbeat(self) -> None:
@@ -127,15 +119,24 @@ class Links:
         text = f"{self.node} refused a message from {message.sender}: {reason}."
         self._context.record_problem(f"refused_{kind}", message.sender, text)
 
+    def deliver(self, message: Message, take: Callable[[Message], None]) -> bool:
+        """Pass a message to `take`. If that raises `InputError`, refuse it and return False."""
+        try:
+            take(message)
+        except InputError as error:
+            self.refuse(message, "malformed", str(error))
+            return False
+        return True
+
     def refuse_stamp(self, message: Message, lead: float) -> None:
         """Count a message as refused because its stamp leads this node's present by so much."""
         side = "ahead" if lead > 0 else "behind"
         self.refuse(message, "stamp", f"its stamp is {abs(lead):.3g} s {side}; check its clock")
 
-    def admit(self, message: Message) -> bool:
-        """Tell whether a message is from a neighbour that shares this node's settings and clock."""
+    def admit_sender(self, message: Message) -> bool:
+        """Tell whether a message is from a neighbour that speaks this version of the protocol."""
         sender = message.sender
-        if sender not in self.neighbours:
+        if not self.members.admits(sender):
             text = f"{self.node} refused a message from {sender[:64]!r}, which is no neighbour."
             self._context.record_problem("refused_sender", "", text)
             return False
@@ -143,8 +144,14 @@ class Links:
             reason = f"it speaks version {message.version} of the protocol, not {VERSION}"
             self.refuse(message, "settings", reason)
             return False
-        if message.settings != self._settings:
-            self.refuse(message, "settings", "it runs another network file, filter or release")
+        return True
+
+    def admit(self, message: Message) -> bool:
+        """Tell whether a neighbour's message is in range, and has our settings and clock."""
+        sender = message.sender
+        if message.settings != self.hash:
+            unknown = "it runs another filter, or the same with other settings"
+            self.refuse(message, "settings", self.differences.get(sender, unknown))
             return False
         if not (
             abs(message.sent) <= MAX_TIME
@@ -152,7 +159,7 @@ class Links:
             and 0 <= message.scan < 2**62
             and 0 <= message.epoch < EPOCHS
             and message.values.ndim == 1
-            and len(message.missing) + len(message.ahead) <= 2 * len(self.names)
+            and len(message.missing) + len(message.ahead) <= 2 * MAX_SENSORS
         ):
             self.refuse(message, "malformed", "a stamp, a counter or a list is out of range")
             return False
@@ -193,12 +200,12 @@ class Links:
         """
         lead = message.sent - self._context.host_time
         self._usual_age += (max(-lead, 0) - self._usual_age) / 4
-        number = self.numbers[message.sender]
+        number = sensor_id(message.sender)
         ahead = lead > self._exchange.max_skew
         if ahead != (number in self._ahead):
             self._ahead = tuple(sorted(set(self._ahead) ^ {number}))
             self.send(Message(Kind.ALIVE))
-        if not ahead and self.numbers[self.node] not in message.ahead:
+        if not ahead and self._id not in message.ahead:
             return True
         self._context.record_problem(
             "refused_skew",

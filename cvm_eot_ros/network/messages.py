@@ -1,13 +1,15 @@
 """The one message that neighbours exchange. msg/Consensus.msg has the same fields."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.settings.network import sensor_id
 
-VERSION = 2
+VERSION = 3
 """Of the protocol. To be raised with any change to what a message's `values` mean."""
 EPOCHS = 2**31
 
@@ -24,6 +26,7 @@ class Kind(IntEnum):
     TRACKS = 6
     REQUEST = 7
     ALIGNMENT = 8
+    DESCRIPTION = 9
 
 
 class Message(NamedTuple):
@@ -49,3 +52,8 @@ class Message(NamedTuple):
         """Its bytes as CDR, to within the padding."""
         numbers = len(self.missing) + len(self.ahead)
         return 76 + len(self.sender) + 8 * self.values.size + 4 * numbers
+
+
+def sensor_ids(names: Iterable[str]) -> tuple[int, ...]:
+    """Return sensors as a message lists them."""
+    return tuple(map(sensor_id, names))

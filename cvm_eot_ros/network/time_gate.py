@@ -8,7 +8,6 @@ moment, and the own sensor has the last word.
 from collections import deque
 from collections.abc import Callable
 
-from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import EPOCHS, Kind, Message
@@ -72,13 +71,8 @@ class TimeGate:
             else:
                 self._refuse(message)
             return
-        try:
-            self._take(message)
-        except InputError as error:
-            links.refuse(message, "malformed", str(error))
-        else:
-            if timed:
-                self.clock.add_heard(message.time, now)
+        if links.deliver(message, self._take) and timed:
+            self.clock.add_heard(message.time, now)
 
     def offer_held(self) -> None:
         """Offer again what is held back."""

@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from cvm_eot_ros.settings.declare import Covariance, KeyPath, SettingError, nearest
-from cvm_eot_ros.settings.network import CENTRE, Network
+from cvm_eot_ros.settings.network import CENTRE, Network, sensor_id
 from cvm_eot_ros.settings.sensor import Sensor
 from cvm_eot_ros.settings.wls import Wls
 
@@ -116,8 +116,12 @@ def check(network: Network) -> None:
         raise SettingError(("sensors",), f"expected 1 to {MAX_SENSORS} sensors, found {count}")
     if network.frame is not None and not re.fullmatch(r"/?[^\s/]\S*", network.frame):
         raise SettingError(("frame",), f"{network.frame!r} is not a valid frame name")
+    names: dict[int, str] = {}
     for name, sensor in network.sensors.items():
         _check_sensor(name, sensor)
+        if (other := names.setdefault(sensor_id(name), name)) != name:
+            why = f"its id, the CRC-32 of its name, is also that of {other}; rename one of them"
+            raise SettingError(("sensors", name), why)
     _check_links(network)
     if network.wls is not None:
         _check_wls(network.wls, max(map(len, network.neighbours.values())))

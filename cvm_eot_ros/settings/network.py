@@ -1,5 +1,6 @@
 """The top-level keys of the network file."""
 
+import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -96,6 +97,19 @@ class Network:
         """Return the absolute name of the topic with the pose of a sensor's platform, if any."""
         topic = self.sensors[sensor].pose_topic
         return None if topic is None else _absolute(topic, sensor)
+
+
+def sensor_id(name: str) -> int:
+    """Return the number by which messages name a sensor: the CRC-32 of its name.
+
+    It depends on no file, so a sensor can be added without renumbering the others.
+    """
+    return zlib.crc32(name.encode())
+
+
+def is_sensor_id(number: float) -> bool:
+    """Tell whether a number in a message can be a `sensor_id`."""
+    return 0 <= number < 2**32 and number % 1 == 0
 
 
 def _absolute(topic: str, namespace: str) -> str:

@@ -131,7 +131,7 @@ def test_a_moving_sensor_is_left_as_it_is(no_tracks):
     assert (states(health), warnings) == (["reference", "left_as_is", "agrees"], [])
 
 
-@pytest.mark.parametrize("damage", [lambda v: v[:-1], lambda v: v * np.nan, lambda v: v + 99])
+@pytest.mark.parametrize("damage", [lambda v: v[:-1], lambda v: v * np.nan, lambda v: v + 0.5])
 def test_a_malformed_standing_is_refused(damage, no_tracks):
     content, frames = street(3)
     nodes = bench(build_network(content))

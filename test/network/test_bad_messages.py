@@ -10,7 +10,7 @@ from cvm_eot_ros.joint.central import CentralTracker
 from cvm_eot_ros.joint.fusion.track_list import write_track_list
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.network.factory import make_agent
-from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.messages import VERSION, Kind, Message
 
 SCANS = scans(["n0", "n1"], 14)
 CARRIERS = [
@@ -113,7 +113,7 @@ def test_a_node_with_other_settings_is_left_out(filter):
     nodes.agents["n1"] = make_agent(other, "n1", lockstep=False)
     nodes.play(SCANS)
     assert times(nodes.reports["n0"]) == times(SCANS[::2])
-    assert any("n1" in text and "another network" in text for text in nodes.health("n0").problems)
+    assert any("n1" in text and "there and" in text for text in nodes.health("n0").problems)
 
 
 # As release 1.0.0 sends a scan of n1 with one cluster: plain numbers, where bytes now follow.
@@ -121,12 +121,13 @@ OLD_SUMMARY = [17, 1, 0.8, 0.7, 5, -20, 0, 1, 8, 3, 1.6, 0.9, 0.4, 0.1, 0.3, 0.0
 
 
 @pytest.mark.parametrize("filter", DISTRIBUTED)
-def test_a_node_of_the_first_protocol_is_named_and_left_out(sound, filter):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_node_of_an_earlier_protocol_is_named_and_left_out(sound, filter, version):
     settings, own = sound[filter][0], [scan for scan in SCANS if scan.sensor == "n0"]
     alone, nodes = bench(settings), bench(settings)
     alone.cut = nodes.cut = {"n1"}
     alone.play(own)
-    old = Message(Kind.HELLO, 1, "n1", nodes.sent[0].settings, missing=(0,))
+    old = Message(Kind.HELLO, version, "n1", nodes.sent[0].settings, missing=(0,))
     for scan in own:
         nodes.play([scan])
         nodes.inject("n0", old._replace(sent=nodes.now))
@@ -137,7 +138,10 @@ def test_a_node_of_the_first_protocol_is_named_and_left_out(sound, filter):
     assert_same(nodes.reports["n0"], alone.reports["n0"], 0)
     health = nodes.health("n0")
     assert health.counts["refused_settings"] == 2 * len(own)
-    assert any("n1" in text and "version 1" in text for text in health.problems)
+    assert any(
+        "n1" in text and f"version {version} of the protocol, not {VERSION}" in text
+        for text in health.problems
+    )
     assert len(nodes.warnings) == 1
 
 

@@ -43,8 +43,12 @@ def test_a_message_recorded_by_the_first_release_still_opens():
 
 
 def test_the_kinds_and_fields_are_those_of_the_ros_message():
-    named = [
-        kind for kind in Kind if kind != Kind.ALIGNMENT
-    ]  # It came after the message was fixed.
-    assert all(getattr(conversion.Consensus, kind.name) == kind for kind in named)
+    constants, _ = ros2_types().fielddefs["cvm_eot_ros/msg/Consensus"]
+    assert {name: value for name, _, value in constants} == {kind.name: kind for kind in Kind}
     assert set(conversion.Consensus.get_fields_and_field_types()) == set(Message._fields)
+
+
+def test_the_type_hash_is_that_of_the_first_release():
+    assert ros2_types().hash_rihs01("cvm_eot_ros/msg/Consensus") == (
+        "RIHS01_70bdadf880a30d528c78dc96da669b44a1c736d80fbc4b55dae2c5b52495f98c"
+    )

@@ -67,8 +67,10 @@ def test_loss_delay_duplication_and_reordering_change_nothing():
 
 def test_a_sound_network_repeats_nothing():
     _, health, _ = run(network("dwlsf", 4), scans(["n0"], 10), Faults(delay=0.005))
-    hellos, rounds = 3, 2 + 3 * 2
-    assert {h.counts["messages_sent"] for h in health.values()} == {hellos + 10 * rounds}
+    hellos, descriptions, rounds = 3, 3, 2 + 3 * 2
+    assert {h.counts["messages_sent"] for h in health.values()} == {
+        hellos + descriptions + 10 * rounds
+    }
 
 
 def test_a_silent_neighbour_costs_one_deadline():

@@ -15,6 +15,7 @@ from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
 from cvm_eot_ros.joint.tracks.table import table_of
 from cvm_eot_ros.network.joint.replay import ReplayBuffer
+from cvm_eot_ros.settings.network import sensor_id
 
 NOW = 10.0
 ROUNDED = 8 * PRECISION  # of a weight, which goes as a product of eight variances
@@ -26,7 +27,9 @@ def track(id=1, x=0, y=0, vx=0, yaw=0, size=(4, 2), inflation=1, **fields):
     """A confirmed track, seen just now. The yaw is in degrees."""
     record = TrackFields(np.zeros((1, TRACKER.field_count)))
     usual = {"id": id, "last_seen": NOW, "hits": 30, "existence": 8, "mean_points": 5}
-    for name, value in (usual | {"confirmed": 1, "established": 1} | fields).items():
+    for name, value in (
+        usual | {"confirmed": 1, "established": 1, "last_sensor": sensor_id("n0")} | fields
+    ).items():
         setattr(record, name, value)
     return [x, y, vx, 0, np.radians(yaw), *size, 0], np.diag(inflation * VARIANCES), record.rows[0]
 
@@ -217,7 +220,9 @@ def test_a_roll_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():
 
 
 def test_only_confirmed_tracks_of_near_sensors_are_sent():
-    tracks = table(track(1), track(2, x=20, confirmed=0), track(3, x=40, last_sensor=1))
+    tracks = table(
+        track(1), track(2, x=20, confirmed=0), track(3, x=40, last_sensor=sensor_id("n1"))
+    )
     assert sent(tracks).table.fields.id.tolist() == [1]
 
 
@@ -238,3 +243,9 @@ def test_only_confirmed_tracks_of_near_sensors_are_sent():
 def test_impossible_tracks_are_refused(tracks, cause):
     with pytest.raises(InputError, match=cause):
         sent(table(*tracks))
+
+
+def test_a_track_of_an_impossible_sensor_is_refused(monkeypatch):
+    monkeypatch.setattr("cvm_eot_ros.joint.fusion.track_list.sensor_id", lambda name: -1)
+    with pytest.raises(InputError, match="id of a track's sensor"):
+        sent(table(track(last_sensor=-1)))

@@ -16,6 +16,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.summaries.summary import FARTHEST
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+from cvm_eot_ros.wire import to_values
 
 INVENTORY = 0
 """The first value of a inventory, where a digest has its number of Gaussians."""
@@ -36,8 +37,7 @@ def write_inventory(table: TrackTable) -> Array:
     origin = places[0] if targets else np.zeros(2)
     entries = np.zeros(len(targets), _ENTRY)
     entries["id"], entries["offset"] = [target.id for target in targets], places - origin
-    data = entries.tobytes()
-    return np.concatenate([[INVENTORY], origin, np.frombuffer(data + bytes(-len(data) % 8), "<f8")])
+    return np.concatenate([[INVENTORY], origin, to_values(entries.tobytes())])
 
 
 def read_inventory(values: Array, max_tracks: int) -> dict[int, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array, Mask
+from cvm_eot_ros.wire import inflate, to_values
 
 PRECISION = 2.0**-13
 """The largest relative error of a rounded number, which keeps three of its eight bytes."""
@@ -18,19 +19,13 @@ def deflate_rows(rows: Array, exact: Mask) -> Array:
     half = np.uint64(1) << (_DROPPED - np.uint64(1))
     bits = np.where(exact[:, None], bits, (bits + half) >> _DROPPED << _DROPPED).astype("<u8")
     # Byte by byte and then column by column, so that like lies beside like.
-    data = zlib.compress(bits.view(np.uint8).reshape(-1, 8).T.tobytes())
-    return np.frombuffer(data + bytes(-len(data) % 8), "<f8")
+    return to_values(zlib.compress(bits.view(np.uint8).reshape(-1, 8).T.tobytes()))
 
 
 def inflate_rows(values: Array, count: int, width: int) -> Array:
     """Undo `deflate_rows`, for rows of a known shape."""
-    unpacker, size, data = zlib.decompressobj(), 8 * count * width, values.tobytes()
-    try:
-        planes = unpacker.decompress(data, size + 1)
-    except zlib.error:
-        planes = b""
-    padding = unpacker.unused_data
-    if len(planes) != size or not unpacker.eof or len(padding) >= 8 or any(padding):
+    planes = inflate(values.tobytes(), 8 * count * width)
+    if len(planes) != 8 * count * width:
         raise InputError("its tracks are damaged")
     columns = np.frombuffer(planes, np.uint8).reshape(8, -1).T.copy().view("<f8")
     return columns.reshape(width, count).T.astype(np.float64, order="C")

@@ -27,6 +27,7 @@ from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
 from cvm_eot_ros.joint.tracks.classification import is_plausible
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+from cvm_eot_ros.settings.network import is_sensor_id, sensor_id
 
 _ROWS, _COLUMNS = np.tril_indices(STATE)
 _GAUSSIAN = STATE + len(_ROWS)  # a mean, and the factors of its covariance
@@ -56,7 +57,7 @@ def write_track_list(
     They come in parts of at most `room` values, or else of one track. The number of Gaussians in
     each row comes first. A resting track has one mode that matters, and so is always brief.
     """
-    near = {tracker.sources[name] for name in sources}
+    near = {sensor_id(name) for name in sources}
     wanted = [t for t in table.targets if t.last_sensor in near and t.confirmed and t.established]
     stack = arrays_of(time, tracker.predict(TrackTable(table.time, wanted), time).targets)
     whole = full & ~stack.fields.static
@@ -149,8 +150,8 @@ def _check_fields(fields: TrackFields, time: float, tracker: JointTracker) -> No
     ids = fields.id
     if ((ids < 1) | (ids > LARGEST_ID) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
         raise InputError("a track's id is impossible, or repeated")
-    if not set(fields.last_sensor.tolist()) <= set(tracker.sources.values()):
-        raise InputError("a track was seen by an unknown sensor")
+    if not all(map(is_sensor_id, fields.last_sensor.tolist())):
+        raise InputError("the id of a track's sensor is impossible")
     in_order = (fields.first_seen <= fields.last_seen) & (fields.last_seen <= time)
     if not (in_order & fields.confirmed & (fields.hits > 0) & (fields.mean_points > 0)).all():
         raise InputError("a track's history is impossible")

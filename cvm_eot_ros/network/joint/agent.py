@@ -17,7 +17,8 @@ from cvm_eot_ros.network.joint.relay import Relay
 from cvm_eot_ros.network.joint.replay import ReplayBuffer
 from cvm_eot_ros.network.joint.shared import SharedTracker
 from cvm_eot_ros.network.joint.track_exchange import TrackExchange
-from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.membership import Membership
+from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 from cvm_eot_ros.network.synchroniser import ScanSynchroniser
 from cvm_eot_ros.settings.network import Network
 
@@ -26,9 +27,9 @@ class JointAgent(BaseAgent):
     """Summarises its own scans, relays everyone's, and tracks from all of them in one order."""
 
     def __init__(
-        self, network: Network, node: str, lockstep: bool, tracker: JointTracker | None
+        self, network: Network, members: Membership, lockstep: bool, tracker: JointTracker | None
     ) -> None:
-        super().__init__(network, node, lockstep)
+        super().__init__(network, members, lockstep)
         self._tracker = tracker or JointTracker(network)
         self._begin()
 
@@ -38,12 +39,10 @@ class JointAgent(BaseAgent):
         shared = self._tracker.unpack if isinstance(self._tracker, SharedTracker) else unpack
         self._relay = Relay(network, links, self._context, shared)
         self._synchroniser = ScanSynchroniser[ScanSummary](
-            self._relay.reach, self._policy, self._context
+            links.routes.reach, self._policy, self._context
         )
         self._buffer = ReplayBuffer(self._tracker, network.exchange.lag)
-        self._track_exchange = TrackExchange(
-            network, self._tracker, self._buffer, links, self._relay.shared_reach
-        )
+        self._track_exchange = TrackExchange(network, self._tracker, self._buffer, links)
         self._aligning = Aligning(network, links, self._context)
         self._scans: deque[Scan] = deque()
         self._next_request: float | None = None
@@ -161,7 +160,7 @@ class JointAgent(BaseAgent):
     def _request(self) -> None:
         """Ask the neighbours for the scans that the next scan time is waiting for."""
         links, now = self._links, self._context.now
-        missing = links.numbered(name for name in self._synchroniser.missing if name != self._node)
+        missing = sensor_ids(name for name in self._synchroniser.missing if name != self._node)
         if not missing:
             self._next_request = None
         elif self._next_request is None:

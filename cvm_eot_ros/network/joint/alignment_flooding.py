@@ -16,8 +16,8 @@ from cvm_eot_ros.joint.alignment.standing import APART, Standing
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
-from cvm_eot_ros.network.topology import distances
-from cvm_eot_ros.settings.network import Network
+from cvm_eot_ros.settings.checks import MAX_SENSORS
+from cvm_eot_ros.settings.network import Network, is_sensor_id, sensor_id
 
 _WIDTH = 4 + len(Correction._fields)
 
@@ -34,10 +34,7 @@ class AlignmentFlooding:
     """The latest standing of each sensor within the hop limit."""
 
     def __init__(self, network: Network, links: Links) -> None:
-        hops, own = network.exchange.hops, network.sensors[links.node]
-        self._reach = distances(network.neighbours, links.node, hops)
-        theirs = [distances(network.neighbours, name, hops) for name in links.neighbours]
-        self._onward = {n for n, near in self._reach.items() for d in theirs if d.get(n, 0) > near}
+        own = network.sensors[links.node]
         keys = own.position, own.roll, own.pitch, own.yaw, own.clock_offset, own.surveyed
         self._keys = zlib.crc32(repr(keys).encode())
         self._links = links
@@ -61,14 +58,14 @@ class AlignmentFlooding:
         news, former = [], None
         for name, entry in list(self._read(message)):
             known = self._entries.get(name)
-            if name not in self._reach or (known and known.since >= entry.since):
+            if name not in self._links.routes.reach or (known and known.since >= entry.since):
                 continue
             if name != self._links.node:
                 self._entries[name] = self._waiting[name] = entry
                 news.append(name)
             elif known is None:
                 former = entry.standing if entry.keys == self._keys else Standing(APART)
-        self._send([name for name in news if name in self._onward])
+        self._send([name for name in news if self._links.routes.downstream[name]])
         return former
 
     def due(self, time: float) -> Iterator[tuple[str, Standing]]:
@@ -77,18 +74,18 @@ class AlignmentFlooding:
             yield name, self._waiting.pop(name).standing
 
     def _send(self, names: list[str]) -> None:
-        entries = ((self._links.numbers[name], self._entries[name]) for name in names)
+        entries = ((sensor_id(name), self._entries[name]) for name in names)
         rows = [(n, e.since, e.keys, e.standing.level, *e.standing.correction) for n, e in entries]
         if rows:
             self._links.send(Message(Kind.ALIGNMENT, values=np.array(rows).ravel()))
 
     def _read(self, message: Message) -> Iterator[tuple[str, _Announcement]]:
-        names = self._links.names
-        if message.values.size % _WIDTH or message.values.size > _WIDTH * len(names):
+        if message.values.size % _WIDTH or message.values.size > _WIDTH * MAX_SENSORS:
             raise InputError("its size does not fit a list of standings")
         for number, since, keys, level, *numbers in message.values.reshape(-1, _WIDTH).tolist():
-            known = 0 <= number < len(names) and 0 <= level <= APART and 0 <= keys < 2**32
+            known = is_sensor_id(number) and 0 <= level <= APART and 0 <= keys < 2**32
             if not (known and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
                 raise InputError("a standing is impossible")
             standing = Standing(int(level), Correction(*numbers))
-            yield names[int(number)], _Announcement(since, int(keys), standing)
+            if name := self._links.members.name_of(int(number)):
+                yield name, _Announcement(since, int(keys), standing)

@@ -1,7 +1,7 @@
 """The recent summaries that a node can send again, and the gaps among them."""
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass
 
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, Block
@@ -29,8 +29,8 @@ class _Gap:
 class Archive:
     """Each sensor's summaries by their stamps. A gap goes by the stamp of its last scan."""
 
-    def __init__(self, sensors: Iterable[str]) -> None:
-        self._stored: dict[str, dict[float, ArchivedBlock]] = {name: {} for name in sensors}
+    def __init__(self) -> None:
+        self._stored: dict[str, dict[float, ArchivedBlock]] = defaultdict(dict)
         self._gaps: dict[tuple[str, float], _Gap] = {}
 
     def holds(self, sensor: str, time: float) -> bool:

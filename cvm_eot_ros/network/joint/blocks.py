@@ -18,7 +18,9 @@ from cvm_eot_ros.joint.summaries.packing import pack_clusters, step_of, unpack_c
 from cvm_eot_ros.joint.summaries.sensor_profile import pack_profile, unpack_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary, check_clusters
 from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
+from cvm_eot_ros.settings.network import is_sensor_id, sensor_id
 from cvm_eot_ros.settings.sensor import MODEL_NAMES
+from cvm_eot_ros.wire import to_values
 
 NO_PREVIOUS = -MAX_TIME
 """What stands for the stamp before a node's first scan."""
@@ -71,7 +73,7 @@ class Block(NamedTuple):
     """Whether it came to fill a gap among closed scan times."""
 
 
-def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
+def pack(summary: ScanSummary, previous: float) -> Block:
     """Return the block of a summary."""
     clusters, coverage, step = summary.clusters, summary.coverage, step_of(summary.clusters)
     data = b""
@@ -82,14 +84,14 @@ def pack(summary: ScanSummary, sensor: int, previous: float) -> Block:
             covered = coverage.reach, coverage.ray_area, coverage.flat, *coverage.refresh
             clear = np.packbits(coverage.clear).tobytes()
             data = np.array(covered, dtype="<f8").tobytes() + clear + data
-    body = np.frombuffer(data + bytes(-len(data) % 8), "<f8")
+    body = to_values(data)
     (x, y), size = summary.origin, _HEAD + len(body)
-    model = _MODEL_IDS[summary.model]
+    sensor, model = sensor_id(summary.sensor), _MODEL_IDS[summary.model]
     head = BlockHeader(size, sensor, summary.time, previous, x, y, model, len(clusters), step)
     return Block(head, np.concatenate([head, body]))
 
 
-def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
+def split(values: Array, max_clusters: int) -> Iterator[Block]:
     """Yield the blocks of a message, with their heads checked."""
     while len(values):
         if len(values) < _HEAD or not _HEAD <= values[0] <= len(values):
@@ -97,8 +99,8 @@ def split(values: Array, sensors: int, max_clusters: int) -> Iterator[Block]:
         head = BlockHeader(*values[:_HEAD].tolist())
         if not 0 <= head.clusters <= max_clusters:
             raise InputError("a summary has more clusters than joint.max_clusters")
-        if not 0 <= head.sensor < sensors:
-            raise InputError("a summary is of an unknown sensor")
+        if not is_sensor_id(head.sensor):
+            raise InputError("the id of a summary's sensor is impossible")
         if not NO_PREVIOUS <= head.previous < head.time:
             raise InputError("a summary's stamps are out of order")
         placed = abs(head.x) <= MAX_COORDINATE and abs(head.y) <= MAX_COORDINATE

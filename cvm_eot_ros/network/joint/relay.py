@@ -13,8 +13,7 @@ from cvm_eot_ros.network.joint.archive import Archive
 from cvm_eot_ros.network.joint.blocks import Block
 from cvm_eot_ros.network.joint.fragmentation import MOST_BUNDLED, Reassembler, to_messages
 from cvm_eot_ros.network.links import Links
-from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.topology import distances
+from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 from cvm_eot_ros.settings.network import Network
 
 _MOST_RESENT = 2  # scans of each sensor
@@ -37,30 +36,12 @@ class Relay:
         context: AgentContext,
         unpack: Callable[[Block, str, bool], ScanSummary] = blocks.unpack,
     ) -> None:
-        hops = network.exchange.hops
-        self.reach = distances(network.neighbours, links.node, hops)
-        """The sensors that this node fuses, with their distances."""
-        theirs = [distances(network.neighbours, name, hops) for name in links.neighbours]
-        self.shared_reach = all(reach.keys() == self.reach.keys() for reach in theirs)
-        """Whether the neighbours fuse just the same sensors."""
-        # Until when each sensor's scans are passed on: always, if a shortest path leads on.
-        self._onward = {
-            name: math.inf if any(far.get(name, 0) > near for far in theirs) else -math.inf
-            for name, near in self.reach.items()
-        }
-        self._upstream = {
-            (neighbour, name)
-            for neighbour, far in zip(links.neighbours, theirs, strict=True)
-            for name, near in self.reach.items()
-            if far.get(name, 0) > near
-        }
-        """The neighbours and sensors between which this node lies on a shortest path."""
         self._links = links
         self._context = context
         self._unpack = unpack
         self._max_clusters = network.joint.max_clusters
         self._deadline = network.exchange.deadline
-        self._archive = Archive(self.reach)
+        self._archive = Archive()
         self._reassembler = Reassembler()
         self._outbox: list[Block] = []
         self._backfill: list[Block] = []
@@ -69,31 +50,32 @@ class Relay:
         self._floor = self._closed = -math.inf
         self._asking: dict[tuple[str, str], tuple[float, float]] = {}
         """By neighbour and sensor: after which stamp it asks for scans, and since when."""
-        self._backfill_until = dict.fromkeys(self.reach, -math.inf)
+        self._detour_until: dict[str, float] = {}  # A sensor is relayed off its shortest paths.
+        self._backfill_until: dict[str, float] = {}
         """Until when old scans are passed on, as a neighbour has asked for some."""
 
     def publish(self, summary: ScanSummary) -> ScanSummary:
         """Queue this node's own next summary, and return it as the others will have it."""
-        number = self._links.numbers[summary.sensor]
-        block = blocks.pack(summary, number, self._previous)
+        block = blocks.pack(summary, self._previous)
         self.keep(summary.sensor, block)
         self._previous = summary.time
         return self._unpack(block, summary.sensor, False)
 
     def unpack(self, message: Message) -> list[tuple[ScanSummary, Block]]:
         """Return the summaries in a message that are new and within reach, once all are checked."""
-        names, fresh = self._links.names, {}
+        links, fresh = self._links, {}
         values = self._reassembler.blocks_in(message)
-        for index, block in enumerate(blocks.split(values, len(names), self._max_clusters)):
-            sensor, time = names[int(block.head.sensor)], block.head.time
+        for index, block in enumerate(blocks.split(values, self._max_clusters)):
+            sensor, time = links.members.name_of(int(block.head.sensor)), block.head.time
             if index == MOST_BUNDLED:
                 raise InputError(f"it holds more than {MOST_BUNDLED} scans")
             if time > message.time:
                 raise InputError("a summary is later than its message")
             if message.step == _BACKFILL and not self._floor < time <= self._closed:
                 continue  # It was meant for another neighbour.
-            foreign = sensor in self.reach and sensor != self._links.node
-            if foreign and not self._archive.holds(sensor, time):
+            if sensor is None or sensor == links.node or sensor not in links.routes.reach:
+                continue
+            if not self._archive.holds(sensor, time):
                 # A view would keep the whole message alive.
                 own_copy = Block(block.head, block.values.copy(), message.step == _BACKFILL)
                 fresh[sensor, time] = self._unpack(block, sensor, True), own_copy
@@ -104,24 +86,25 @@ class Relay:
         now = self._context.now
         self._archive.add(sensor, block, now)
         if block.backfilled:
-            if now < self._backfill_until[sensor]:
+            if now < self._backfill_until.get(sensor, -math.inf):
                 self._backfill.append(block)
-        elif now < self._onward[sensor]:
+        elif self._relays(sensor):
             self._outbox.append(block)
 
     def flush(self, missing: list[str]) -> None:
         """Send what is queued, naming the sensors that this node would like to hear again."""
-        self._send(self._outbox, missing=self._links.numbered(missing))
+        self._send(self._outbox, missing=sensor_ids(missing))
         self._send(self._backfill, step=_BACKFILL)
         self._outbox, self._backfill, self._silent = [], [], missing
 
     def serve(self, message: Message) -> None:
         """Resend what a neighbour requests, and pass on from now what cannot reach it otherwise."""
-        sensors = [name for name in self._links.named(message.missing) if name in self.reach]
+        reach = self._links.routes.reach
+        sensors = sorted(reach.keys() & map(self._links.members.name_of, message.missing))
         if message.kind != Kind.REQUEST:
             for sensor in sensors:
                 # Round a neighbour that this node does not hear either, there is no other way.
-                if self.reach[sensor] > 1 or sensor not in self._silent:
+                if reach[sensor] > 1 or sensor not in self._silent:
                     self._open_detour(sensor)
         elif message.step == _BACKFILL:
             self._fill_gap(message, sensors)
@@ -135,7 +118,7 @@ class Relay:
         self._archive.forget(floor, margin)
         pause = _OVERDUE * self._deadline
         for sensor, after, until in self._archive.due_gaps(closed, self._context.now, pause):
-            missing, span = self._links.numbered([sensor]), np.array([max(after, floor), until])
+            missing, span = sensor_ids([sensor]), np.array([max(after, floor), until])
             self._links.send(
                 Message(Kind.REQUEST, time=closed, step=_BACKFILL, values=span, missing=missing)
             )
@@ -147,13 +130,13 @@ class Relay:
         since = since if after == request.time else now
         self._asking[key] = request.time, since
         stored = self._archive.after(sensor, request.time)[:_MOST_RESENT]
-        if key not in self._upstream:
+        if request.sender not in self._links.routes.downstream[sensor]:
             # A neighbour's scan that this node has only just got, or not at all, is merely late.
             passed_by = bool(stored) and now - stored[0].came >= _CROSSING * self._deadline
             overdue = now - since >= _OVERDUE * self._deadline
-            if overdue and (passed_by or self.reach[sensor] > 1):
+            if overdue and (passed_by or self._links.routes.reach[sensor] > 1):
                 self._open_detour(sensor)
-            elif now >= self._onward[sensor]:
+            elif not self._relays(sensor):
                 return []
         # A request that was under way when a summary went out says nothing of its fate.
         round_trip = min(self._links.round_trip, _CROSSING * self._deadline)
@@ -167,14 +150,18 @@ class Relay:
             raise InputError("it asks for no span of time")
         now, (after, until) = self._context.now, request.values.tolist()
         for sensor in sensors:
-            if now < self._onward[sensor]:
+            if self._relays(sensor):
                 self._backfill_until[sensor] = now + self._deadline
                 stored = self._archive.after(sensor, max(after, self._archive.horizon()))
                 self._backfill += [each.block for each in stored if each.block.head.time <= until]
 
+    def _relays(self, sensor: str) -> bool:
+        """Tell whether a sensor's summaries are passed on, by a shortest path or on a detour."""
+        detour = self._context.now < self._detour_until.get(sensor, -math.inf)
+        return detour or bool(self._links.routes.downstream[sensor])
+
     def _open_detour(self, sensor: str) -> None:
-        until = self._context.now + _DETOUR * self._deadline
-        self._onward[sensor] = max(self._onward[sensor], until)
+        self._detour_until[sensor] = self._context.now + _DETOUR * self._deadline
 
     def _send(
         self,

@@ -20,7 +20,6 @@ from cvm_eot_ros.network.joint.blocks import TWO_PACKETS
 from cvm_eot_ros.network.joint.replay import ReplayBuffer
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.network.topology import distances
 from cvm_eot_ros.settings.network import Network
 
 _BURST = 5  # scans
@@ -42,19 +41,13 @@ class TrackExchange:
         tracker: JointTracker,
         buffer: ReplayBuffer,
         links: Links,
-        shared_reach: bool,
     ) -> None:
         self._tracker = tracker
         self._buffer = buffer
         self._links = links
-        # One link more than summaries travel: a neighbour knows a track before its data comes.
-        self._sources = frozenset(
-            distances(network.neighbours, links.node, network.exchange.hops + 1)
-        )
         # A neighbour that lives on digests alone must get the next before its track ends.
         self._handover_period = _HANDOVER * network.joint.coast
         self._checksum_period = _COMPARISON * network.joint.coast
-        self._shared_reach = shared_reach
         self._checksums: dict[str, tuple[float, int]] = {}
         """Each neighbour's latest, with its time, until that has been compared."""
         self._inventories: dict[str, tuple[float, dict[int, Array]]] = {}
@@ -103,12 +96,13 @@ class TrackExchange:
         if self._burst and not table.fields.established.any():
             self._burst = 0  # When all start together, there is nothing to mend.
         lacked, differs = self._lacked(time), self._differs(time)
-        if self._burst or (handing_over and not self._shared_reach):
+        same_reach = self._links.routes.same_reach
+        if self._burst or (handing_over and not same_reach):
             self._send(time, table)
         elif lacked:
             self._send(time, table, lacked)
         sent_lately = time - self._last_inventory < self._handover_period
-        if differs and self._shared_reach and not sent_lately:
+        if differs and same_reach and not sent_lately:
             self._last_inventory = time
             self._links.send(Message(Kind.TRACKS, time=time, values=write_inventory(table)))
         if comparing:
@@ -166,7 +160,9 @@ class TrackExchange:
             table = table.select(np.isin(table.fields.id, list(ids)))
         # Repair is rare, and worth every mode. TrackExchange goes on all the time.
         full = self._full_list_due or self._burst > 0
-        parts = write_track_list(self._tracker, table, time, self._sources, full, TWO_PACKETS)
+        # A neighbour thus knows a track before the summaries of its sensor reach that neighbour.
+        sources = self._links.routes.nearby
+        parts = write_track_list(self._tracker, table, time, sources, full, TWO_PACKETS)
         for part, values in enumerate(parts):
             self._links.send(
                 Message(Kind.TRACKS, time=time, scan=self._list_number, step=part, values=values)

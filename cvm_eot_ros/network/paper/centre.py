@@ -6,19 +6,20 @@ import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.network.base import BaseAgent
+from cvm_eot_ros.network.membership import Membership
 from cvm_eot_ros.network.messages import Message
 from cvm_eot_ros.network.paper.node_estimate import NodeEstimate, stack, wls_settings
 from cvm_eot_ros.network.synchroniser import ScanSynchroniser
 from cvm_eot_ros.paper.batch import centralised_update
 from cvm_eot_ros.paper.wls import WlsModel
-from cvm_eot_ros.settings.network import CENTRE, Network
+from cvm_eot_ros.settings.network import Network
 
 
 class CentreAgent(BaseAgent):
     """Runs Algorithm 1."""
 
-    def __init__(self, network: Network, lockstep: bool) -> None:
-        super().__init__(network, CENTRE, lockstep)
+    def __init__(self, network: Network, members: Membership, lockstep: bool) -> None:
+        super().__init__(network, members, lockstep)
         self._model = WlsModel(wls_settings(network))
         self._begin()
 

@@ -10,12 +10,13 @@ import numpy as np
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.base import BaseAgent
+from cvm_eot_ros.network.membership import Membership
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.paper.layout import OpeningValues, RoundLayout, no_points
 from cvm_eot_ros.network.paper.node_estimate import NodeEstimate, wls_settings
 from cvm_eot_ros.network.paper.rounds import RoundSynchroniser
 from cvm_eot_ros.network.synchroniser import ScanSchedule
-from cvm_eot_ros.network.topology import diameter
+from cvm_eot_ros.network.topology import graph_shape
 from cvm_eot_ros.paper.schemes import make_scheme
 from cvm_eot_ros.paper.wls import Estimate, Points
 from cvm_eot_ros.settings.network import Network
@@ -28,13 +29,12 @@ _Coroutine = Generator[tuple[Kind, Array], list[Message], _Result]
 class ConsensusAgent(BaseAgent):
     """Runs Algorithm 2, or a baseline, one round at a time."""
 
-    def __init__(self, network: Network, node: str, lockstep: bool) -> None:
-        super().__init__(network, node, lockstep)
-        settings, nodes = wls_settings(network), len(network.sensors)
-        degree = max(map(len, network.neighbours.values()))
+    def __init__(self, network: Network, members: Membership, lockstep: bool) -> None:
+        super().__init__(network, members, lockstep)
+        settings = wls_settings(network)
+        nodes, degree, self._opening_rounds = graph_shape(members.links)
         self._scheme = make_scheme(network.filter, settings, nodes, degree)
         self._layout = RoundLayout(self._scheme)
-        self._opening_rounds = diameter(network.neighbours)
         # With a link down, news may need more rounds than the diameter to get round.
         self._detour_points = min(math.ceil(nodes / self._scheme.rounds), settings.max_points)
         self._begin()

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
-from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 
 Position = tuple[int, int]
 """A scan's number and a round within it."""
@@ -163,7 +163,7 @@ class RoundSynchroniser:
             self._peers[name].furthest > self.position for name in awaited
         )
         if self._own is not None and (overtaken or self._context.now >= self._next_repeat):
-            self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
+            self._links.send(self._own._replace(missing=sensor_ids(awaited), resent=True))
             self._repeats += 1
             self._next_repeat = self._context.now + self._links.repeat_interval(self._repeats)
 

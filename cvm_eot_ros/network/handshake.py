@@ -1,0 +1,84 @@
+"""The handshake in which two neighbours exchange their descriptions.
+
+A node that hears a neighbour sends its description and asks for the neighbour's, until an answer
+addressed to it has come. Then each has the other's, whatever was lost, and a restarted node does it
+all again. The handshake works across different settings, so that the difference can be named.
+"""
+
+import json
+import math
+import zlib
+
+from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.network.context import AgentContext
+from cvm_eot_ros.network.links import Links
+from cvm_eot_ros.network.membership import SensorDescription
+from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
+from cvm_eot_ros.network.shared_settings import first_difference
+from cvm_eot_ros.network.topology import routes_of
+from cvm_eot_ros.settings.checks import MAX_SENSORS, safe_name
+from cvm_eot_ros.settings.network import sensor_id
+from cvm_eot_ros.wire import inflate, to_values
+
+_LONGEST = 2**18  # bytes of JSON: enough for the most sensors with the longest names
+
+
+class Handshake:
+    """Sends and takes one node's DESCRIPTION messages. It asks at most once in each `interval`."""
+
+    def __init__(self, links: Links, context: AgentContext, interval: float) -> None:
+        self._links, self._context, self._interval = links, context, interval
+        self._answered: dict[str, int] = {}  # Each neighbour's last answer had this settings hash.
+        self._next_request = -math.inf
+
+    def ask_if_due(self, message: Message) -> None:
+        """Ask for a description if a message's sender has given none, or has other settings now."""
+        links, now = self._links, self._context.now
+        if self._answered.get(message.sender) != message.settings and now >= self._next_request:
+            self._next_request = now + self._interval
+            wanted = [n for n in links.neighbours if n == message.sender or n not in self._answered]
+            self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)), False)
+
+    def receive(self, message: Message) -> None:
+        """Take a request or an answer. One that is meant for another node is ignored."""
+        links, sender = self._links, message.sender
+        agreed, answers_me = message.settings == links.hash, message.scan == sensor_id(links.node)
+        if not (answers_me or links.asks_me(message)):
+            return
+        description, settings = unpack_description(message.values, sender)
+        if message.missing:
+            self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), not agreed)
+        else:
+            self._answered[sender] = message.settings
+        if agreed:
+            for warning in links.members.learn(sender, description):
+                self._context.warn(warning)
+            links.routes = routes_of(links.members)
+        elif settings and (difference := first_difference(links.settings, settings)):
+            links.differences[sender] = difference
+            self._context.warn(f"{links.node} leaves {sender} out: {difference}.")
+
+    def _send(self, message: Message, with_settings: bool) -> None:
+        content = self._links.members.describe()._asdict()
+        content["settings"] = self._links.settings if with_settings else {}
+        data = zlib.compress(json.dumps(content, separators=(",", ":")).encode())
+        self._links.send(message._replace(values=to_values(data)))
+
+
+def unpack_description(values: Array, sender: str) -> tuple[SensorDescription, dict[str, str]]:
+    """Return a checked description, and the settings if it has them. Other keys are ignored."""
+    try:
+        content = json.loads(inflate(values.tobytes(), _LONGEST))
+        reach, references, settings = content["reach"], content["references"], content["settings"]
+        valid = (
+            reach[sender] == 0
+            and all(type(links) is int and 0 <= links < MAX_SENSORS for links in reach.values())
+            and all(name == safe_name(name) for name in [*reach] + references)  # noqa: RUF005
+            and all(isinstance(value, str) for value in settings.values())
+        )
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        valid = False
+    if not valid:
+        raise InputError("its description is damaged")
+    return SensorDescription(reach, references), settings
