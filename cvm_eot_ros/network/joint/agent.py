@@ -11,7 +11,7 @@ from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.publishing import exceeds_max_speed
 from cvm_eot_ros.network.base import BaseAgent
-from cvm_eot_ros.network.joint.aligning import Aligning
+from cvm_eot_ros.network.joint.aligning import NodeAlignment
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, unpack
 from cvm_eot_ros.network.joint.relay import Relay
 from cvm_eot_ros.network.joint.replay import ReplayBuffer
@@ -43,7 +43,7 @@ class JointAgent(BaseAgent):
         )
         self._buffer = ReplayBuffer(self._tracker, network.exchange.lag)
         self._track_exchange = TrackExchange(network, self._tracker, self._buffer, links)
-        self._aligning = Aligning(network, links, self._context)
+        self._aligning = NodeAlignment(network, links, self._context)
         self._scans: deque[Scan] = deque()
         self._next_request: float | None = None
         self._requests = self._refused_births = 0

@@ -1,6 +1,6 @@
 """Spreading the sensors' standings: ALIGNMENT messages, and the checks on them.
 
-A standing holds from one of its sensor's scans on, and travels ahead of that scan's summary. So all
+A status holds from one of its sensor's scans on, and travels ahead of that scan's summary. So all
 nodes act on it at the same scan time, live and offline alike.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.alignment.correction import Correction
-from cvm_eot_ros.joint.alignment.standing import APART, Standing
+from cvm_eot_ros.joint.alignment.hierarchy import UNALIGNABLE, AlignmentStatus
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
@@ -27,11 +27,11 @@ class _Announcement(NamedTuple):
     """The stamp from which it holds."""
     keys: int
     """A checksum of the pose and clock in its node's file, which the correction is relative to."""
-    standing: Standing
+    status: AlignmentStatus
 
 
 class AlignmentFlooding:
-    """The latest standing of each sensor within the hop limit."""
+    """The latest status of each sensor within the hop limit."""
 
     def __init__(self, network: Network, links: Links) -> None:
         own = network.sensors[links.node]
@@ -41,19 +41,19 @@ class AlignmentFlooding:
         self._entries: dict[str, _Announcement] = {}
         self._waiting: dict[str, _Announcement] = {}
 
-    def announce(self, standing: Standing, since: float) -> None:
-        """Tell everyone this node's standing."""
-        self._entries[self._links.node] = _Announcement(since, self._keys, standing)
+    def announce(self, status: AlignmentStatus, since: float) -> None:
+        """Tell everyone this node's status."""
+        self._entries[self._links.node] = _Announcement(since, self._keys, status)
         self._send([self._links.node])
 
     def tell_all(self) -> None:
         """Send all that is known, for a neighbour that has just started."""
         self._send(sorted(self._entries))
 
-    def receive(self, message: Message) -> Standing | None:
-        """Take a message, and pass its news on. Return this node's own standing of a former life.
+    def receive(self, message: Message) -> AlignmentStatus | None:
+        """Take a message, and pass its news on. Return this node's own status of a former life.
 
-        That is no standing at all, so that the others are set right, if its file has changed since.
+        That is no status at all, so that the others are set right, if its file has changed since.
         """
         news, former = [], None
         for name, entry in list(self._read(message)):
@@ -64,18 +64,18 @@ class AlignmentFlooding:
                 self._entries[name] = self._waiting[name] = entry
                 news.append(name)
             elif known is None:
-                former = entry.standing if entry.keys == self._keys else Standing(APART)
+                former = entry.status if entry.keys == self._keys else AlignmentStatus(UNALIGNABLE)
         self._send([name for name in news if self._links.routes.downstream[name]])
         return former
 
-    def due(self, time: float) -> Iterator[tuple[str, Standing]]:
+    def due(self, time: float) -> Iterator[tuple[str, AlignmentStatus]]:
         """Yield, once, the others' standings that hold by a scan time."""
         for name in sorted(name for name, entry in self._waiting.items() if entry.since <= time):
-            yield name, self._waiting.pop(name).standing
+            yield name, self._waiting.pop(name).status
 
     def _send(self, names: list[str]) -> None:
         entries = ((sensor_id(name), self._entries[name]) for name in names)
-        rows = [(n, e.since, e.keys, e.standing.level, *e.standing.correction) for n, e in entries]
+        rows = [(n, e.since, e.keys, e.status.level, *e.status.correction) for n, e in entries]
         if rows:
             self._links.send(Message(Kind.ALIGNMENT, values=np.array(rows).ravel()))
 
@@ -83,9 +83,9 @@ class AlignmentFlooding:
         if message.values.size % _WIDTH or message.values.size > _WIDTH * MAX_SENSORS:
             raise InputError("its size does not fit a list of standings")
         for number, since, keys, level, *numbers in message.values.reshape(-1, _WIDTH).tolist():
-            known = is_sensor_id(number) and 0 <= level <= APART and 0 <= keys < 2**32
+            known = is_sensor_id(number) and 0 <= level <= UNALIGNABLE and 0 <= keys < 2**32
             if not (known and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
-                raise InputError("a standing is impossible")
-            standing = Standing(int(level), Correction(*numbers))
+                raise InputError("a status is impossible")
+            status = AlignmentStatus(int(level), Correction(*numbers))
             if name := self._links.members.name_of(int(number)):
-                yield name, _Announcement(since, int(keys), standing)
+                yield name, _Announcement(since, int(keys), status)

@@ -6,7 +6,7 @@ tracks a neighbour needs from it. So the nodes' files may differ, as while a sen
 
 from collections.abc import Mapping
 
-from cvm_eot_ros.joint.alignment.standing import references
+from cvm_eot_ros.joint.alignment.hierarchy import initial_statuses
 from cvm_eot_ros.network.membership import SensorDescription
 from cvm_eot_ros.network.membership.listed import ListedMembership
 from cvm_eot_ros.settings.network import Network
@@ -17,7 +17,8 @@ class DescribedMembership(ListedMembership):
 
     def __init__(self, network: Network, node: str) -> None:
         super().__init__(network, node, network.exchange.hops)
-        self._references = references(network) if network.alignment.enabled else []
+        statuses = initial_statuses(network) if network.alignment.enabled else {}
+        self._references = [name for name, status in statuses.items() if status.level == 0]
         self._described: dict[str, Mapping[str, int]] = {}
 
     def reach(self, name: str) -> Mapping[str, int]:
