@@ -1,4 +1,4 @@
-"""`joint` on sound networks: its nodes against one tracker given all scans, and their traffic."""
+"""`joint` without faults: its nodes against one tracker given all scans, and their traffic."""
 
 import argparse
 import time

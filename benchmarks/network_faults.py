@@ -22,7 +22,7 @@ SPANS = {
     "from scan 5 on": (JUDGED, np.inf),
 }
 CASES = {
-    "sound": {},
+    "faultless": {},
     "two down": {"outages": (Outage("sensor_3", START, END), Outage("sensor_7", START, END))},
     "50% loss": {"loss": 0.5},
     "restart": {"outages": (Outage("sensor_3", START, END),)},
@@ -90,14 +90,14 @@ def main():
                 sent.append(messages)
                 agreed += ids_agree(reports)
             line = f"  {case:10} {np.mean(sent):6.1f} messages a node and scan"
-            if case in ("sound", "50% loss"):
-                ratio = mean(found[case]) / mean(found["sound"])
-                line += f", GWD {mean(found[case]):.2f} m, {ratio:.3f} of sound"
+            if case in ("faultless", "50% loss"):
+                ratio = mean(found[case]) / mean(found["faultless"])
+                line += f", GWD {mean(found[case]):.2f} m, {ratio:.3f} of faultless"
             else:
-                line += ", worst node's GWD over the sound one:"
+                line += ", worst node's GWD over the faultless one:"
                 for label, span in SPANS.items():
                     ratios = [
-                        mean(found[case], node, span) / mean(found["sound"], node, span)
+                        mean(found[case], node, span) / mean(found["faultless"], node, span)
                         for node in network.sensors
                     ]
                     line += f" {label} {np.max(ratios):.3f},"

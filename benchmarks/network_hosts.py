@@ -103,7 +103,7 @@ def link_counters(host):
 
 
 class Hub:
-    """Stands in for the sensors' drivers, and keeps what the nodes say."""
+    """Stands in for the sensors' drivers, and records what the nodes publish."""
 
     def __init__(self, session, network, restart):
         self.health, self._session, self._restart = {}, session, restart

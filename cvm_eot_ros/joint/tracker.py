@@ -23,7 +23,7 @@ from cvm_eot_ros.settings.network import Network, sensor_id
 
 
 class JointTracker:
-    """The steps of the joint filter under one network's settings. It holds no state."""
+    """The steps of the joint filter under one network's settings. It holds no tracks itself."""
 
     def __init__(self, network: Network) -> None:
         self.joint = network.joint

@@ -1,4 +1,4 @@
-"""The agent for a node of a network."""
+"""Chooses the agent and the membership for a node, according to the network's filter."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""What can be made to go wrong in the in-process network. Times are on the recording's clock."""
+"""The faults that the in-process network can inject. Times are on the recording's clock."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -24,8 +24,7 @@ class Partition:
     sensors: Collection[str]
     start: float
     end: float = math.inf
-    others: Collection[str] | None = None
-    """Default: all the rest."""
+    others: Collection[str] | None = None  # None means all the other sensors.
     loss: float = 1.0
 
     def separates(self, a: str, b: str, time: float) -> bool:
@@ -39,18 +38,14 @@ class Partition:
 class Faults:
     """Faults of the links and hosts. Under `cwlsf`, loss and delay hit the centre's scans."""
 
-    loss: float = 0.0
-    """The chance that a message does not reach a neighbour."""
-    delay: float = 0.0
-    """Seconds that every message takes."""
-    jitter: float = 0.0
-    """The most seconds that a message takes on top of that, at random, which reorders them."""
-    duplication: float = 0.0
-    """The chance that a message arrives twice."""
+    loss: float = 0.0  # This is the probability that a message does not reach a neighbour.
+    delay: float = 0.0  # s: every message takes this long
+    jitter: float = 0.0  # s: a message takes up to this much longer at random, which reorders them
+    duplication: float = 0.0  # This is the probability that a message arrives twice.
     outages: tuple[Outage, ...] = ()
     partitions: tuple[Partition, ...] = ()
+    # s: a host's clock is this far ahead
     clock_offsets: Mapping[str, float] = field(default_factory=dict)
-    """Seconds by which a sensor's host clock, and with it its stamps, is ahead."""
     seed: int = 0
 
     def check(self, network: Network) -> None:
@@ -85,7 +80,7 @@ class Faults:
         return began or self.is_down(sensor, until)
 
     def survival(self, sender: str, receiver: str, time: float) -> float:
-        """Return the chance that a message gets through."""
+        """Return the probability that a message gets through."""
         chance = 1 - self.loss
         for partition in self.partitions:
             if partition.separates(sender, receiver, time):

@@ -38,7 +38,7 @@ class Handshake:
         if self._answered.get(message.sender) != message.settings and now >= self._next_request:
             self._next_request = now + self._interval
             wanted = [n for n in links.neighbours if n == message.sender or n not in self._answered]
-            self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)), False)
+            self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)))
 
     def receive(self, message: Message) -> None:
         """Take a request or an answer. One that is meant for another node is ignored."""
@@ -48,7 +48,7 @@ class Handshake:
             return
         description, settings = unpack_description(message.values, sender)
         if message.missing:
-            self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), not agreed)
+            self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), with_settings=not agreed)
         else:
             self._answered[sender] = message.settings
         if agreed:
@@ -59,7 +59,7 @@ class Handshake:
             links.differences[sender] = difference
             self._context.warn(f"{links.node} leaves {sender} out: {difference}.")
 
-    def _send(self, message: Message, with_settings: bool) -> None:
+    def _send(self, message: Message, with_settings: bool = False) -> None:
         content = self._links.members.describe()._asdict()
         content["settings"] = self._links.settings if with_settings else {}
         data = zlib.compress(json.dumps(content, separators=(",", ":")).encode())
@@ -74,7 +74,8 @@ def unpack_description(values: Array, sender: str) -> tuple[SensorDescription, d
         valid = (
             reach[sender] == 0
             and all(type(links) is int and 0 <= links < MAX_SENSORS for links in reach.values())
-            and all(name == safe_name(name) for name in [*reach] + references)  # noqa: RUF005
+            and isinstance(references, list)
+            and all(name == safe_name(name) for name in (*reach, *references))
             and all(isinstance(value, str) for value in settings.values())
         )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):

@@ -1,10 +1,9 @@
-"""All of a network's agents in one process, on simulated time, with seeded faults."""
+"""A discrete-event simulation of a whole network: its agents in one process, with seeded faults."""
 
 import heapq
 import itertools
 import math
 import random
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -12,27 +11,25 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cvm_eot_ros.data import Report, Scan
-from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.network.agent import Agent, Health, Output, Watcher
+from cvm_eot_ros.errors import InputError, warn
+from cvm_eot_ros.network.agent import Agent, Health, Watcher
+from cvm_eot_ros.network.context import Output
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults
 from cvm_eot_ros.network.joint.shared import SharedTracker
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.settings.network import CENTRE, Network
 
-_Event = Scan | Message | None
-"""Input for a node, or its alarm."""
+_Event = Scan | Message | None  # None stands for the node's alarm.
 
 
 @dataclass(eq=False)
 class _Host:
     name: str
     clock_offset: float
-    agent: Agent | None = None
-    """None while the node is down."""
+    agent: Agent | None = None  # It is None while the node is down.
     alarm: float = math.inf
-    restarted: float = -math.inf
-    """The first scan time after its last outage."""
+    restarted: float = -math.inf  # This is the first scan time after its last outage.
     earlier_counts: Counter[str] = field(default_factory=Counter)
 
 
@@ -55,8 +52,7 @@ class InProcessNetwork:
         share_work: bool = True,
     ) -> None:
         self._network = network
-        self.watchers: dict[str, Watcher] = {}
-        """By node. They are to be set before the first scan."""
+        self.watchers: dict[str, Watcher] = {}  # They must be set before the first scan.
         self._faults = faults = faults or Faults()
         faults.check(network)
         self._lockstep = lockstep and not faults.clock_offsets
@@ -68,8 +64,7 @@ class InProcessNetwork:
         self._events: list[tuple[float, int, _Host, _Event]] = []
         self._order = itertools.count()
         self._now = self._last_scan = -math.inf
-        self._rewound = 0.0
-        """The simulated time minus the recording's, which differ once that has jumped back."""
+        self._rewound = 0.0  # s: simulated time is this far ahead of a recording that has looped
 
     def run(self, scans: Iterable[Scan]) -> Iterator[Report]:
         """Feed scans, in time order, and yield the reports as the nodes publish them."""
@@ -87,7 +82,7 @@ class InProcessNetwork:
         yield from self._run_until(math.inf)
 
     def health(self) -> dict[str, Health]:
-        """Return each node's problems now, and its counts over all its lives."""
+        """Return each node's present problems, and its counts summed over its restarts."""
         healths = {}
         for name, host in self._hosts.items():
             health = Health(("The node is down.",) if self._now > -math.inf else (), {}, False)
@@ -117,16 +112,18 @@ class InProcessNetwork:
                     self._network, host.name, lockstep=self._lockstep, tracker=self._tracker
                 )
                 host.agent.watcher = self.watchers.get(host.name)
-                self._carry_out(host, host.agent, host.agent.start(self._now + host.clock_offset))
+                self._handle_output(
+                    host, host.agent, host.agent.start(self._now + host.clock_offset)
+                )
 
     def _stop(self, host: _Host, agent: Agent) -> Iterator[Report]:
         now = self._now + host.clock_offset
         host.earlier_counts.update(agent.health(now).counts)
         host.agent, host.alarm = None, math.inf
-        # A feeder waits for a scan's results, so the node still owes those from before its outage.
+        # A live replay waits for each scan's results, so finish those from before the outage.
         while self._lockstep and (deadline := agent.next_deadline()) is not None:
             now = max(now, deadline)
-            reports = _published(host, agent.on_time(now))
+            reports = _since_restart(host, agent.on_time(now))
             host.earlier_counts["scans"] += len(reports)
             yield from reports
 
@@ -140,14 +137,16 @@ class InProcessNetwork:
             )
         if self._lockstep:
             scans += [_empty(time, name) for name in sensors if name not in present]
-        scans = [self._stamped(scan) for scan in scans if not faults.is_down(scan.sensor, time)]
+        scans = [
+            self._with_clock_offset(scan) for scan in scans if not faults.is_down(scan.sensor, time)
+        ]
         if self._network.filter == "cwlsf":
             self._feed_centre(time, scans)
         else:
             for scan in scans:
                 self._schedule(self._now, self._hosts[scan.sensor], scan)
 
-    def _stamped(self, scan: Scan) -> Scan:
+    def _with_clock_offset(self, scan: Scan) -> Scan:
         offset = self._faults.clock_offsets.get(scan.sensor)
         return replace(scan, time=scan.time + offset) if offset else scan
 
@@ -156,8 +155,7 @@ class InProcessNetwork:
         scans = [scan for scan in scans if chance() < faults.survival(scan.sensor, CENTRE, time)]
         if self._lockstep and not scans:  # Every running node reports at every scan time.
             scans = [_empty(time, name) for name in self._network.sensors]
-            text = "At some scan times no scan reached the centre, so it could only predict."
-            warnings.warn(text, InputWarning, stacklevel=2)
+            warn("At some scan times no scan reached the centre, so it could only predict.")
         if not faults.is_down(CENTRE, time):
             for scan in scans:
                 self._schedule(self._now + faults.delay, self._hosts[CENTRE], scan)
@@ -172,9 +170,9 @@ class InProcessNetwork:
                 continue
             self._now = time
             output = self._deliver(host, host.agent, event)
-            self._carry_out(host, host.agent, output)
+            self._handle_output(host, host.agent, output)
             if output.reports:
-                yield from _published(host, output)
+                yield from _since_restart(host, output)
 
     def _deliver(self, host: _Host, agent: Agent, event: _Event) -> Output:
         now = self._now + host.clock_offset
@@ -185,14 +183,14 @@ class InProcessNetwork:
         host.alarm = math.inf
         return agent.on_time(now)
 
-    def _carry_out(self, host: _Host, agent: Agent, output: Output) -> None:
+    def _handle_output(self, host: _Host, agent: Agent, output: Output) -> None:
         for text in output.warnings:
-            warnings.warn(text, InputWarning, stacklevel=2)
+            warn(text)
         for message in output.messages:
             self._broadcast(host.name, message)
         if (deadline := agent.next_deadline()) is not None:
             if host.clock_offset:
-                deadline += 1e-6 - host.clock_offset  # Rounding must not make it ring too early.
+                deadline += 1e-6 - host.clock_offset  # The microsecond makes up for rounding.
             deadline = max(deadline, self._now)
             if deadline < host.alarm:
                 host.alarm = deadline
@@ -212,6 +210,6 @@ def _empty(time: float, sensor: str) -> Scan:
     return Scan(time, sensor, np.empty((0, 2)))
 
 
-def _published(host: _Host, output: Output) -> list[Report]:
-    """Leave out scans from before a restart, which a node joins if they are still being fused."""
+def _since_restart(host: _Host, output: Output) -> list[Report]:
+    """Leave out the reports that a restarted node makes for scan times during its outage."""
     return [r for r in output.reports if r.time >= host.restarted + host.clock_offset]

@@ -1,4 +1,4 @@
-"""A node's ends of its links: who is there, whose messages count, and how soon to ask again."""
+"""A node's links: the checks on incoming messages, heartbeats, clock skew and retry intervals."""
 
 import math
 from collections.abc import Callable
@@ -13,35 +13,37 @@ from cvm_eot_ros.network.topology import routes_of
 from cvm_eot_ros.settings.checks import MAX_SENSORS
 from cvm_eot_ros.settings.network import Network, sensor_id
 
-_HELLO_DURATION = 60.0  # seconds for which a node says hello to a neighbour that it has not heard
-_HELLO_INTERVAL = 0.25  # seconds
-_LOSS_MEMORY = 20  # deadlines for which a link that has lost a message counts as lossy
+_HELLO_DURATION = 60.0  # s: a node that has started calls an unheard neighbour for this long
+_HELLO_INTERVAL = 0.25  # s: a neighbour that starts later is found within this time
+_SMOOTHING = 4  # The running means remember about this many samples.
+_BACKOFF, _MOST_BACKOFFS = 1.2, 20  # Each repeat of a request waits longer, by this factor.
 
 
 class Links:
-    """Stamps the messages that go out, and checks the sender and clock of those that come in."""
+    """Fills in the header of each outgoing message, and checks that of each incoming one."""
 
     def __init__(self, network: Network, members: Membership, context: AgentContext) -> None:
         self.members, self.node, self._id = members, members.node, sensor_id(members.node)
         self.routes = routes_of(members)
         self.settings = shared_settings(network, members)
         self.hash = settings_hash(self.settings)
-        self.differences: dict[str, str] = {}  # This is why each neighbour's hash is another.
+        self.differences: dict[str, str] = {}  # This names a setting in which a neighbour differs.
         self.epoch = 0
-        self.heard: dict[str, float] = {}
-        """When each neighbour's last message came."""
-        self.skewed: set[str] = set()
-        """The neighbours whose last message showed a skewed clock."""
+        self.heard: dict[str, float] = {}  # Each neighbour's last message came at this time.
+        self.skewed: set[str] = set()  # These neighbours are left out for their clocks.
         self.next_hello: float | None = None
         self._context = context
-        self._exchange = network.exchange
-        self._ahead: tuple[int, ...] = ()
+        self._deadline = deadline = network.exchange.deadline
+        self._max_skew = network.exchange.max_skew
+        self._first_repeat = deadline / 8  # s: after this long, a missing message is asked for
+        self._first_repeat_if_lossy = deadline / 128  # s: the same, where loss is the likely cause
+        self._longest_repeat = deadline / 4  # s: this leaves several tries before the deadline
+        self._loss_memory = 20 * deadline  # s: a link counts as lossy this long after a loss
+        self._ahead: tuple[int, ...] = ()  # The clocks of the neighbours with these ids are ahead.
         self._sent_at = -math.inf
-        self._overdue: dict[str, float] = {}
-        """Since when a sign of life has been due from each neighbour that had long been quiet."""
-        self._usual_wait = 0.0
-        self._usual_age = 0.0
-        """Of the messages that come: the links' delay, give or take the clocks' skew."""
+        self._overdue: dict[str, float] = {}  # A neighbour's heartbeat is overdue since then.
+        self._mean_wait = 0.0  # s: how long the neighbours take to answer
+        self._mean_age = 0.0  # s: the delay of the links, plus or minus the skew of the clocks
         self._hello_until = self._lossy_until = -math.inf
 
     @property
@@ -56,14 +58,14 @@ class Links:
 
     @property
     def silent(self) -> list[str]:
-        """The neighbours that have been overdue for a deadline, as `heartbeat` found."""
-        limit = self._context.now - self._exchange.deadline
+        """The neighbours whose heartbeats have been overdue for a deadline."""
+        limit = self._context.now - self._deadline
         return [name for name, since in self._overdue.items() if since <= limit]
 
     @property
     def round_trip(self) -> float:
         """The usual seconds from a message to its answer. Skew between clocks distorts it."""
-        return 2 * self._usual_age
+        return 2 * self._mean_age
 
     def asks_me(self, message: Message) -> bool:
         """Tell whether the sender is waiting for this node."""
@@ -103,11 +105,11 @@ class Links:
                 self.next_hello = now + _HELLO_INTERVAL
 
     def heartbeat(self) -> None:
-        """After a scan, show that this node runs, and expect the same of the neighbours.
+        """After a scan, send a heartbeat if nothing else was sent, and check the neighbours'.
 
-        Going by scans rather than by a timer lets an idle network be quiet.
+        Heartbeats follow the scans and not a timer, so an idle network sends nothing.
         """
-        now, deadline = self._context.now, self._exchange.deadline
+        now, deadline = self._context.now, self._deadline
         if now - self._sent_at >= deadline / 2:
             self.send(Message(Kind.ALIVE))
         for name, heard in self.heard.items():
@@ -129,7 +131,7 @@ class Links:
         return True
 
     def refuse_stamp(self, message: Message, lead: float) -> None:
-        """Count a message as refused because its stamp leads this node's present by so much."""
+        """Count a message as refused because its stamp is `lead` seconds ahead of the scans."""
         side = "ahead" if lead > 0 else "behind"
         self.refuse(message, "stamp", f"its stamp is {abs(lead):.3g} s {side}; check its clock")
 
@@ -178,20 +180,21 @@ class Links:
     def note_loss(self) -> None:
         """Take note that a message came only when it was sent again."""
         self._context.counts["recovered_messages"] += 1
-        self._lossy_until = self._context.now + _LOSS_MEMORY * self._exchange.deadline
+        self._lossy_until = self._context.now + self._loss_memory
 
     def note_wait(self, seconds: float) -> None:
         """Take note of how long the neighbours took to answer."""
-        self._usual_wait += (min(seconds, 3 * self._exchange.deadline) - self._usual_wait) / 4
+        self._mean_wait += (min(seconds, 3 * self._deadline) - self._mean_wait) / _SMOOTHING
 
     def repeat_interval(self, repeats: int) -> float:
         """Return how long to wait before asking again: briefly only where loss has been seen."""
-        deadline = self._exchange.deadline
-        first = deadline / (128 if self._context.now < self._lossy_until else 8)
-        # Under load, repeats must not pile up behind an answer that is on its way.
-        interval = min(max(first * 1.2 ** min(repeats, 20), self._usual_wait / 3), deadline / 4)
-        # Nor on a slow link. Loss prolongs the waits and skew the ages, but only delay does both.
-        return max(interval, 1.25 * min(self._usual_wait, self._usual_age))
+        lossy = self._context.now < self._lossy_until
+        first = self._first_repeat_if_lossy if lossy else self._first_repeat
+        backed_off = first * _BACKOFF ** min(repeats, _MOST_BACKOFFS)
+        # Repeats must not pile up while an answer is on its way from a busy node or on a slow link.
+        interval = min(max(backed_off, self._mean_wait / 3), self._longest_repeat)
+        # Loss lengthens the waits and skew the ages, so only the lesser of the two shows delay.
+        return max(interval, 1.25 * min(self._mean_wait, self._mean_age))
 
     def _clocks_agree(self, message: Message) -> bool:
         """Compare clocks. Only a message from the future proves skew: an old one may be delayed.
@@ -199,19 +202,18 @@ class Links:
         So the node that is behind finds out first, and tells the other through `ahead`.
         """
         lead = message.sent - self._context.host_time
-        self._usual_age += (max(-lead, 0) - self._usual_age) / 4
+        self._mean_age += (max(-lead, 0) - self._mean_age) / _SMOOTHING
         number = sensor_id(message.sender)
-        ahead = lead > self._exchange.max_skew
+        ahead = lead > self._max_skew
         if ahead != (number in self._ahead):
             self._ahead = tuple(sorted(set(self._ahead) ^ {number}))
             self.send(Message(Kind.ALIVE))
         if not ahead and self._id not in message.ahead:
             return True
-        self._context.record_problem(
-            "refused_skew",
-            message.sender,
+        text = (
             f"The clock of {message.sender} is {abs(lead):.1f} s "
             f"{'ahead of' if ahead else 'behind'} {self.node}'s, so it is left out. "
-            "Synchronise the hosts' clocks.",
+            "Synchronise the hosts' clocks."
         )
+        self._context.record_problem("refused_skew", message.sender, text)
         return False

@@ -9,13 +9,12 @@ import numpy as np
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import sensor_id
 
-VERSION = 3
-"""Of the protocol. To be raised with any change to what a message's `values` mean."""
-EPOCHS = 2**31
+VERSION = 3  # test/network/test_protocol.py fails when this must be raised, and says how.
+EPOCHS = 2**31  # `epoch` counts the jumps back in time modulo this.
 
 
 class Kind(IntEnum):
-    """What a message's `values` hold."""
+    """What a message's `values` hold. docs/faults.md gives the layout of each kind."""
 
     HELLO = 0
     ALIVE = 1
@@ -32,8 +31,7 @@ class Kind(IntEnum):
 class Message(NamedTuple):
     """What a node tells its linked neighbours. Receivers share it, so none may change `values`."""
 
-    kind: int
-    """A `Kind`, unless the sender is at fault."""
+    kind: int  # It is a `Kind`, unless the sender is faulty.
     version: int = VERSION
     sender: str = ""
     settings: int = 0
@@ -49,7 +47,7 @@ class Message(NamedTuple):
 
     @property
     def size(self) -> int:
-        """Its bytes as CDR, to within the padding."""
+        """Its size in bytes as CDR, apart from padding. The fields of fixed size take 76."""
         numbers = len(self.missing) + len(self.ahead)
         return 76 + len(self.sender) + 8 * self.values.size + 4 * numbers
 

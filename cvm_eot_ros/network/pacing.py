@@ -1,11 +1,10 @@
-"""Choosing the scan times at which to publish, so that all nodes choose the same."""
+"""A rate limiter that goes by the scans' stamps, so that all nodes publish the same scan times."""
 
 import math
 
-_EARLY = 1e-3
-"""Of a period. A stamp that was meant to lie on a period's start may have been rounded down."""
+_EARLY = 1e-3  # periods: a stamp at the very start of a period may have been rounded down
+# periods: a sensor that scans at the rate itself may be this uneven, and lose no scan
 _JITTER = 0.1
-"""Of a period. A sensor that scans at the rate itself loses no scan to stamps this uneven."""
 
 
 class Pacer:

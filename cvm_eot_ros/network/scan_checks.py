@@ -1,4 +1,4 @@
-"""From a scan as it came to the points that a tracker may use."""
+"""Checks a scan, and drops the points that are invalid or outside its sensor's limits."""
 
 from dataclasses import replace
 from functools import reduce
@@ -11,15 +11,11 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.settings.sensor import Sensor
 
-MAX_POINTS = 10_000_000
-MAX_COORDINATE = 1e9
-"""In metres: a hundred times any map projection's."""
-MAX_TIME = 1e11
-"""In seconds: beyond the year 5000."""
-MAX_DOPPLER = 1e4
-"""In m/s: faster than a satellite."""
-MAX_SWEEP = 60.0
-"""In seconds, between a point's time and its scan's: ten turns of the slowest ship's radar."""
+MAX_POINTS = 10_000_000  # This is about forty scans of the densest lidar.
+MAX_COORDINATE = 1e9  # m: a hundred times the extent of any map projection
+MAX_TIME = 1e11  # s: beyond the year 5000
+MAX_DOPPLER = 1e4  # m/s: faster than a satellite
+MAX_SWEEP = 60.0  # s from a scan's time to a point's: ten turns of the slowest ship's radar
 
 
 def check_scan(scan: Scan) -> None:
@@ -59,22 +55,22 @@ def restrict(scan: Scan, sensor: Sensor) -> tuple[Scan, int]:
         doppler = np.asarray(doppler, dtype=np.float64)
         if (known := np.abs(doppler) <= MAX_DOPPLER).any():
             scan = replace(scan, doppler=doppler)
-            scan = scan if known.all() else _some(scan, known)
+            scan = scan if known.all() else _select(scan, known)
     if not -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
-        scan = _some(scan, np.abs(scan.points).max(axis=1) <= MAX_COORDINATE)
+        scan = _select(scan, np.abs(scan.points).max(axis=1) <= MAX_COORDINATE)
     invalid = len(points) - len(scan.points)
-    if masks := _limits(scan.points, origin, sensor):
-        scan = _some(scan, reduce(and_, masks))
+    if masks := _within_limits(scan.points, origin, sensor):
+        scan = _select(scan, reduce(and_, masks))
     return scan, invalid
 
 
-def _some(scan: Scan, kept: Mask) -> Scan:
+def _select(scan: Scan, kept: Mask) -> Scan:
     times = None if scan.times is None else scan.times.compress(kept)
     doppler = None if scan.doppler is None else scan.doppler.compress(kept)
     return replace(scan, points=scan.points.compress(kept, axis=0), times=times, doppler=doppler)
 
 
-def _limits(points: Array, origin: Array | None, sensor: Sensor) -> list[Mask]:
+def _within_limits(points: Array, origin: Array | None, sensor: Sensor) -> list[Mask]:
     masks = []
     if origin is not None and (sensor.min_range or sensor.max_range):
         squared = sum((column - at) ** 2 for column, at in zip(points.T, origin, strict=False))
@@ -90,7 +86,7 @@ def _limits(points: Array, origin: Array | None, sensor: Sensor) -> list[Mask]:
 
 
 def _inside(points: Array, corners: tuple[tuple[float, float], ...]) -> Mask:
-    """Apply the even-odd rule; Matplotlib has it too, but a node must start without that."""
+    """Test points in a polygon by the even-odd rule. A node must start without Matplotlib's."""
     x, y = points[:, 0], points[:, 1]
     inside = np.zeros(len(points), dtype=bool)
     for (x0, y0), (x1, y1) in zip(corners, (*corners[1:], corners[0]), strict=True):

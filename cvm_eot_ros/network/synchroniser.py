@@ -1,39 +1,42 @@
-"""Deciding when a scan time is closed: everyone alive has answered, or its deadline has passed."""
+"""Groups several sensors' scans by time, like ROS's time synchroniser but with a deadline.
+
+A scan time is closed once every sensor that is expected has delivered, or the deadline has passed.
+"""
 
 import math
 from bisect import insort
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from cvm_eot_ros.network.context import AgentContext
 
 Item = TypeVar("Item")
+_WINDOW_SHARE = 0.45  # A window under half the period cannot hold two scans of one sensor.
+_JITTER_SHARE = 0.2  # A scan may come early by this share of its period.
+_MOST_JITTER = 0.05  # s: even a slow sensor's scans are no more uneven than this
 
 
 class WaitPolicy(NamedTuple):
-    """How one network's agents wait."""
+    """How long an agent waits, and for what."""
 
-    lockstep: bool
-    """Whether every sensor has a scan at every scan time."""
-    deadline: float
-    window: float
-    """Scans this close in time are one."""
-    backlog: int
-    """The most scans of one sensor that may wait their turn."""
+    lockstep: bool  # Every sensor has a scan at every scan time, as in a replay.
+    deadline: float  # s: the longest wait for a scan or a neighbour
+    slack: float  # s: how far the stamps of working nodes may differ, besides their periods
+    window: float  # s: scans this close together count as simultaneous
+    backlog: int  # At most so many scans of one sensor may wait.
 
 
 @dataclass
 class ScanSchedule:
-    """When one sensor's next scan is to be expected."""
+    """Predicts a sensor's next scan from its last four intervals."""
 
     policy: WaitPolicy
     last: float = -math.inf
     intervals: tuple[float, ...] = ()
-    period: float = 0.0
-    """Zero while unknown. A gap must not pass for it; too short a guess only costs a wait."""
-    silent: bool = False
-    """It has missed a deadline, and is not awaited until it delivers in time again."""
+    period: float = 0.0  # s: the shortest of the intervals, since a longer one may be a gap
+    silent: bool = False  # It missed a deadline, and is not awaited until it is in time again.
 
     def add(self, time: float, closed: float) -> None:
         """Take the stamp of a scan that came when the times up to `closed` had been fused."""
@@ -48,8 +51,7 @@ class ScanSchedule:
     @property
     def window(self) -> float:
         """How much later than a scan time this sensor's scan may be, and still belong to it."""
-        most = self.policy.window
-        return most and min(most, 0.45 * self.period or math.inf)
+        return min(self.policy.window, _WINDOW_SHARE * self.period or math.inf)
 
     def awaited(self, time: float) -> bool:
         """Tell whether a scan that belongs to `time`, or an earlier one, is still to come."""
@@ -57,7 +59,7 @@ class ScanSchedule:
             return False
         if self.policy.lockstep:
             return True
-        jitter = min(0.2 * self.period, 0.05)
+        jitter = min(_JITTER_SHARE * self.period, _MOST_JITTER)
         return self.last + self.period - jitter <= time + self.window
 
 
@@ -69,23 +71,17 @@ class _QueuedScan(Generic[Item]):
 
 
 class ScanSynchroniser(Generic[Item]):
-    """Collects several sensors' scans, and gives them out by scan time, in order."""
+    """Queues the scans of several sensors, and hands them out in the order of their times."""
 
     def __init__(self, sensors: Iterable[str], policy: WaitPolicy, context: AgentContext) -> None:
         self.schedules = {name: ScanSchedule(policy) for name in sorted(sensors)}
-        self.closed = -math.inf
-        """The last scan time given out."""
-        self.missing: list[str] = []
-        """The sensors for which the next scan time was waiting when `close` last ended."""
-        self.waited = 0.0
-        """How long the last scan time was open."""
-        self._policy = policy
-        self._context = context
+        self.closed = -math.inf  # This is the last scan time that was handed out.
+        self.missing: list[str] = []  # The next scan time is waiting for these sensors.
+        self.waited = 0.0  # s: how long the last scan time was open
+        self._policy, self._context = policy, context
         self._queues: dict[str, list[_QueuedScan[Item]]] = {name: [] for name in self.schedules}
-        self._opened: dict[float, float] = {}
-        """When the first scan of each open scan time came."""
-        self._first = -math.inf
-        """Scans before this time are not awaited: they preceded this node, or it shed them."""
+        self._opened: dict[float, float] = {}  # Each open scan time has been open since then.
+        self._first = -math.inf  # Earlier scans precede this node's start, or were dropped.
         self._closed_at = -math.inf
 
     @property
@@ -99,15 +95,13 @@ class ScanSynchroniser(Generic[Item]):
         return max(self.closed, math.nextafter(self._first, -math.inf))
 
     def add(self, sensor: str, time: float, item: Item, previous: float = -math.inf) -> bool:
-        """Take a scan and the stamp of its sensor's one before. Return False if it is too late."""
+        """Take a scan, and the stamp of the one before it. Return False if it is too late."""
         self.schedules[sensor].add(time, self.closed)
         if time <= self.closed:
             return False
         if self._first == -math.inf:
             self._first = time
-        insort(
-            self._queues[sensor], _QueuedScan(time, previous, item), key=lambda entry: entry.time
-        )
+        insort(self._queues[sensor], _QueuedScan(time, previous, item), key=attrgetter("time"))
         self._opened.setdefault(time, self._context.now)
         return True
 
@@ -128,7 +122,7 @@ class ScanSynchroniser(Generic[Item]):
         if not self._opened:
             return None
         since = self._opened[min(self._opened)]
-        # Under a feeder a busy network is merely slow, so time spent in the queue does not count.
+        # In a replay a busy network is only slow, so the time spent in the queue does not count.
         if self._policy.lockstep:
             since = max(since, self._closed_at)
         return since + self._policy.deadline
@@ -139,7 +133,7 @@ class ScanSynchroniser(Generic[Item]):
             time = min(self._opened)
             self.missing = [name for name in self.schedules if self._lacks(name, time)]
             if self.missing and not force:
-                if self._context.now < deadline and not self._crowded():
+                if self._context.now < deadline and not self._backlog_half_full():
                     return
                 self._context.counts["missed_deadlines"] += 1
                 for name in self.missing:
@@ -163,8 +157,8 @@ class ScanSynchroniser(Generic[Item]):
         # The scan before this one was lost on its way, and can still be used.
         return not schedule.silent and queue[0].previous > self.floor
 
-    def _crowded(self) -> bool:
-        """Tell whether to stop waiting: going on without a sensor beats shedding the others."""
+    def _backlog_half_full(self) -> bool:
+        """Tell whether to go on without the missing sensors, so that no scan is dropped."""
         return max(map(len, self._queues.values())) > (self._policy.backlog + 1) // 2
 
     def _forget_empty_times(self) -> None:

@@ -57,8 +57,7 @@ class Network:
     wls: Wls | None = key("The settings of `cwlsf`, `dwlsf`, `ci` and `diffusion`.", None)
     scene: Scene | None = key("What the simulator shows the sensors.", None)
 
-    source: Path | None = field(default=None, compare=False)
-    """The file that it was read from."""
+    source: Path | None = field(default=None, compare=False)  # It was read from this file.
 
     @cached_property
     def neighbours(self) -> dict[str, tuple[str, ...]]:

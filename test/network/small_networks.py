@@ -40,7 +40,7 @@ def network(filter, count=3, links=None, wls=None, sensor=None, **keys):
 
 
 def position(time):
-    """The object turns, so a node that only predicts loses it."""
+    """Return the object's true position. It turns, so a node that only predicts loses it."""
     return VELOCITY * time + (0, 0.1 * time**2)
 
 
@@ -95,8 +95,8 @@ def numbers(reports):
     return [np.vstack([t.state, t.covariance]) for report in reports for t in report.tracks]
 
 
-class Bench:
-    """Agents wired by hand, for tests that need to touch a message or a clock."""
+class WiredAgents:
+    """Agents connected directly, for tests that must alter a message or a clock."""
 
     def __init__(self, agents, neighbours, now=0.0):
         self.agents, self.neighbours, self.now = agents, neighbours, now
@@ -120,7 +120,7 @@ class Bench:
         self.take(scan.sensor, self.agents[scan.sensor].on_scan(scan, self.now))
 
     def settle(self, until=None):
-        """Deliver messages and ring alarms up to a time."""
+        """Deliver the messages, and call the agents at their deadlines, up to a time."""
         until = self.now if until is None else until
         while True:
             while self._queue:
@@ -149,4 +149,4 @@ class Bench:
 
 def bench(network, lockstep=False):
     agents = {name: make_agent(network, name, lockstep=lockstep) for name in network.nodes}
-    return Bench(agents, network.neighbours)
+    return WiredAgents(agents, network.neighbours)

@@ -22,7 +22,7 @@ CARRIERS = [
 
 
 @pytest.fixture(scope="module")
-def sound():
+def faultless():
     """For each filter, its network and a run with no faults."""
     runs = {}
     for filter in DISTRIBUTED:
@@ -32,21 +32,21 @@ def sound():
     return runs
 
 
-def upcoming(sound, filter, kind):
+def upcoming(faultless, filter, kind):
     """A real message of n1's that n0 would get, and use, after the first eight scans."""
-    sent = sound[filter][1].sent
+    sent = faultless[filter][1].sent
     message = next(m for m in sent if (m.sender, m.kind) == ("n1", kind) and m.time > 0.75)
-    if kind == Kind.TRACKS:  # Over sound links only fingerprints travel.
-        central = CentralTracker(sound[filter][0])
+    if kind == Kind.TRACKS:  # Without faults, only checksums travel.
+        central = CentralTracker(faultless[filter][0])
         list(central.run(scan for scan in SCANS if scan.time <= message.time))
-        tracker = JointTracker(sound[filter][0])
+        tracker = JointTracker(faultless[filter][0])
         (values,) = write_track_list(tracker, central.table, message.time, ["n0", "n1"], full=False)
         message = message._replace(values=values, scan=0)
     return message._replace(sent=0.7)
 
 
-def run_with(sound, filter, message):
-    nodes = bench(sound[filter][0])
+def run_with(faultless, filter, message):
+    nodes = bench(faultless[filter][0])
     nodes.play(SCANS[:16])
     nodes.inject("n0", message)
     nodes.play(SCANS[16:])
@@ -84,21 +84,21 @@ DAMAGE = {
 
 @pytest.mark.parametrize(("filter", "kind"), CARRIERS)
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_bad_message_is_refused_and_counted_and_spoils_nothing(sound, filter, kind, damage):
+def test_a_bad_message_is_refused_and_counted_and_spoils_nothing(faultless, filter, kind, damage):
     reason, spoil = DAMAGE[damage]
-    nodes = run_with(sound, filter, spoil(upcoming(sound, filter, kind)))
+    nodes = run_with(faultless, filter, spoil(upcoming(faultless, filter, kind)))
     refusals = {k: n for k, n in nodes.health("n0").counts.items() if k.startswith("refused")}
     assert refusals == {f"refused_{reason}": 1}
     assert len(nodes.warnings) == 1
     for name in ("n0", "n1"):
-        assert_same(nodes.reports[name], sound[filter][1].reports[name], 0)
+        assert_same(nodes.reports[name], faultless[filter][1].reports[name], 0)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from(CARRIERS), st.integers(0, 10_000), st.floats())
-def test_no_single_value_can_crash_a_node_or_make_it_publish_nan(sound, carrier, index, value):
-    message = upcoming(sound, *carrier)
-    nodes = run_with(sound, carrier[0], changed(message, index % len(message.values), value))
+def test_no_single_value_can_crash_a_node_or_make_it_publish_nan(faultless, carrier, index, value):
+    message = upcoming(faultless, *carrier)
+    nodes = run_with(faultless, carrier[0], changed(message, index % len(message.values), value))
     for reports in nodes.reports.values():
         assert set(times(reports)) >= set(times(SCANS))
         for track in (track for report in reports for track in report.tracks):
@@ -122,8 +122,8 @@ OLD_SUMMARY = [17, 1, 0.8, 0.7, 5, -20, 0, 1, 8, 3, 1.6, 0.9, 0.4, 0.1, 0.3, 0.0
 
 @pytest.mark.parametrize("filter", DISTRIBUTED)
 @pytest.mark.parametrize("version", [1, 2])
-def test_a_node_of_an_earlier_protocol_is_named_and_left_out(sound, filter, version):
-    settings, own = sound[filter][0], [scan for scan in SCANS if scan.sensor == "n0"]
+def test_a_node_of_an_earlier_protocol_is_named_and_left_out(faultless, filter, version):
+    settings, own = faultless[filter][0], [scan for scan in SCANS if scan.sensor == "n0"]
     alone, nodes = bench(settings), bench(settings)
     alone.cut = nodes.cut = {"n1"}
     alone.play(own)
@@ -146,8 +146,8 @@ def test_a_node_of_an_earlier_protocol_is_named_and_left_out(sound, filter, vers
 
 
 @pytest.mark.parametrize(("filter", "kind"), CARRIERS[::2])
-def test_a_node_whose_first_message_is_from_the_far_future_recovers(sound, filter, kind):
-    nodes, message = bench(sound[filter][0], lockstep=False), upcoming(sound, filter, kind)
+def test_a_node_whose_first_message_is_from_the_far_future_recovers(faultless, filter, kind):
+    nodes, message = bench(faultless[filter][0], lockstep=False), upcoming(faultless, filter, kind)
     if kind == Kind.SUMMARIES:
         message = changed(message, 2, 1e9)
     nodes.cut = {"n1"}

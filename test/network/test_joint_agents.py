@@ -1,4 +1,4 @@
-"""Relay, replay and repair."""
+"""Nodes of `joint`: flooding, replay of late summaries, and track-to-track fusion."""
 
 from dataclasses import replace
 

@@ -44,15 +44,15 @@ def test_a_lost_summary_is_sent_again_once_and_by_one_node():
 def test_a_tenth_of_the_messages_lost_does_not_double_the_traffic():
     settings = network("joint", 4, ALL_LINKED)
     given = scans(settings.sensors, 40, phases={"n1": 0.025, "n2": 0.05, "n3": 0.075})
-    sound, lossy = (
+    faultless, lossy = (
         run(settings, given, Faults(loss=loss, delay=0.002), lockstep=False) for loss in (0, 0.1)
     )
-    assert sent_bytes(lossy[1]) < 2 * sent_bytes(sound[1])
+    assert sent_bytes(lossy[1]) < 2 * sent_bytes(faultless[1])
     for name in settings.sensors:
-        assert_same(lossy[0][name][-20:], sound[0][name][-20:])
+        assert_same(lossy[0][name][-20:], faultless[0][name][-20:])
 
 
-def test_a_large_summary_travels_in_pieces_that_outlive_heavy_loss():
+def test_a_large_summary_travels_in_fragments_that_outlive_heavy_loss():
     settings, random = network("joint", 2), np.random.default_rng(0)
     crowd = np.repeat(random.uniform(-2000, 2000, (300, 2)), 4, axis=0)
     given = [Scan(i / 10, "n0", crowd + random.normal(0, 0.4, crowd.shape)) for i in range(5)]
@@ -68,8 +68,8 @@ def test_a_large_summary_travels_in_pieces_that_outlive_heavy_loss():
     ("count", "values"),
     [(2, [0, 0, 0]), (2, [0, 0, 2, 1]), (2, [0, np.nan, 0, 1]), (10**6, [0, 0, 0, 1])],
 )
-def test_an_impossible_piece_is_refused(count, values):
-    with pytest.raises(InputError, match="piece"):
+def test_an_impossible_fragment_is_refused(count, values):
+    with pytest.raises(InputError, match="fragment"):
         Reassembler().blocks_in(Message(Kind.SUMMARIES, scan=count, values=np.array(values, float)))
 
 

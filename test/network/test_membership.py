@@ -6,7 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_networks import DISTRIBUTED, Bench, assert_same, bench, line, network, run, scans, times
+from small_networks import (
+    DISTRIBUTED,
+    WiredAgents,
+    assert_same,
+    bench,
+    line,
+    network,
+    run,
+    scans,
+    times,
+)
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.factory import make_agent
@@ -31,7 +41,9 @@ def reordered(settings):
 def mixed(files):
     """Nodes that each have a file of their own. Messages go wherever the sender's file says."""
     agents = {name: make_agent(file, name, lockstep=False) for name, file in files.items()}
-    return Bench(agents, {n: [m for m in files[n].neighbours[n] if m in files] for n in files})
+    return WiredAgents(
+        agents, {n: [m for m in files[n].neighbours[n] if m in files] for n in files}
+    )
 
 
 def hash_of(settings):

@@ -57,15 +57,15 @@ def test_many_rounds_reach_the_centre():
 
 def test_loss_delay_duplication_and_reordering_change_nothing():
     settings, given = network("dwlsf", 4), scans(["n0", "n1"], 8, period=1)
-    sound, _, _ = run(settings, given)
+    faultless, _, _ = run(settings, given)
     faults = Faults(loss=0.3, delay=0.002, jitter=0.01, duplication=0.2)
     reports, health, _ = run(settings, given, faults)
     for name in settings.sensors:
-        assert_same(reports[name], sound[name], 0)
+        assert_same(reports[name], faultless[name], 0)
         assert health[name].counts["recovered_messages"]
 
 
-def test_a_sound_network_repeats_nothing():
+def test_a_faultless_network_repeats_nothing():
     _, health, _ = run(network("dwlsf", 4), scans(["n0"], 10), Faults(delay=0.005))
     hellos, descriptions, rounds = 3, 3, 2 + 3 * 2
     assert {h.counts["messages_sent"] for h in health.values()} == {
@@ -90,11 +90,11 @@ def test_news_goes_the_long_way_round_a_broken_ring():
 
 def test_a_restarted_node_takes_up_the_estimate_and_spoils_none():
     settings, given = network("dwlsf", 4), scans(["n0"], 24, period=0.5)
-    sound, _, _ = run(settings, given)
+    faultless, _, _ = run(settings, given)
     reports, _, _ = run(settings, given, Faults(outages=(Outage("n2", 2, 9),)))
-    assert times(reports["n2"]) == [t for t in times(sound["n2"]) if not 2 <= t < 9]
+    assert times(reports["n2"]) == [t for t in times(faultless["n2"]) if not 2 <= t < 9]
     for name in settings.sensors:
-        for report, expected in zip(reports[name][-6:], sound[name][-6:], strict=True):
+        for report, expected in zip(reports[name][-6:], faultless[name][-6:], strict=True):
             assert np.abs(report.tracks[0].state - expected.tracks[0].state).max() < 0.4
 
 

@@ -62,7 +62,7 @@ def check_survival(filter, case, size=2):
         for track in (track for report in reports[name] for track in report.tracks):
             assert np.isfinite(track.state).all()
             assert np.linalg.eigvalsh(track.covariance).min() > 0
-        # A stamp is on this node's clock, or on a neighbour's sound one.
+        # A stamp is on this node's clock, or on a neighbour's correct one.
         offsets = 0, faults.clock_offsets.get(name, 0)
         assert not any(all(faults.is_down(name, t - offset) for offset in offsets) for t in stamps)
         if lockstep and not faults.clock_offsets:
@@ -94,7 +94,7 @@ def test_joint_survives_and_counts_no_summary_twice(case):
         patch.setattr(JointTracker, "advance", once)
         settings, given, reports = check_survival("joint", case, size=6)
 
-    # Nor does repair: if it did, a node would be surer than one tracker given every scan.
+    # Nor does track-to-track fusion, or a node would be surer than one tracker given every scan.
     central = CentralTracker(settings).run(given)
     least = {r.time: np.trace(r.tracks[0].covariance[:2, :2]) for r in central if r.tracks}
     for report in (report for node in reports.values() for report in node):

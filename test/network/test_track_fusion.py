@@ -118,7 +118,7 @@ def test_the_tables_given_are_left_as_they_were():
     assert all(map(np.array_equal, before, arrays()))
 
 
-def test_a_full_digest_brings_every_mode_and_a_brief_one_their_combination():
+def test_a_full_track_list_brings_every_mode_and_a_brief_one_their_combination():
     theirs = TRACKER.predict(table(track(vx=5)), NOW + 0.2)
     full, brief = (
         read_track_list(
@@ -202,7 +202,7 @@ def test_a_track_that_a_neighbour_sends_again_under_a_new_id_stays_one_track():
     assert places(buffer.after_track_lists(NOW)) == {5: 0, 8: 20}
 
 
-def test_a_roll_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():
+def test_an_inventory_shows_the_tracks_that_a_neighbour_lacks_or_has_elsewhere():
     east = 5e5
     ours = table(track(1, x=east), track(2, x=east + 20), track(3, x=east + 40))
     inventory = write_inventory(

@@ -1,7 +1,7 @@
-"""Finding out cheaply which tracks a neighbour lacks.
+"""Finds out with few bytes which tracks a neighbour lacks.
 
-A checksum shows whether two tables differ at all. If they do, a inventory lists the ids and places
-in one of them, and only the tracks that it lacks or misplaces need to travel.
+A checksum shows whether two tables differ at all. If they do, an inventory lists the ids and
+positions in one of them, and only the tracks that it lacks or misplaces need to be sent.
 """
 
 import math
@@ -18,15 +18,14 @@ from cvm_eot_ros.joint.summaries.summary import FARTHEST
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
 from cvm_eot_ros.wire import to_values
 
-INVENTORY = 0
-"""The first value of a inventory, where a digest has its number of Gaussians."""
+INVENTORY = 0  # An inventory begins with this, where a track list has its number of Gaussians.
 _ENTRY = np.dtype([("id", "<u4"), ("offset", "<f4", 2)])
 _HISTORY = attrgetter("id", "hits", "mean_points")
-_HEAD = 3  # values: `INVENTORY`, and the x and y from which the offsets go
+_HEAD = 3  # The values begin with `INVENTORY`, and the x and y to which the offsets are added.
 
 
 def checksum(table: TrackTable) -> int:
-    """Return a number that is the same for two nodes that have heard the same."""
+    """Return a number that is the same for two nodes that have fused the same summaries."""
     return zlib.crc32(array("d", chain.from_iterable(map(_HISTORY, table.targets))))
 
 
@@ -41,13 +40,11 @@ def write_inventory(table: TrackTable) -> Array:
 
 
 def read_inventory(values: Array, max_tracks: int) -> dict[int, Array]:
-    """Return the places of a inventory's tracks, by id."""
+    """Return the positions of an inventory's tracks, by id."""
     data = values[_HEAD:].tobytes()
     count, padding = divmod(len(data), _ENTRY.itemsize)
     if len(values) < _HEAD or padding >= 8 or count > max_tracks:
-        raise InputError(
-            f"its {len(values)} values are no inventory of at most joint.max_tracks tracks"
-        )
+        raise InputError("its values are no inventory of at most joint.max_tracks tracks")
     entries = np.frombuffer(data, _ENTRY, count)
     with np.errstate(all="ignore"):
         places = values[1:_HEAD] + entries["offset"]
@@ -57,7 +54,7 @@ def read_inventory(values: Array, max_tracks: int) -> dict[int, Array]:
 
 
 def lacking(table: TrackTable, inventory: dict[int, Array]) -> set[int]:
-    """Return the ids of the tracks that a inventory of the same time lacks, or has off their bodies."""
+    """Return the ids of the tracks that an inventory lacks, or places outside their bodies."""
     bodies = {target.id: target.belief for target in table.targets}
     return {
         number

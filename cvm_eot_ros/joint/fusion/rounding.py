@@ -8,9 +8,8 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.wire import inflate, to_values
 
-PRECISION = 2.0**-13
-"""The largest relative error of a rounded number, which keeps three of its eight bytes."""
-_DROPPED = np.uint64(40)  # bits of mantissa
+PRECISION = 2.0**-13  # This is the largest relative error of a number cut to three bytes.
+_DROPPED = np.uint64(40)  # So many bits of the mantissa are dropped.
 
 
 def deflate_rows(rows: Array, exact: Mask) -> Array:
@@ -18,7 +17,7 @@ def deflate_rows(rows: Array, exact: Mask) -> Array:
     bits = np.ascontiguousarray(rows.T, dtype="<f8").view("<u8")
     half = np.uint64(1) << (_DROPPED - np.uint64(1))
     bits = np.where(exact[:, None], bits, (bits + half) >> _DROPPED << _DROPPED).astype("<u8")
-    # Byte by byte and then column by column, so that like lies beside like.
+    # Bytes are ordered by significance and then by column, because similar bytes compress well.
     return to_values(zlib.compress(bits.view(np.uint8).reshape(-1, 8).T.tobytes()))
 
 

@@ -1,9 +1,9 @@
-"""A node's tracks as they travel to its neighbours, and the checks on them.
+"""The wire format of a node's tracks, which is called a track list, and the checks on it.
 
-A digest has one row a track: its life, its modes' weights, and then means and covariances. Those
-travel as moments, because an information vector loses digits at UTM coordinates. A brief digest
-has only the modes' combination. A full one has every mode before that, at several times the size,
-with its mean as an offset from the combination's. Ids, times and that mean travel exactly.
+A track's row holds its fields, its modes' weights, and then means and covariances, since an
+information vector would lose digits at UTM coordinates. A brief list has only the combination of
+the IMM's modes. A full list has every mode before that, with its mean relative to the
+combination's.
 """
 
 import sys
@@ -30,18 +30,17 @@ from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
 from cvm_eot_ros.settings.network import is_sensor_id, sensor_id
 
 _ROWS, _COLUMNS = np.tril_indices(STATE)
-_GAUSSIAN = STATE + len(_ROWS)  # a mean, and the factors of its covariance
+_GAUSSIAN = STATE + len(_ROWS)  # A Gaussian is a mean, and the factors of its covariance.
 _HUGE = 1e20  # Its square is still finite.
-_HEAD = 2  # values: the number of Gaussians in a track, and of tracks
-_SIZE_SLACK = 10  # times the greatest length: a width may be longer than that, where a box turns
+_HEAD = 2  # The values begin with the number of Gaussians in a track, and the number of tracks.
+_SIZE_SLACK = 10  # A size is refused beyond this multiple of the greatest `joint.length`.
 
 
 class TrackList(NamedTuple):
     """A neighbour's tracks."""
 
     table: TrackArrays
-    full: bool
-    """Whether the modes are the neighbour's own, and not copies of their combination."""
+    full: bool  # The modes are the neighbour's own, and not copies of their combination.
 
 
 def write_track_list(
@@ -52,10 +51,10 @@ def write_track_list(
     full: bool,
     room: int = sys.maxsize,
 ) -> list[Array]:
-    """Return the values, at `time`, of the published tracks that one of `sources` saw last.
+    """Return the values, at `time`, of the established tracks that one of `sources` saw last.
 
-    They come in parts of at most `room` values, or else of one track. The number of Gaussians in
-    each row comes first. A resting track has one mode that matters, and so is always brief.
+    They come in parts of at most `room` values, or else of one track. A static track has only one
+    mode that matters, so it is always brief.
     """
     near = {sensor_id(name) for name in sources}
     wanted = [t for t in table.targets if t.last_sensor in near and t.confirmed and t.established]
@@ -72,9 +71,8 @@ def write_track_list(
 def _exact(width: int, count: int) -> Mask:
     """Return the columns that must not be rounded."""
     fields, gaussians = TrackFields(np.zeros((1, width))), np.zeros((count, _GAUSSIAN))
-    fields.id = fields.first_seen = fields.last_seen = fields.last_sensor = fields.hits = gaussians[
-        -1, :STATE
-    ] = 1
+    fields.id = fields.first_seen = fields.last_seen = fields.last_sensor = fields.hits = 1
+    gaussians[-1, :STATE] = 1
     return np.concatenate([fields.rows[0], np.zeros(MODES), gaussians.ravel()]) > 0
 
 
@@ -97,9 +95,9 @@ def _rows(table: TrackArrays, count: int) -> Array:
 
 
 def joined(parts: Sequence[TrackList]) -> list[TrackList]:
-    """Return the parts of a digest as one full and one brief digest, at most.
+    """Join the parts of a list into at most one full list and one brief one.
 
-    A track that is in several counts as it is in the last.
+    A track that is in several parts is taken from the last.
     """
     last = {number: k for k, part in enumerate(parts) for number in part.table.fields.id.tolist()}
     wholes = []

@@ -1,8 +1,8 @@
-"""Bringing a node's tracks into line with a neighbour's, without counting anything twice.
+"""Track-to-track association and fusion, by covariance intersection.
 
-The two may have heard the same scans, or none in common. So their information pairs are averaged,
-with weights that sum to one (covariance intersection), and never added. That gives the mean. The
-modes and their covariances are those of one of the two, so certainty never grows.
+Two nodes may have fused the same scans, or none in common. So their information is averaged, with
+weights that sum to one, and never added. Only the mean is taken from that average. The modes and
+their covariances stay those of one of the two, so certainty never grows.
 """
 
 import math
@@ -34,13 +34,13 @@ from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
 from cvm_eot_ros.joint.tracks.target import Target
 from cvm_eot_ros.pairs import near_pairs
 
-_NEGLIGIBLE = 0.1  # of a standard deviation
-_GATE = 4.0  # standard deviations
-_BRIEF_WEIGHT = 0.9  # the weight from which a brief track_list replaces our modes
+_NEGLIGIBLE = 0.1  # A difference below this many standard deviations is not worth fusing.
+_GATE = 4.0  # Estimates of one object lie within this many standard deviations.
+_BRIEF_WEIGHT = 0.9  # A brief list replaces our modes only if its weight is above this.
 
 
 def fuse_track_list(tracker: JointTracker, table: TrackTable, track_list: TrackList) -> TrackTable:
-    """Return the table after a neighbour's track_list: the same object if that is no news."""
+    """Return the table fused with a neighbour's tracks, or the same object if they add nothing."""
     params, theirs, time = tracker.params, track_list.table, track_list.table.time
     targets = tracker.predict(table, time).targets
     ours = arrays_of(time, targets)
@@ -51,9 +51,8 @@ def fuse_track_list(tracker: JointTracker, table: TrackTable, track_list: TrackL
         return table
 
     offered = theirs.targets()
-    mine, yours = _match(
-        ours, theirs, ~agreed, duplicate_pairs(targets + offered, -math.inf, params)
-    )
+    duplicates = duplicate_pairs(targets + offered, -math.inf, params)
+    mine, yours = _match(ours, theirs, ~agreed, duplicates)
     if len(mine):
         fused = _fuse(ours.select(mine), theirs.select(yours), track_list.full)
         for row, target in zip(mine.tolist(), fused.targets(), strict=True):
@@ -81,11 +80,11 @@ def _already_known(ours: TrackArrays, theirs: TrackArrays) -> tuple[Mask, Mask]:
     # An estimate from fewer scans differs from ours by about what it lacks in certainty.
     allowed = _NEGLIGIBLE**2 * own + _GATE**2 * np.maximum(other - own, 0)
     offsets = mean_of(theirs.beliefs)[j] - mean_of(ours.beliefs)[i]
-    stale = ((offsets**2 <= allowed) & (other >= (1 - _NEGLIGIBLE) ** 2 * own)).all(axis=1)
-    stale &= (_progress(theirs.fields[j]) <= _progress(ours.fields[i])).all(axis=0)
-    stale &= theirs.fields.front_evidence[j] * ours.fields.front_evidence[i] >= 0
+    redundant = ((offsets**2 <= allowed) & (other >= (1 - _NEGLIGIBLE) ** 2 * own)).all(axis=1)
+    redundant &= (_progress(theirs.fields[j]) <= _progress(ours.fields[i])).all(axis=0)
+    redundant &= theirs.fields.front_evidence[j] * ours.fields.front_evidence[i] >= 0
     agreed, known = np.zeros(len(ours), dtype=bool), np.zeros(len(theirs), dtype=bool)
-    agreed[i], known[j] = stale, stale
+    agreed[i], known[j] = redundant, redundant
     return agreed, known
 
 
@@ -96,9 +95,9 @@ def _progress(fields: TrackFields) -> Array:
 def _match(
     ours: TrackArrays, theirs: TrackArrays, free: Mask, same: list[tuple[int, int]]
 ) -> tuple[Indices, Indices]:
-    """Pair our `free` tracks one to one with those of the neighbour's that follow their objects.
+    """Pair our `free` tracks with the neighbour's, greedily by distance.
 
-    `same` has the duplicates among ours and theirs, numbered one after the other.
+    `same` lists the pairs that track merging takes for duplicates, with theirs numbered after ours.
     """
     i, j = _overlapping(ours, theirs, same)
     by_place = zip(_distances(ours, theirs, i, j), i, j, strict=True)
@@ -107,7 +106,8 @@ def _match(
     i, j = _same_id(ours, theirs)
     distances = _distances(ours, theirs, i, j)
     near = distances < _radius(ours.beliefs[i]) + _radius(theirs.beliefs[j])
-    by_id = zip(distances[near] / 2, i[near], j[near], strict=True)  # It does settle a close call.
+    # A shared id decides a close call.
+    by_id = zip(distances[near] / 2, i[near], j[near], strict=True)
 
     pairs: dict[int, int] = {}
     taken = set()
@@ -123,7 +123,7 @@ def _overlapping(
 ) -> tuple[Indices, Indices]:
     """Return the pairs of one of our tracks and one of theirs that lie on one object."""
     mean = np.concatenate([mean_of(ours.beliefs), mean_of(theirs.beliefs)])
-    # A centre deep inside the other body settles it, even if a young track's velocity is wrong.
+    # A centre deep inside the other body is enough, even if a young track's velocity is wrong.
     inside = near_pairs(mean[:, POSITION], mean[:, SIZES].min(axis=1) / 2, mean[:, POSITION])
     i, j = np.sort(np.hstack([np.array(same, np.intp).reshape(-1, 2).T, inside]), axis=0)
     across = (i < len(ours)) & (j >= len(ours))
@@ -145,7 +145,7 @@ def _radius(beliefs: Array) -> Array:
 
 def _fuse(ours: TrackArrays, theirs: TrackArrays, full: bool) -> TrackArrays:
     """Fuse tracks row by row. The better informed of each pair gives its axes and its modes."""
-    # A brief track_list has no modes of its own, so ours are worth keeping unless they know far less.
+    # A brief list has no modes of its own, so ours are kept unless they know far less.
     better = _weight(theirs.beliefs, ours.beliefs) > (1 / 2 if full else _BRIEF_WEIGHT)
     first, second = _choose(better, theirs, ours), _choose(better, ours, theirs)
     _align_axes(second, mean_of(first.beliefs))
@@ -154,7 +154,7 @@ def _fuse(ours: TrackArrays, theirs: TrackArrays, full: bool) -> TrackArrays:
 
 
 def _weight(beliefs: Array, others: Array) -> Array:
-    """Return their weights in a fusion, which go as the information matrices' determinants."""
+    """Return the weights of `beliefs`, in proportion to the determinants of their information."""
     own, other = (np.linalg.slogdet(covariance_of(each))[1] for each in (beliefs, others))
     weight: Array = (1 + np.tanh((other - own) / 2)) / 2
     return weight
@@ -167,12 +167,11 @@ def _choose(condition: Mask, yes: TrackArrays, no: TrackArrays) -> TrackArrays:
 
 
 def _align_axes(tracks: TrackArrays, reference: Array) -> None:
-    """Describe the same bodies, in place, by the axes and angles nearest the means `reference`."""
-    mean = mean_of(tracks.beliefs)  # A view, which follows the changes.
+    """Swap and turn the tracks' axes in place, to describe each body most like `reference`."""
+    mean = mean_of(tracks.beliefs)  # This is a view, so it follows the changes below.
     crosswise = np.abs(wrap(mean[:, YAW] - reference[:, YAW], np.pi)) > np.pi / 4
-    crosswise &= (reference[:, LENGTH] - reference[:, WIDTH]) * (
-        mean[:, LENGTH] - mean[:, WIDTH]
-    ) < 0
+    elongation = reference[:, LENGTH] - reference[:, WIDTH]
+    crosswise &= elongation * (mean[:, LENGTH] - mean[:, WIDTH]) < 0
     swap_axes(tracks.beliefs, crosswise.nonzero()[0])
     tracks.fields.front_evidence[crosswise] = 0
 
@@ -184,7 +183,7 @@ def _align_axes(tracks: TrackArrays, reference: Array) -> None:
 
 
 def _mean_shift(first: Array, second: Array) -> Array:
-    """Return the step from the first beliefs' means to the weighted information pairs' means."""
+    """Return the step from the first beliefs' means to those of the covariance intersection."""
     weight = _weight(second, first)[:, None, None]
     own = (1 - weight) * invert(covariance_of(first))
     other = weight * invert(covariance_of(second))
@@ -197,17 +196,15 @@ def _mean_shift(first: Array, second: Array) -> Array:
 
 
 def _fuse_fields(first: TrackFields, second: TrackFields) -> TrackFields:
-    """Return the lives with the older published id, the later sighting and the more evidence."""
+    """Return the fields with the older published id, the later detection and the more evidence."""
     lead = first.first_seen - second.first_seen
     older = (lead > 0) | ((lead == 0) & (second.id < first.id))
     alike = first.established == second.established
     renamed, later = np.where(alike, older, second.established), second.last_seen > first.last_seen
     fused = first.copy()
     fused.id[renamed], fused.first_seen[renamed] = second.id[renamed], second.first_seen[renamed]
-    fused.last_seen[later], fused.last_sensor[later] = (
-        second.last_seen[later],
-        second.last_sensor[later],
-    )
+    fused.last_seen[later] = second.last_seen[later]
+    fused.last_sensor[later] = second.last_sensor[later]
     surer = np.abs(second.front_evidence) > np.abs(first.front_evidence)
     fused.front_evidence[surer] = second.front_evidence[surer]
     fused.hits = np.maximum(first.hits, second.hits)
@@ -220,7 +217,7 @@ def _fuse_fields(first: TrackFields, second: TrackFields) -> TrackFields:
 
 
 def _separate_ids(targets: list[Target]) -> None:
-    """Where two objects have one id, rename the less seen in place, as the neighbour will too."""
+    """Where two objects have one id, rename the one with fewer hits, as the neighbour will too."""
     taken = {target.id for target in targets}
     if len(taken) == len(targets):
         return

@@ -1,1 +1,1 @@
-"""The agent of `joint`: relay, replay and repair."""
+"""The agent of `joint`: it floods summaries, replays late ones, and reconciles its tracks."""

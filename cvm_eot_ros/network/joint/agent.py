@@ -1,8 +1,9 @@
-"""A sensor node of `joint`."""
+"""A node of `joint`. All nodes fuse the summaries within their reach in the same order."""
 
 import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
@@ -10,7 +11,7 @@ from cvm_eot_ros.joint.models import summariser_for
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.publishing import exceeds_max_speed
-from cvm_eot_ros.network.base import BaseAgent
+from cvm_eot_ros.network.agent import Agent, Health
 from cvm_eot_ros.network.joint.aligning import NodeAlignment
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, unpack
 from cvm_eot_ros.network.joint.relay import Relay
@@ -23,8 +24,8 @@ from cvm_eot_ros.network.synchroniser import ScanSynchroniser
 from cvm_eot_ros.settings.network import Network
 
 
-class JointAgent(BaseAgent):
-    """Summarises its own scans, relays everyone's, and tracks from all of them in one order."""
+class JointAgent(Agent):
+    """Summarises its own scans, relays the summaries of others, and tracks from them all."""
 
     def __init__(
         self, network: Network, members: Membership, lockstep: bool, tracker: JointTracker | None
@@ -34,25 +35,20 @@ class JointAgent(BaseAgent):
         self._begin()
 
     def _begin(self) -> None:
-        network, links = self._network, self._links
+        network, links, context = self._network, self._links, self._context
         self._reset_front_end()
         shared = self._tracker.unpack if isinstance(self._tracker, SharedTracker) else unpack
-        self._relay = Relay(network, links, self._context, shared)
-        self._synchroniser = ScanSynchroniser[ScanSummary](
-            links.routes.reach, self._policy, self._context
-        )
+        self._relay = Relay(network, links, context, shared)
+        self._scan_times = ScanSynchroniser[ScanSummary](links.routes.reach, self._policy, context)
         self._buffer = ReplayBuffer(self._tracker, network.exchange.lag)
-        self._track_exchange = TrackExchange(network, self._tracker, self._buffer, links)
-        self._aligning = NodeAlignment(network, links, self._context)
+        self._track_exchange = TrackExchange(self._tracker, self._buffer, links)
+        self._aligning = NodeAlignment(network, links, context)
         self._scans: deque[Scan] = deque()
         self._next_request: float | None = None
         self._requests = self._refused_births = 0
 
     def _take_scan(self, scan: Scan) -> None:
-        self._scans.append(scan)
-        if len(self._scans) > self._policy.backlog:
-            self._scans.popleft()
-            self._note_overload(1)
+        self._enqueue(self._scans, scan)
 
     def _take_message(self, message: Message) -> None:
         if message.kind == Kind.SUMMARIES:
@@ -79,7 +75,7 @@ class JointAgent(BaseAgent):
             self._links.note_loss()
         for summary, block in fresh:
             restarted = block.head.previous == NO_PREVIOUS
-            returned = self._synchroniser.schedules[summary.sensor].silent
+            returned = self._scan_times.schedules[summary.sensor].silent
             if self._take_summary(summary, block.head.previous):
                 self._relay.keep(summary.sensor, block)
                 if restarted or returned:
@@ -88,32 +84,32 @@ class JointAgent(BaseAgent):
             self._relay.serve(message)
 
     def _take_summary(self, summary: ScanSummary, previous: float = NO_PREVIOUS) -> bool:
-        """Queue a summary for its scan time or, if that is closed, for replay. Tell if in time."""
+        """Queue a summary for its scan time, or for replay. Return False if it is too late."""
         if summary.time <= self._buffer.floor:
             self._note_late(summary.sensor)
             return False
-        if not self._synchroniser.add(summary.sensor, summary.time, summary, previous):
+        if not self._scan_times.add(summary.sensor, summary.time, summary, previous):
             self._context.counts["replayed_summaries"] += 1
             self._aligning.add_late(summary)
             self._buffer.add_summary(summary)
         return True
 
     def _work(self, finish: bool = False) -> None:
-        synchroniser = self._synchroniser
+        scan_times = self._scan_times
         self._align()
         while self._scans:
             self._summarise(self._scans.popleft())
-        self._relay.flush(synchroniser.silent)
-        if dropped := synchroniser.drop_overflow():
+        self._relay.flush(scan_times.silent)
+        if dropped := scan_times.drop_overflow():
             self._note_overload(dropped)
-        for time, summaries in synchroniser.close(finish):
+        for time, summaries in scan_times.close(finish):
             self._align()
             for summary in summaries.values():
                 self._buffer.add_summary(summary)
             self._close(time)
             self._aligning.after_scan(time, summaries.values(), self._buffer.after_summaries(time))
-        self._track_exchange.send_pending(synchroniser.closed)
-        self._buffer.forget(synchroniser.closed)
+        self._track_exchange.send_pending(scan_times.closed)
+        self._buffer.forget(scan_times.closed)
         self._request()
         if finish:
             self._align()
@@ -135,7 +131,7 @@ class JointAgent(BaseAgent):
             context.record_problem("dropped_clusters", "", text, dropped)
 
     def _reset_front_end(self) -> None:
-        """Begin the front end anew: a knock has moved the walls and free space that it knew."""
+        """Make a new front end. After a jolt, the old one's background model would be misplaced."""
         self._summariser = summariser_for(self._network, self._node)
 
     def _close(self, time: float) -> None:
@@ -144,43 +140,43 @@ class JointAgent(BaseAgent):
         self._track_exchange.after_scan(time, table)
         if table.refused > self._refused_births:
             text = f"{self._node} holds joint.max_tracks tracks, and begins no more."
-            self._context.record_problem(
-                "dropped_births", "", text, table.refused - self._refused_births
-            )
+            more = table.refused - self._refused_births
+            self._context.record_problem("dropped_births", "", text, more)
             self._refused_births = table.refused
         if exceeds_max_speed(table, self._tracker.joint):
             text = "An object is faster than joint.max_speed, and is published at that. Raise it."
             self._context.record_problem("capped_speeds", "", text)
         # A neighbour may lag by a deadline or two, and still ask.
-        self._relay.look_back(self._buffer.floor, time, 2 * self._policy.deadline)
-        self._links.note_wait(self._synchroniser.waited)
+        self._relay.request_gaps(self._buffer.floor, time, 2 * self._policy.deadline)
+        self._links.note_wait(self._scan_times.waited)
         self._next_request, self._requests = None, 0
         self._links.heartbeat()
 
     def _request(self) -> None:
         """Ask the neighbours for the scans that the next scan time is waiting for."""
         links, now = self._links, self._context.now
-        missing = sensor_ids(name for name in self._synchroniser.missing if name != self._node)
+        missing = sensor_ids(name for name in self._scan_times.missing if name != self._node)
         if not missing:
             self._next_request = None
         elif self._next_request is None:
             self._next_request = now + links.repeat_interval(self._requests)
         elif now >= self._next_request:
-            links.send(Message(Kind.REQUEST, time=self._synchroniser.floor, missing=missing))
+            links.send(Message(Kind.REQUEST, time=self._scan_times.floor, missing=missing))
             self._requests += 1
             self._next_request = now + links.repeat_interval(self._requests)
 
     def _deadlines(self) -> Iterable[float | None]:
-        return self._next_request, self._synchroniser.deadline()
+        return self._next_request, self._scan_times.deadline()
 
-    def _alignment(self) -> dict[str, str | float]:
-        return self._aligning.account()
+    def health(self, now: float) -> Health:
+        """Return the current problems, the counts so far, and the sensor's alignment."""
+        return replace(super().health(now), alignment=self._aligning.account())
 
     def _problems(self) -> Iterable[str]:
         self._align()
         yield from self._aligning.problems()
         silent = self._links.silent
         yield from (f"Neighbour {name} is silent." for name in silent)
-        for name in self._synchroniser.silent:
-            if name not in silent and self._synchroniser.schedules[name].last > -math.inf:
+        for name in self._scan_times.silent:
+            if name not in silent and self._scan_times.schedules[name].last > -math.inf:
                 yield f"Sensor {name} is silent."

@@ -30,12 +30,12 @@ _SIZES = "x", "y", "z", "yaw", "tilt", "clock"
 class NodeAlignment:
     """Corrects a node's summaries, or withholds them, as its `Aligner` decides."""
 
-    def __init__(self, network: Network, links: Links, ledger: AgentContext) -> None:
-        self._network, self._node, self._ledger = network, links.node, ledger
+    def __init__(self, network: Network, links: Links, context: AgentContext) -> None:
+        self._network, self._node, self._context = network, links.node, context
         self._enabled = network.alignment.enabled and len(network.sensors) > 1
         self._scales = scales = AlignmentScales(network.joint)
         self._aligner, self._batcher = Aligner(network, links.node, scales), ScanBatcher(scales)
-        self._roster = AlignmentFlooding(network, links)
+        self._flooding = AlignmentFlooding(network, links)
         self._poses = PoseMonitor(network.sensors[links.node], scales)
         self._raw: deque[ScanSummary] = deque(maxlen=_MAX_WAITING)
         self._announced = self._initial = self._aligner.statuses[links.node]
@@ -55,13 +55,13 @@ class NodeAlignment:
         status = aligner.statuses[self._node] if fixed else AlignmentStatus(UNALIGNABLE)
         resend = self._batches_since_sent >= _RESEND_BATCHES and status != self._initial
         if status != self._announced or resend:
-            self._roster.announce(status, summary.time)
+            self._flooding.announce(status, summary.time)
             self._announced, self._batches_since_sent = status, 0
         if not fixed or not len(scan.points):
             return summary
         self._raw.append(summary)
         if aligner.exclusion:
-            self._ledger.counts["withheld_scans"] += 1
+            self._context.counts["withheld_scans"] += 1
             return replace(summary, clusters=Clusters.zeros(0), coverage=Coverage())
         correction = aligner.applied
         return correction.apply_to_summary(summary, self._tracks) if correction else summary
@@ -71,7 +71,7 @@ class NodeAlignment:
         if not self._enabled:
             return
         self._tracks = tracks
-        for name, status in self._roster.due(time):
+        for name, status in self._flooding.due(time):
             self._aligner.set_status(name, status)
         for summary in summaries:
             self.add_late(summary)
@@ -88,8 +88,8 @@ class NodeAlignment:
                 kind, text = event.kind, event.warning(self._node)
                 jolted |= kind == "knocked"
                 if kind in _COUNTS:
-                    self._ledger.counts[_COUNTS[kind]] += 1
-                self._ledger.announce(kind, text, lasting=kind in ("corrected", "knocked"))
+                    self._context.counts[_COUNTS[kind]] += 1
+                self._context.announce(kind, text, lasting=kind in ("corrected", "knocked"))
         return jolted
 
     def add_late(self, summary: ScanSummary) -> None:
@@ -100,14 +100,14 @@ class NodeAlignment:
 
     def receive(self, message: Message) -> None:
         """Take a neighbour's list of statuses. After a restart, it may hold this sensor's own."""
-        if former := self._roster.receive(message):
+        if former := self._flooding.receive(message):
             self._announced = former
             if self._enabled and former.level != UNALIGNABLE:
                 self._aligner.resume(former)
 
     def tell_all(self) -> None:
         """Send every known status for a neighbour that has just started, including its own."""
-        self._roster.tell_all()
+        self._flooding.tell_all()
 
     def problems(self) -> Iterator[str]:
         """Yield the reason why the sensor is excluded, for as long as it is."""

@@ -1,6 +1,6 @@
-"""Spreading the sensors' standings: ALIGNMENT messages, and the checks on them.
+"""Floods the sensors' alignment statuses in ALIGNMENT messages, and checks those that come.
 
-A status holds from one of its sensor's scans on, and travels ahead of that scan's summary. So all
+A status holds from one of its sensor's scans on, and is sent before that scan's summary. So all
 nodes act on it at the same scan time, live and offline alike.
 """
 
@@ -19,14 +19,12 @@ from cvm_eot_ros.network.scan_checks import MAX_COORDINATE, MAX_TIME
 from cvm_eot_ros.settings.checks import MAX_SENSORS
 from cvm_eot_ros.settings.network import Network, is_sensor_id, sensor_id
 
-_WIDTH = 4 + len(Correction._fields)
+_WIDTH = 4 + len(Correction._fields)  # A row is the sensor's id, `since`, `keys` and the status.
 
 
 class _Announcement(NamedTuple):
-    since: float
-    """The stamp from which it holds."""
-    keys: int
-    """A checksum of the pose and clock in its node's file, which the correction is relative to."""
+    since: float  # The status holds from this stamp on.
+    keys: int  # This is a checksum of the file's pose and clock, to which the correction applies.
     status: AlignmentStatus
 
 
@@ -51,9 +49,9 @@ class AlignmentFlooding:
         self._send(sorted(self._entries))
 
     def receive(self, message: Message) -> AlignmentStatus | None:
-        """Take a message, and pass its news on. Return this node's own status of a former life.
+        """Take a message, and pass on what is new. Return this node's status before it restarted.
 
-        That is no status at all, so that the others are set right, if its file has changed since.
+        If its pose in the file has changed since, return a blank status, which replaces the old.
         """
         news, former = [], None
         for name, entry in list(self._read(message)):
@@ -64,12 +62,13 @@ class AlignmentFlooding:
                 self._entries[name] = self._waiting[name] = entry
                 news.append(name)
             elif known is None:
-                former = entry.status if entry.keys == self._keys else AlignmentStatus(UNALIGNABLE)
+                same_pose = entry.keys == self._keys
+                former = entry.status if same_pose else AlignmentStatus(UNALIGNABLE)
         self._send([name for name in news if self._links.routes.downstream[name]])
         return former
 
     def due(self, time: float) -> Iterator[tuple[str, AlignmentStatus]]:
-        """Yield, once, the others' standings that hold by a scan time."""
+        """Yield each status of another sensor once, when it has come into force."""
         for name in sorted(name for name, entry in self._waiting.items() if entry.since <= time):
             yield name, self._waiting.pop(name).status
 
@@ -81,11 +80,11 @@ class AlignmentFlooding:
 
     def _read(self, message: Message) -> Iterator[tuple[str, _Announcement]]:
         if message.values.size % _WIDTH or message.values.size > _WIDTH * MAX_SENSORS:
-            raise InputError("its size does not fit a list of standings")
+            raise InputError("its size does not fit a list of alignment statuses")
         for number, since, keys, level, *numbers in message.values.reshape(-1, _WIDTH).tolist():
-            known = is_sensor_id(number) and 0 <= level <= UNALIGNABLE and 0 <= keys < 2**32
-            if not (known and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
-                raise InputError("a status is impossible")
+            valid = is_sensor_id(number) and 0 <= level <= UNALIGNABLE and 0 <= keys < 2**32
+            if not (valid and abs(since) <= MAX_TIME and np.abs(numbers).max() <= MAX_COORDINATE):
+                raise InputError("an alignment status is impossible")
             status = AlignmentStatus(int(level), Correction(*numbers))
             if name := self._links.members.name_of(int(number)):
                 yield name, _Announcement(since, int(keys), status)

@@ -1,4 +1,4 @@
-"""The recent summaries that a node can send again, and the gaps among them."""
+"""The recent summaries that a node can retransmit, and the gaps in each sensor's sequence."""
 
 import math
 from collections import defaultdict
@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, Block
 from cvm_eot_ros.network.joint.replay import LEAST_KEPT
 
-_MOST_STORED = 2048  # scans of each sensor
-_TRIES = 4  # requests for a gap: by then nobody has what it lacks
+_MOST_STORED = 2048  # At most so many summaries of each sensor are kept.
+_MOST_REQUESTS = 4  # If so many requests have not filled a gap, no neighbour can.
 
 
 @dataclass
 class ArchivedBlock:
-    """A summary, when it came, and when it can last have been sent."""
+    """A summary, when it was received, and when it was last sent or could have been."""
 
     block: Block
-    came: float
+    received: float
     sent: float
 
 
@@ -27,7 +27,7 @@ class _Gap:
 
 
 class Archive:
-    """Each sensor's summaries by their stamps. A gap goes by the stamp of its last scan."""
+    """Each sensor's summaries by stamp. A gap is known by the stamp of its last missing scan."""
 
     def __init__(self) -> None:
         self._stored: dict[str, dict[float, ArchivedBlock]] = defaultdict(dict)
@@ -53,7 +53,7 @@ class Archive:
         return [stored[each] for each in sorted(stored) if each > time]
 
     def horizon(self) -> float:
-        """Return the time after which lie the few scan times that every node can replay."""
+        """Return the stamp after which every node can still replay a summary."""
         times = sorted({time for stored in self._stored.values() for time in stored})
         return times[-LEAST_KEPT - 1] if len(times) > LEAST_KEPT else -math.inf
 
@@ -61,7 +61,7 @@ class Archive:
         """Return the gaps to ask for now, each as its sensor and the times (after, until]."""
         due = []
         for (sensor, until), gap in self._gaps.items():
-            if until <= closed and gap.tries < _TRIES and now >= gap.asked + pause:
+            if until <= closed and gap.tries < _MOST_REQUESTS and now >= gap.asked + pause:
                 gap.tries, gap.asked = gap.tries + 1, now
                 earlier = (time for time in self._stored[sensor] if time < until)
                 due.append((sensor, max(earlier, default=NO_PREVIOUS), until))
@@ -71,6 +71,6 @@ class Archive:
         """Drop the gaps up to `floor`, and the summaries that are a margin older than that."""
         self._gaps = {key: gap for key, gap in self._gaps.items() if key[1] > floor}
         for stored in self._stored.values():
-            # In the order of arrival: one that came late outstays its time, but not for long.
+            # They go in the order of arrival, so one that came late is kept a little longer.
             while stored and (oldest := next(iter(stored))) < floor - margin:
                 del stored[oldest]

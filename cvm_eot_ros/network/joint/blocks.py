@@ -1,7 +1,7 @@
-"""The `values` of SUMMARIES messages: a block for each scan, and the checks on it.
+"""The wire format of a summary, which is called a block, and the checks on it.
 
-A block is its head, as numbers, and then bytes, eight to a value: the map of its coverage, if it
-has one, its sensor's profile, and its packed clusters.
+A block is a header of numbers followed by bytes: the coverage map if the clusters have contours,
+the sensor's profile, and the packed clusters. A SUMMARIES message holds one or more blocks.
 """
 
 import zlib
@@ -22,12 +22,10 @@ from cvm_eot_ros.settings.network import is_sensor_id, sensor_id
 from cvm_eot_ros.settings.sensor import MODEL_NAMES
 from cvm_eot_ros.wire import to_values
 
-NO_PREVIOUS = -MAX_TIME
-"""What stands for the stamp before a node's first scan."""
-TWO_PACKETS = 330
-"""The most values with which a message fits two packets of Ethernet or Wi-Fi."""
+NO_PREVIOUS = -MAX_TIME  # This stands for the stamp before a node's first scan.
+TWO_PACKETS = 330  # A message with this many values fits two packets of Ethernet or Wi-Fi.
 _MAP_BYTES = SECTORS * RINGS // 8
-_UNCOVERED = Coverage()
+_NO_COVERAGE = Coverage()
 _MODEL_IDS = {name: float(zlib.crc32(name.encode())) for name in MODEL_NAMES}
 _MODELS = {number: name for name, number in _MODEL_IDS.items()}
 
@@ -35,19 +33,15 @@ _MODELS = {number: name for name, number in _MODEL_IDS.items()}
 class BlockHeader(NamedTuple):
     """The numbers that begin a block."""
 
-    size: float
-    """How many values the block has, these included."""
-    sensor: float
+    size: float  # The block has this many values, with its header.
+    sensor: float  # This is its `sensor_id`.
     time: float
-    previous: float
-    """The stamp of the same sensor's scan before, by which a loss shows."""
+    previous: float  # The stamp of the sensor's previous scan lets a receiver detect a loss.
     x: float
     y: float
-    model: float
-    """The CRC-32 of the name of its measurement model."""
+    model: float  # This is the CRC-32 of the name of its measurement model.
     clusters: float
-    step: float
-    """To which the points are rounded."""
+    step: float  # m: the points are rounded to this
 
 
 class _CoverageHeader(NamedTuple):
@@ -56,11 +50,11 @@ class _CoverageHeader(NamedTuple):
     reach: float
     ray_area: float
     flat: float
-    turn_start: float
-    turn_angle: float
+    refresh_start: float
+    refresh_angle: float
 
 
-_HEAD = len(BlockHeader._fields)
+_HEADER = len(BlockHeader._fields)
 _COVERAGE_HEADER = len(_CoverageHeader._fields)
 
 
@@ -69,8 +63,7 @@ class Block(NamedTuple):
 
     head: BlockHeader
     values: Array
-    backfilled: bool = False
-    """Whether it came to fill a gap among closed scan times."""
+    backfilled: bool = False  # It came to fill a gap among the closed scan times.
 
 
 def pack(summary: ScanSummary, previous: float) -> Block:
@@ -81,11 +74,11 @@ def pack(summary: ScanSummary, previous: float) -> Block:
         data = pack_profile(summary.profile)
         data += pack_clusters(clusters, summary.origin, step, summary.has_contours)
         if summary.has_contours:
-            covered = coverage.reach, coverage.ray_area, coverage.flat, *coverage.refresh
+            numbers = coverage.reach, coverage.ray_area, coverage.flat, *coverage.refresh
             clear = np.packbits(coverage.clear).tobytes()
-            data = np.array(covered, dtype="<f8").tobytes() + clear + data
+            data = np.array(numbers, dtype="<f8").tobytes() + clear + data
     body = to_values(data)
-    (x, y), size = summary.origin, _HEAD + len(body)
+    (x, y), size = summary.origin, _HEADER + len(body)
     sensor, model = sensor_id(summary.sensor), _MODEL_IDS[summary.model]
     head = BlockHeader(size, sensor, summary.time, previous, x, y, model, len(clusters), step)
     return Block(head, np.concatenate([head, body]))
@@ -94,9 +87,9 @@ def pack(summary: ScanSummary, previous: float) -> Block:
 def split(values: Array, max_clusters: int) -> Iterator[Block]:
     """Yield the blocks of a message, with their heads checked."""
     while len(values):
-        if len(values) < _HEAD or not _HEAD <= values[0] <= len(values):
+        if len(values) < _HEADER or not _HEADER <= values[0] <= len(values):
             raise InputError("a summary is cut short")
-        head = BlockHeader(*values[:_HEAD].tolist())
+        head = BlockHeader(*values[:_HEADER].tolist())
         if not 0 <= head.clusters <= max_clusters:
             raise InputError("a summary has more clusters than joint.max_clusters")
         if not is_sensor_id(head.sensor):
@@ -114,12 +107,12 @@ def split(values: Array, max_clusters: int) -> Iterator[Block]:
 
 def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
     """Undo `pack`, and check the clusters unless they are this node's own."""
-    head, count, body = block.head, int(block.head.clusters), block.values[_HEAD:]
+    head, count, body = block.head, int(block.head.clusters), block.values[_HEADER:]
     origin, model = np.array([head.x, head.y]), _MODELS[head.model]
     contours = measurement_model(model).summariser.has_contours
     if not count:
         return ScanSummary(head.time, sensor, origin, model, contours, Clusters.zeros(0))
-    coverage, data = _coverage(body) if contours else (_UNCOVERED, body.tobytes())
+    coverage, data = _coverage(body) if contours else (_NO_COVERAGE, body.tobytes())
     profile, data = unpack_profile(data)
     clusters = unpack_clusters(data, count, origin, head.step, contours)
     if check:
@@ -132,9 +125,9 @@ def _coverage(body: Array) -> tuple[Coverage, bytes]:
     numbers, data = body[:_COVERAGE_HEADER], body[_COVERAGE_HEADER:].tobytes()
     if len(numbers) < _COVERAGE_HEADER or not ((numbers >= 0) & (numbers <= MAX_COORDINATE)).all():
         raise InputError("a summary's coverage is impossible")
-    reach, ray_area, flat, *turn = _CoverageHeader(*numbers.tolist())
+    reach, ray_area, flat, *refresh = _CoverageHeader(*numbers.tolist())
     size = _MAP_BYTES if reach else 0
     if len(data) < size or (reach and not min(reach, ray_area) > 1 / MAX_COORDINATE):
         raise InputError("a summary's coverage is impossible")
     clear = np.unpackbits(np.frombuffer(data[:size], np.uint8)) > 0
-    return Coverage(reach, ray_area, bool(flat), clear, RefreshSector(*turn)), data[size:]
+    return Coverage(reach, ray_area, bool(flat), clear, RefreshSector(*refresh)), data[size:]

@@ -1,7 +1,12 @@
-"""Passing each sensor's summaries on, once, to all nodes within the hop limit."""
+"""Floods each sensor's summaries along shortest paths, to all nodes within the hop limit.
+
+A node that lacks a summary asks for it (a negative acknowledgement), and the neighbour on the
+shortest path retransmits it. If that fails, the others relay the sensor's summaries on a detour.
+"""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,31 +21,23 @@ from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 from cvm_eot_ros.settings.network import Network
 
-_MOST_RESENT = 2  # scans of each sensor
-_OVERDUE = 1 / 4  # deadlines of asking in vain, after which a link counts as cut and not as lossy
-_CROSSING = 1 / 16  # deadlines within which a request may have crossed the summary on its way
-_DETOUR = 30  # deadlines for which scans that a neighbour asked for are relayed off the short path
-_BACKFILL = 1  # the `step` of the messages that ask for the scans of closed times, or bring them
+_MOST_RESENT = 2  # One request is answered with at most this many summaries of each sensor.
+_BACKFILL = 1  # This `step` marks the requests and summaries for scan times that are closed.
+_Unpack = Callable[[Block, str, bool], ScanSummary]
 
 
 class Relay:
-    """Stores recent summaries, sends new ones on, and resends those that a neighbour lacks.
-
-    Every neighbour hears a request, but just one answers, unless that proves not to be enough.
-    """
+    """Stores recent summaries, sends new ones on, and retransmits those that a neighbour lacks."""
 
     def __init__(
-        self,
-        network: Network,
-        links: Links,
-        context: AgentContext,
-        unpack: Callable[[Block, str, bool], ScanSummary] = blocks.unpack,
+        self, network: Network, links: Links, context: AgentContext, unpack: _Unpack
     ) -> None:
-        self._links = links
-        self._context = context
-        self._unpack = unpack
+        self._links, self._context, self._unpack = links, context, unpack
         self._max_clusters = network.joint.max_clusters
-        self._deadline = network.exchange.deadline
+        self._deadline = deadline = network.exchange.deadline
+        self._overdue = deadline / 4  # s: a link that stays quiet this long is cut, not just lossy
+        self._crossing = deadline / 16  # s: a request this soon may have crossed its answer
+        self._detour = 30 * deadline  # s: a detour stays open this long after it was needed
         self._archive = Archive()
         self._reassembler = Reassembler()
         self._outbox: list[Block] = []
@@ -48,11 +45,10 @@ class Relay:
         self._previous = blocks.NO_PREVIOUS
         self._silent: list[str] = []
         self._floor = self._closed = -math.inf
+        # By neighbour and sensor, this holds the stamp in a request and when it first came.
         self._asking: dict[tuple[str, str], tuple[float, float]] = {}
-        """By neighbour and sensor: after which stamp it asks for scans, and since when."""
-        self._detour_until: dict[str, float] = {}  # A sensor is relayed off its shortest paths.
-        self._backfill_until: dict[str, float] = {}
-        """Until when old scans are passed on, as a neighbour has asked for some."""
+        self._detour_until: dict[str, float] = {}  # Until then a sensor is relayed on a detour.
+        self._backfill_until: dict[str, float] = {}  # A neighbour wants its old summaries too.
 
     def publish(self, summary: ScanSummary) -> ScanSummary:
         """Queue this node's own next summary, and return it as the others will have it."""
@@ -74,7 +70,7 @@ class Relay:
             if message.step == _BACKFILL and not self._floor < time <= self._closed:
                 continue  # It was meant for another neighbour.
             if sensor is None or sensor == links.node or sensor not in links.routes.reach:
-                continue
+                continue  # This node does not fuse that sensor, or is that sensor.
             if not self._archive.holds(sensor, time):
                 # A view would keep the whole message alive.
                 own_copy = Block(block.head, block.values.copy(), message.step == _BACKFILL)
@@ -92,18 +88,18 @@ class Relay:
             self._outbox.append(block)
 
     def flush(self, missing: list[str]) -> None:
-        """Send what is queued, naming the sensors that this node would like to hear again."""
+        """Send what is queued. The messages name the silent sensors, which asks for a detour."""
         self._send(self._outbox, missing=sensor_ids(missing))
         self._send(self._backfill, step=_BACKFILL)
         self._outbox, self._backfill, self._silent = [], [], missing
 
     def serve(self, message: Message) -> None:
-        """Resend what a neighbour requests, and pass on from now what cannot reach it otherwise."""
+        """Retransmit what a neighbour requests, or open a detour for the sensors that it misses."""
         reach = self._links.routes.reach
         sensors = sorted(reach.keys() & map(self._links.members.name_of, message.missing))
         if message.kind != Kind.REQUEST:
             for sensor in sensors:
-                # Round a neighbour that this node does not hear either, there is no other way.
+                # If that sensor is a silent neighbour of this node too, no detour leads here.
                 if reach[sensor] > 1 or sensor not in self._silent:
                     self._open_detour(sensor)
         elif message.step == _BACKFILL:
@@ -112,12 +108,12 @@ class Relay:
             requested = [block for name in sensors for block in self._requested(message, name)]
             self._send(sorted(requested, key=lambda block: block.head.time), resent=True)
 
-    def look_back(self, floor: float, closed: float, margin: float) -> None:
-        """Forget what is a margin older than `floor`, and ask for what is lacking since that."""
+    def request_gaps(self, floor: float, closed: float, margin: float) -> None:
+        """Ask for the summaries that are missing since `floor`. Forget those `margin` before it."""
         self._floor, self._closed = floor, closed
         self._archive.forget(floor, margin)
-        pause = _OVERDUE * self._deadline
-        for sensor, after, until in self._archive.due_gaps(closed, self._context.now, pause):
+        gaps = self._archive.due_gaps(closed, self._context.now, self._overdue)
+        for sensor, after, until in gaps:
             missing, span = sensor_ids([sensor]), np.array([max(after, floor), until])
             self._links.send(
                 Message(Kind.REQUEST, time=closed, step=_BACKFILL, values=span, missing=missing)
@@ -131,15 +127,15 @@ class Relay:
         self._asking[key] = request.time, since
         stored = self._archive.after(sensor, request.time)[:_MOST_RESENT]
         if request.sender not in self._links.routes.downstream[sensor]:
-            # A neighbour's scan that this node has only just got, or not at all, is merely late.
-            passed_by = bool(stored) and now - stored[0].came >= _CROSSING * self._deadline
-            overdue = now - since >= _OVERDUE * self._deadline
-            if overdue and (passed_by or self._links.routes.reach[sensor] > 1):
+            # A summary that has only just come here, or not at all, is late rather than lost.
+            held_long = bool(stored) and now - stored[0].received >= self._crossing
+            overdue = now - since >= self._overdue
+            if overdue and (held_long or self._links.routes.reach[sensor] > 1):
                 self._open_detour(sensor)
             elif not self._relays(sensor):
                 return []
-        # A request that was under way when a summary went out says nothing of its fate.
-        round_trip = min(self._links.round_trip, _CROSSING * self._deadline)
+        # A request that crossed a summary on its way does not show that it was lost.
+        round_trip = min(self._links.round_trip, self._crossing)
         stored = [each for each in stored if now - each.sent >= round_trip]
         for each in stored:
             each.sent = now
@@ -161,17 +157,9 @@ class Relay:
         return detour or bool(self._links.routes.downstream[sensor])
 
     def _open_detour(self, sensor: str) -> None:
-        self._detour_until[sensor] = self._context.now + _DETOUR * self._deadline
+        self._detour_until[sensor] = self._context.now + self._detour
 
-    def _send(
-        self,
-        outgoing: list[Block],
-        missing: tuple[int, ...] = (),
-        resent: bool = False,
-        step: int = 0,
-    ) -> None:
-        if not outgoing:
-            return
-        # Several neighbours may have asked for the same.
+    def _send(self, outgoing: list[Block], **fields: Any) -> None:
+        # Several neighbours may have asked for the same block, which is sent once.
         for message in to_messages({block.head: block for block in outgoing}.values()):
-            self._links.send(message._replace(step=step, missing=missing, resent=resent))
+            self._links.send(message._replace(**fields))

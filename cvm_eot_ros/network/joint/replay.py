@@ -1,4 +1,4 @@
-"""A joint node's recent past, kept so that what comes late can be replayed in its place."""
+"""Handles out-of-sequence measurements by reprocessing: the filter runs again from their time."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -12,37 +12,33 @@ from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.table import TrackTable
 
+# So many scan times are kept however old they are, because what slow sensors saw during an outage
+# is still useful after it.
 LEAST_KEPT = 32
-"""Scan times, however long ago: what slow sensors saw during an outage is still of use after it,
-and replaying it costs less than the lag does at a site of lidars."""
-_MOST_KEPT = 512  # scan times, before the present and after it
+_MOST_KEPT = 512  # At most so many scan times are kept before the present, and so many after it.
 
 
 @dataclass
 class _TimeStep:
     summaries: dict[str, ScanSummary] = field(default_factory=dict)
+    # The neighbours' tracks are kept by sender, and then by the numbers of the list and its part.
     track_lists: dict[str, dict[tuple[int, int], TrackList]] = field(default_factory=dict)
-    """The neighbours' tracks at this time, in parts, by the numbers of track_list and part."""
     before: TrackTable | None = None
-    fused: TrackTable | None = None
-    """After the summaries. None while it needs working out."""
-    final: TrackTable | None = None
-    """After the track_lists too."""
+    fused: TrackTable | None = None  # This is the table after the summaries, once it is computed.
+    final: TrackTable | None = None  # This is the table after the track lists too.
 
 
 class ReplayBuffer:
-    """Applies summaries and track_lists in one order, by stamp and then name, however they arrive."""
+    """Applies summaries and track lists by stamp and then by name, in whatever order they come."""
 
     def __init__(self, tracker: JointTracker, lag: float) -> None:
-        self.floor = -math.inf
-        """Nothing can be added at or before this time."""
+        self.floor = -math.inf  # Nothing can be added at or before this time.
         self._tracker = tracker
         self._lag = lag
-        self._settled = tracker.empty()
+        self._oldest = tracker.empty()
         self._times: list[float] = []
         self._steps: dict[float, _TimeStep] = {}
-        self._valid = 0
-        """The number of moments whose tables are up to date."""
+        self._valid = 0  # The tables of this many steps are up to date.
 
     def add_summary(self, summary: ScanSummary) -> None:
         """Take a summary of a time after `floor`. One that comes twice counts once."""
@@ -59,11 +55,11 @@ class ReplayBuffer:
                 parts[number, part] = track_list
 
     def known(self, time: float) -> TrackTable | None:
-        """Return what `fused` does for a recent scan time, and None for any other."""
+        """Return `after_summaries` for a scan time that is in the buffer, and otherwise None."""
         return self.after_summaries(time) if time in self._steps else None
 
     def after_summaries(self, time: float) -> TrackTable:
-        """Return the tracks after the summaries up to `time` and the track_lists before it."""
+        """Return the tracks after the summaries up to `time` and the track lists before it."""
         if time not in self._steps:
             self._touch(time)
         index = bisect_left(self._times, time)
@@ -74,12 +70,12 @@ class ReplayBuffer:
         return self._replay(bisect_right(self._times, time))
 
     def forget(self, present: float) -> None:
-        """Settle what lies further back than the lag."""
+        """Drop the steps that are older than the lag, and keep only their resulting table."""
         past = bisect_right(self._times, present)
         old = bisect_left(self._times, present - self._lag)
         count = max(min(old, past - LEAST_KEPT), past - _MOST_KEPT)
         if count > 0:
-            self._settled, self.floor = self._replay(count), self._times[count - 1]
+            self._oldest, self.floor = self._replay(count), self._times[count - 1]
             for time in self._times[:count]:
                 del self._steps[time]
             del self._times[:count]
@@ -95,22 +91,22 @@ class ReplayBuffer:
 
     def _fuse(self, time: float, before: TrackTable) -> TrackTable:
         step = self._steps[time]
-        # A track_list that changed nothing returns the same table, so sound links cost no replay.
+        # A track list that changes nothing leaves the same table, so it causes no replay.
         if step.fused is None or step.before is not before:
             step.before = before
             step.fused = self._tracker.advance(before, time, list(step.summaries.values()))
         return step.fused
 
     def _replay(self, count: int) -> TrackTable:
-        """Return the tracks after the first `count` moments, working out those that changed."""
+        """Return the tracks after the first `count` steps, recomputing those that changed."""
         start = min(self._valid, count)
-        table = self._steps[self._times[start - 1]].final if start else self._settled
+        table = self._steps[self._times[start - 1]].final if start else self._oldest
         assert table is not None
         for time in self._times[start:count]:
             step, table = self._steps[time], self._fuse(time, table)
             for sender in sorted(step.track_lists):
                 parts = step.track_lists[sender]
-                # One track_list after another: together, they would hold a renamed track twice.
+                # Lists are fused one at a time, since two may hold one track under different ids.
                 for _, keys in groupby(sorted(parts), itemgetter(0)):
                     for track_list in joined([parts[key] for key in keys]):
                         table = fuse_track_list(self._tracker, table, track_list)

@@ -1,4 +1,4 @@
-"""Letting the nodes of one process share their computing."""
+"""Memoises the filter's steps, so that the nodes of one process compute each only once."""
 
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
@@ -12,7 +12,7 @@ from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.network.joint.blocks import Block, BlockHeader, unpack
 from cvm_eot_ros.settings.network import Network
 
-_REMEMBERED = 32  # steps
+_CACHED = 32  # So many recent results are kept, which covers nodes that lag a little.
 
 
 def _unpacked(head: BlockHeader, values: bytes, sensor: str) -> ScanSummary:
@@ -20,20 +20,17 @@ def _unpacked(head: BlockHeader, values: bytes, sensor: str) -> ScanSummary:
 
 
 class SharedTracker(JointTracker):
-    """Remembers its last steps: nodes that bring the same table and summaries pay for one.
-
-    A step is a pure function, and a table never changes, so this alters no result.
-    """
+    """A tracker with a cache. Steps are pure functions, so the cache changes no result."""
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         self._empty = super().empty()
         self._steps: dict[Hashable, TrackTable] = {}
-        self._tracks = lru_cache(_REMEMBERED)(super().tracks)
-        self._unpack = lru_cache(_REMEMBERED)(_unpacked)
+        self._tracks = lru_cache(_CACHED)(super().tracks)
+        self._unpack = lru_cache(_CACHED)(_unpacked)
 
     def unpack(self, block: Block, sensor: str, check: bool) -> ScanSummary:
-        """Return what `blocks.unpack` does, and the very same to all who bring the same block."""
+        """Do what `blocks.unpack` does, but return one object for equal blocks."""
         summary = self._unpack(block.head, block.values.tobytes(), sensor)
         if check:
             check_clusters(summary.clusters)
@@ -60,7 +57,7 @@ class SharedTracker(JointTracker):
         )
         key = table, time, content
         if key not in self._steps:
-            if len(self._steps) == _REMEMBERED:
+            if len(self._steps) == _CACHED:
                 del self._steps[next(iter(self._steps))]
             self._steps[key] = super().advance(table, time, summaries)
         return self._steps[key]

@@ -1,4 +1,9 @@
-"""When a joint node sends its tracks, to repair a neighbour's and to hand them over."""
+"""Decides when a node sends its tracks to its neighbours. This is an anti-entropy protocol.
+
+Neighbours that fuse the same sensors normally hold the same tracks, so they only compare checksums.
+If those differ, they exchange inventories, and then the tracks that one of them lacks. Neighbours
+that fuse different sensors hand over all their tracks periodically.
+"""
 
 import math
 from collections.abc import Collection
@@ -6,13 +11,7 @@ from collections.abc import Collection
 import numpy as np
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.joint.fusion.inventory import (
-    INVENTORY,
-    checksum,
-    lacking,
-    read_inventory,
-    write_inventory,
-)
+from cvm_eot_ros.joint.fusion import inventory
 from cvm_eot_ros.joint.fusion.track_list import read_track_list, write_track_list
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.table import TrackTable
@@ -20,55 +19,36 @@ from cvm_eot_ros.network.joint.blocks import TWO_PACKETS
 from cvm_eot_ros.network.joint.replay import ReplayBuffer
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message
-from cvm_eot_ros.settings.network import Network
 
-_BURST = 5  # scans
-_HANDOVER, _COMPARISON = 1 / 3, 2  # coasts between digests, and between fingerprints
-_MOST_NEW_ID_LISTS = 16  # digests of new ids in one scan, lest two nodes answer each other for ever
-_NUMBERS = 2**32  # that a message's `scan` can hold
+_BURST = 5  # After a fault, all tracks are sent at this many scan times.
+_MOST_NEW_ID_LISTS = 16  # This limit for each scan keeps nodes from answering each other for ever.
+_LIST_NUMBERS = 2**32  # The numbers of the lists wrap round at this.
 
 
 class TrackExchange:
-    """Exchanges tracks with the neighbours: at a low rate, and at once after a fault.
+    """Sends and takes one node's TRACKS messages."""
 
-    Neighbours that fuse the same sensors mostly hold the same, and only compare fingerprints.
-    Where those differ, they call the inventory and send the few tracks that one of them lacks.
-    """
-
-    def __init__(
-        self,
-        network: Network,
-        tracker: JointTracker,
-        buffer: ReplayBuffer,
-        links: Links,
-    ) -> None:
-        self._tracker = tracker
-        self._buffer = buffer
-        self._links = links
-        # A neighbour that lives on digests alone must get the next before its track ends.
-        self._handover_period = _HANDOVER * network.joint.coast
-        self._checksum_period = _COMPARISON * network.joint.coast
+    def __init__(self, tracker: JointTracker, buffer: ReplayBuffer, links: Links) -> None:
+        self._tracker, self._buffer, self._links = tracker, buffer, links
+        # These are in seconds. A track that is only handed over must be renewed before it ends.
+        self._handover_period = 1 / 3 * tracker.joint.coast
+        self._checksum_period = 2 * tracker.joint.coast
+        # A neighbour's latest checksum and inventory wait here, with their times, to be compared.
         self._checksums: dict[str, tuple[float, int]] = {}
-        """Each neighbour's latest, with its time, until that has been compared."""
         self._inventories: dict[str, tuple[float, dict[int, Array]]] = {}
-        """The same for its inventory."""
         self._last = self._last_inventory = math.nan
-        self._list_number = 0
-        """The number of the next track_list, by which one that comes twice counts once."""
-        self._burst = 0
-        self._new_id_lists = 0
+        self._list_number = 0  # By this, a list that arrives twice is fused once.
+        self._burst = self._new_id_lists = 0
         self._full_list_due = False
-        self._received = -math.inf
-        """The latest time of the digests that have not been looked at."""
-        self._ids: frozenset[int] | None = None
-        """The ids known at the last closed scan time, once a track_list of it has changed the table."""
+        self._received = -math.inf  # This is the latest time of the lists still to be fused.
+        self._ids: frozenset[int] | None = None  # These ids are known at the last closed scan time.
 
     def start_burst(self) -> None:
-        """Send the tracks after each of the next few scans, as tables may have drifted apart."""
+        """Send all tracks after each of the next few scans, since the tables may have diverged."""
         self._burst = _BURST
 
     def request_full_list(self) -> None:
-        """Send the tracks as they are, to a neighbour that has just started."""
+        """Send all tracks at the next opportunity, for a neighbour that has just started."""
         self._full_list_due = True
 
     def receive(self, message: Message) -> bool:
@@ -76,9 +56,9 @@ class TrackExchange:
         if not len(message.values):
             self._checksums[message.sender] = message.time, message.scan
             return True
-        if message.values[0] == INVENTORY:
-            inventory = read_inventory(message.values, self._tracker.joint.max_tracks)
-            self._inventories[message.sender] = message.time, inventory
+        if message.values[0] == inventory.INVENTORY:
+            listed = inventory.read_inventory(message.values, self._tracker.joint.max_tracks)
+            self._inventories[message.sender] = message.time, listed
             return True
         track_list = read_track_list(self._tracker, message.values, message.time)
         if message.time <= self._buffer.floor:
@@ -89,12 +69,10 @@ class TrackExchange:
 
     def after_scan(self, time: float, table: TrackTable) -> None:
         """Send the tracks of a closed scan, if that is due."""
-        handing_over, comparing = (
-            time // period != self._last // period
-            for period in (self._handover_period, self._checksum_period)
-        )
+        handing_over = time // self._handover_period != self._last // self._handover_period
+        comparing = time // self._checksum_period != self._last // self._checksum_period
         if self._burst and not table.fields.established.any():
-            self._burst = 0  # When all start together, there is nothing to mend.
+            self._burst = 0  # When all nodes start together, there is nothing to reconcile.
         lacked, differs = self._lacked(time), self._differs(time)
         same_reach = self._links.routes.same_reach
         if self._burst or (handing_over and not same_reach):
@@ -104,9 +82,11 @@ class TrackExchange:
         sent_lately = time - self._last_inventory < self._handover_period
         if differs and same_reach and not sent_lately:
             self._last_inventory = time
-            self._links.send(Message(Kind.TRACKS, time=time, values=write_inventory(table)))
+            self._links.send(
+                Message(Kind.TRACKS, time=time, values=inventory.write_inventory(table))
+            )
         if comparing:
-            self._links.send(Message(Kind.TRACKS, time=time, scan=checksum(table)))
+            self._links.send(Message(Kind.TRACKS, time=time, scan=inventory.checksum(table)))
         self._last, self._burst = time, max(self._burst - 1, 0)
         self._ids, self._new_id_lists = None, 0
 
@@ -117,25 +97,24 @@ class TrackExchange:
             if time < present:
                 del self._checksums[sender]
                 table = self._buffer.known(time)
-                differs |= table is None or checksum(table) != theirs
+                differs |= table is None or inventory.checksum(table) != theirs
         return differs
 
     def _lacked(self, present: float) -> set[int]:
-        """Return the ids of the tracks that the neighbours' rolls have shown them to lack."""
+        """Return the ids of the tracks that the neighbours' inventories lack."""
         lacked: set[int] = set()
-        for sender, (time, inventory) in list(self._inventories.items()):
+        for sender, (time, listed) in list(self._inventories.items()):
             if time <= present:
                 del self._inventories[sender]
-                # A time that this node never heard of still says which ids the neighbour has.
+                # If this node has no table of that time, the ids can still be compared.
                 table = self._buffer.known(time)
-                lacked |= lacking(
-                    self._buffer.after_summaries(present) if table is None else table, inventory
-                )
+                table = self._buffer.after_summaries(present) if table is None else table
+                lacked |= inventory.lacking(table, listed)
         return lacked
 
     def send_pending(self, time: float) -> None:
-        """Send what is owed, and pass on at once tracks or ids that the neighbours brought."""
-        # An older track_list waits for the next scan, lest each one cost a replay.
+        """Send a full list if one is due, or pass on at once the new ids from neighbours."""
+        # An older list waits for the next scan, because fusing it now would cost a replay.
         if time == -math.inf or not (self._full_list_due or self._received >= time):
             return
         fused, final = self._buffer.after_summaries(time), self._buffer.after_track_lists(time)
@@ -158,13 +137,12 @@ class TrackExchange:
             return
         if ids is not None:
             table = table.select(np.isin(table.fields.id, list(ids)))
-        # Repair is rare, and worth every mode. TrackExchange goes on all the time.
+        # A fault is rare and worth sending every mode. Handover is constant, so it is brief.
         full = self._full_list_due or self._burst > 0
-        # A neighbour thus knows a track before the summaries of its sensor reach that neighbour.
+        # This is one link more than summaries travel, so a track is known before its data comes.
         sources = self._links.routes.nearby
         parts = write_track_list(self._tracker, table, time, sources, full, TWO_PACKETS)
+        header = Message(Kind.TRACKS, time=time, scan=self._list_number)
         for part, values in enumerate(parts):
-            self._links.send(
-                Message(Kind.TRACKS, time=time, scan=self._list_number, step=part, values=values)
-            )
-        self._list_number = (self._list_number + 1) % _NUMBERS
+            self._links.send(header._replace(step=part, values=values))
+        self._list_number = (self._list_number + 1) % _LIST_NUMBERS

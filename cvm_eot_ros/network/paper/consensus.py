@@ -1,15 +1,14 @@
-"""A sensor node of `dwlsf`, `ci` or `diffusion`."""
+"""A node of `dwlsf`, `ci` or `diffusion`, which agrees with its neighbours by average consensus."""
 
 import math
 from collections import deque
 from collections.abc import Generator, Iterable
+from functools import partial
 from typing import TypeVar
-
-import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.base import BaseAgent
+from cvm_eot_ros.network.agent import Agent
 from cvm_eot_ros.network.membership import Membership
 from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.paper.layout import OpeningValues, RoundLayout, no_points
@@ -22,12 +21,12 @@ from cvm_eot_ros.paper.wls import Estimate, Points
 from cvm_eot_ros.settings.network import Network
 
 _Result = TypeVar("_Result")
+# The work on a scan yields each round's message, and is sent the neighbours' messages.
 _Coroutine = Generator[tuple[Kind, Array], list[Message], _Result]
-"""Work on a scan. It yields each round's message, and is sent the neighbours' messages."""
 
 
-class ConsensusAgent(BaseAgent):
-    """Runs Algorithm 2, or a baseline, one round at a time."""
+class ConsensusAgent(Agent):
+    """Runs the paper's Algorithm 2, or a baseline, one round at a time."""
 
     def __init__(self, network: Network, members: Membership, lockstep: bool) -> None:
         super().__init__(network, members, lockstep)
@@ -35,30 +34,26 @@ class ConsensusAgent(BaseAgent):
         nodes, degree, self._opening_rounds = graph_shape(members.links)
         self._scheme = make_scheme(network.filter, settings, nodes, degree)
         self._layout = RoundLayout(self._scheme)
-        # With a link down, news may need more rounds than the diameter to get round.
+        # With a link down, the opening rounds may not reach every node, so extra passes are made.
         self._detour_points = min(math.ceil(nodes / self._scheme.rounds), settings.max_points)
         self._begin()
 
     def _begin(self) -> None:
         self._state = NodeEstimate(self._scheme.model, self._network, self._context)
+        # The estimate began from the prior at this time, here or elsewhere.
         self._started = math.inf
-        """When the estimate set out from the prior, here or at the node that it came from."""
         self._first_pass = True
         self._rounds = RoundSynchroniser(self._links, self._context, self._policy.deadline)
         self._schedule = ScanSchedule(self._policy)
         self._scans: deque[Scan] = deque()
         self._fusion: _Coroutine[None] | None = None
         self._reported = -math.inf
-        self._time = -math.inf
-        """Of the scan under way, or of the last."""
+        self._time = -math.inf  # This is the time of the present scan, or of the last.
         self._own_scan_due: float | None = None
 
     def _take_scan(self, scan: Scan) -> None:
         self._schedule.add(scan.time, self._reported)
-        self._scans.append(scan)
-        if len(self._scans) > self._policy.backlog:
-            self._scans.popleft()
-            self._note_overload(1)
+        self._enqueue(self._scans, scan)
 
     def _take_message(self, message: Message) -> None:
         if message.kind not in (Kind.HELLO, Kind.ALIVE, Kind.PASS):
@@ -70,7 +65,7 @@ class ConsensusAgent(BaseAgent):
         self._work()
 
     def _lag(self, message: Message) -> float:
-        """Return how far a message of this scan or a later is behind, if too far to be so."""
+        """Return the seconds by which a message's stamp is behind, or zero if it is plausible."""
         if message.scan < self._rounds.position[0]:
             return 0.0
         present = self._scans[0].time if self._scans and self._fusion is None else self._time
@@ -84,7 +79,7 @@ class ConsensusAgent(BaseAgent):
             leader = rounds.leader()
             opening = rounds.position[1] < self._opening_rounds
             if leader and opening and self._time >= leader[1] - self._schedule.window:
-                self._fusion = None  # The same scan, which the neighbours know by another number.
+                self._fusion = None  # The neighbours know this same scan by a higher number.
                 rounds.go_to_scan(leader[0])
                 continue
             heard = rounds.collect(hurry=finish or leader is not None)
@@ -100,7 +95,7 @@ class ConsensusAgent(BaseAgent):
         return [f"Neighbour {name} is silent." for name in self._rounds.silent if name in known]
 
     def _start_scan(self, finish: bool) -> bool:
-        """Begin the next scan, if this sensor or a neighbour has one. Tell whether one is on."""
+        """Begin the next scan, if this sensor or a neighbour has one. Tell whether one has."""
         while self._fusion is None:
             while self._scans and self._scans[0].time <= self._reported:
                 self._note_late(self._scans.popleft().sensor)
@@ -153,13 +148,13 @@ class ConsensusAgent(BaseAgent):
         while index < scheme.passes(count):
             share = self._share(estimate, points, index)
             share, count = yield from self._mix(share, estimate.extent.mean, count)
-            estimate, index = self._finish(share, estimate), index + 1
+            estimate, index = state.attempt(partial(scheme.finish, share)) or estimate, index + 1
         state.estimate, state.time = estimate, max(state.time, self._time)
         self._started, self._reported = min(self._started, self._time), self._time
         self._report(self._time, lambda: (scheme.model.track(estimate),))
 
     def _open(self) -> _Coroutine[int]:
-        """Make the rounds that open a scan, and return the most points that any sensor has."""
+        """Run the opening rounds (a max-consensus), and return the most points of any sensor."""
         state = self._state
         count = self._detour_points if self._rounds.silent else 0
         if scan := self._own_scan():
@@ -167,7 +162,7 @@ class ConsensusAgent(BaseAgent):
         for _ in range(self._opening_rounds):
             own = OpeningValues(count, self._started, state.time, state.estimate)
             for message in (yield Kind.COUNT, self._layout.pack_opening(own)):
-                if self._lag(message):  # It came before the own scan that shows it up.
+                if self._lag(message):  # It was admitted before an own scan showed it to be old.
                     continue
                 self._time = min(self._time, message.time)
                 count = max(count, int(message.values[0]))
@@ -176,7 +171,7 @@ class ConsensusAgent(BaseAgent):
         return count
 
     def _mix(self, share: Array, extent: Array, count: int) -> _Coroutine[tuple[Array, int]]:
-        """Make one pass's rounds. The count may still grow, if a link is down."""
+        """Run the consensus rounds of one pass. The count may still grow, if a link is down."""
         layout, scheme = self._layout, self._scheme
         for _ in range(scheme.rounds):
             shares = []
@@ -204,21 +199,5 @@ class ConsensusAgent(BaseAgent):
 
     def _share(self, estimate: Estimate, points: Points, index: int) -> Array:
         first, self._first_pass = self._first_pass, False
-        try:
-            with np.errstate(all="ignore"):
-                share = self._scheme.share(estimate, points, index, first)
-            if np.abs(share).max() < 1e50:
-                return share
-        except np.linalg.LinAlgError:
-            pass
-        self._state.note_failure()
-        return self._scheme.share(estimate, no_points(), index, first)
-
-    def _finish(self, share: Array, before: Estimate) -> Estimate:
-        try:
-            with np.errstate(all="ignore"):
-                estimate = self._scheme.finish(share)
-        except np.linalg.LinAlgError:
-            self._state.note_failure()
-            return before
-        return estimate if self._state.is_finite(estimate) else before
+        share = self._state.attempt(partial(self._scheme.share, estimate, points, index, first))
+        return self._scheme.share(estimate, no_points(), index, first) if share is None else share

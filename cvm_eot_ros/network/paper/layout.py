@@ -11,24 +11,21 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.gaussian import Gaussian, join, split
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.paper.node_estimate import LARGEST
 from cvm_eot_ros.network.scan_checks import MAX_TIME
 from cvm_eot_ros.paper.schemes import Scheme
 from cvm_eot_ros.paper.wls import Estimate, Points
 
-_HEAD = 4  # The count, then three numbers: an `OpeningValues`'s own, or the sender's extent.
-_EXTENT = 12  # its matrix and vector
-_LARGEST = 1e50
+_HEAD = 4  # The count of points is followed by three numbers: two times and a flag, or the extent.
+_EXTENT = 12  # The extent's 3 x 3 matrix and its vector take this many values.
 
 
 class OpeningValues(NamedTuple):
     """What a node says in the rounds that open a scan."""
 
-    points: int
-    """The most points that it knows any sensor to have."""
-    started: float
-    """When its estimate set out from the network file's prior. Infinite before the first scan."""
-    time: float
-    """The last scan time that its estimate includes."""
+    points: int  # This is the most points that it knows any sensor to have.
+    started: float  # Its estimate began from the prior at this time. It is infinite before that.
+    time: float  # This is the last scan time that its estimate includes.
     estimate: Estimate
 
 
@@ -52,7 +49,7 @@ class RoundLayout:
             raise InputError(f"its kind, {message.kind}, is not this filter's")
         if values.shape != (length,):
             raise InputError(f"it has {values.size} values, not {length}")
-        if not np.abs(values).max() < _LARGEST:
+        if not np.abs(values).max() < LARGEST:
             raise InputError("a value is not finite")
         if not 0 <= values[0] <= self._most_points:
             raise InputError("its count of points is out of range")
@@ -88,14 +85,14 @@ class RoundLayout:
     def _check_definite(self, parts: Array) -> None:
         size = self._size
         for matrix in parts[: size * size].reshape(size, size), parts[-_EXTENT:-3].reshape(3, 3):
-            # LAPACK's Cholesky directly: NumPy's wrapper would cost more than the rest of a round.
-            if dpotrf((matrix + matrix.T) * _slack(len(matrix)))[1]:
+            # LAPACK's Cholesky is called directly, as NumPy's wrapper costs more than a round.
+            if dpotrf((matrix + matrix.T) * _diagonal_factors(len(matrix)))[1]:
                 raise InputError("a matrix is not positive definite")
 
 
 @cache
-def _slack(size: int) -> Array:
-    """Return factors that raise a diagonal a little: rounding must not get a matrix refused."""
+def _diagonal_factors(size: int) -> Array:
+    """Return factors that raise a diagonal slightly, so that rounding gets no matrix refused."""
     return 1 + 1e-9 * np.eye(size)
 
 

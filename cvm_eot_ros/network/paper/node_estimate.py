@@ -1,17 +1,23 @@
-"""What a node of the one-object filters knows, and how it prepares a scan for them."""
+"""The estimate that a node of the one-object filters holds, and how it selects a scan's points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.estimation.noise import NoiseCheck, point_noise
+from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.paper.wls import Estimate, Points, WlsModel
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.wls import Wls
+
+LARGEST = 1e50  # A number beyond this has diverged, though it is still finite.
+_Numbers = TypeVar("_Numbers", Estimate, Array)
 
 
 def wls_settings(network: Network) -> Wls:
@@ -27,8 +33,7 @@ class NodeEstimate:
     def __init__(self, model: WlsModel, network: Network, context: AgentContext) -> None:
         self.model = model
         self.estimate = model.prior()
-        self.time = -math.inf
-        """The last scan time that the estimate includes."""
+        self.time = -math.inf  # This is the last scan time that the estimate includes.
         self._sensors = network.sensors
         self._context = context
         self._checks = {name: NoiseCheck(name) for name in network.sensors}
@@ -46,7 +51,7 @@ class NodeEstimate:
         return Points(positions, np.array(len(positions)), noise)
 
     def use(self, scan: Scan, predicted: Estimate) -> Points:
-        """Select a scan's points, and tell the user of a cap that bites or a noise too high."""
+        """Select a scan's points, and warn of thinning or of a noise that is set too high."""
         points = self.select(scan, predicted)
         count, cap = len(points.positions), self.model.settings.max_points
         if count == cap < len(scan.points):
@@ -65,17 +70,16 @@ class NodeEstimate:
                 self._context.warn(warning)
         return points
 
-    def is_finite(self, estimate: Estimate) -> bool:
-        """Tell whether an update gave usable numbers, and take note if not."""
-        if all(np.abs(array).max() < 1e50 for part in estimate for array in part):
-            return True
-        self.note_failure()
-        return False
-
-    def note_failure(self) -> None:
-        """Take note of an update that broke down."""
+    def attempt(self, update: Callable[[], _Numbers]) -> _Numbers | None:
+        """Return the result of an update. If it breaks down, record that and return None."""
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            result: _Numbers = update()
+            parts = result if isinstance(result, Estimate) else [[result]]
+            if all(np.abs(array).max() < LARGEST for part in parts for array in part):
+                return result
         text = "An update overflowed and was skipped: points lie far from the object. Set wls.gate."
         self._context.record_problem("dropped_updates", "", text)
+        return None
 
 
 def stack(parts: Sequence[Points]) -> Points:

@@ -1,4 +1,4 @@
-"""Keeping in step with the neighbours, round by round, over links that lose messages.
+"""Keeps the consensus rounds of neighbours in step, and retransmits the messages that are lost.
 
 Scans are numbered, so that nodes whose stamps differ still agree on which round is which.
 """
@@ -11,45 +11,35 @@ from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
 from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 
-Position = tuple[int, int]
-"""A scan's number and a round within it."""
+Position = tuple[int, int]  # This is a scan's number and a round within it.
 
-_MOST_KEPT = 1024  # messages, of this node and of each neighbour
-_MOST_RESENT = 8  # rounds
-_LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answer
+_MOST_KEPT = 1024  # So many messages of this node, and of each neighbour, are kept.
+_MOST_RESENT = 8  # A request is answered with at most this many rounds.
 
 
 @dataclass
 class _Peer:
     inbox: dict[Position, Message] = field(default_factory=dict)
-    furthest: Position = (-1, 0)
-    """The latest round that it has been heard in."""
-    time: float = -math.inf
-    """Its scan time at `furthest`."""
+    furthest: Position = (-1, 0)  # This is the latest round in which it has been heard.
+    time: float = -math.inf  # This is its scan time at `furthest`.
     heard: float = -math.inf
-    silent: bool = False
-    """It has missed a deadline, and is not awaited."""
-    back: bool = False
-    """It is silent, but only a few rounds behind: it is awaited again from the next scan."""
-    passed: Position = (-1, 0)
-    """A round from which it takes no further part in that scan."""
+    silent: bool = False  # It has missed a deadline, and is not awaited.
+    returning: bool = False  # It is silent but has caught up, and is awaited from the next scan.
+    passed: Position = (-1, 0)  # It takes no part in that scan from this round on.
 
 
 class RoundSynchroniser:
     """Sends a round's message, and collects the neighbours' messages of that round."""
 
     def __init__(self, links: Links, context: AgentContext, deadline: float) -> None:
-        self.position: Position = (0, 0)
-        """The round that is under way or comes next."""
-        self._links = links
-        self._context = context
-        self._deadline = deadline
+        self.position: Position = (0, 0)  # This round is under way, or comes next.
+        self._links, self._context, self._deadline = links, context, deadline
+        self._longest_wait = 4 * deadline  # s, for a neighbour that is heard but does not answer
         self._peers = {name: _Peer() for name in links.neighbours}
         self._sent: dict[Position, Message] = {}
+        # This node sent it in this round. Between scans it is None.
         self._own: Message | None = None
-        """This node's message of the round under way. None between scans."""
-        self._ended: Position | None = None
-        """The first round of the last scan that this node did not make."""
+        self._ended: Position | None = None  # This node left the last scan before this round.
         self._began = self._next_repeat = 0.0
         self._repeats = 0
         self._answered: Position | None = None
@@ -81,8 +71,8 @@ class RoundSynchroniser:
             self._pass(left)
         for peer in self._peers.values():
             peer.inbox = {at: kept for at, kept in peer.inbox.items() if at >= self.position}
-            if peer.back:
-                peer.silent = peer.back = False
+            if peer.returning:
+                peer.silent = peer.returning = False
 
     def send(self, kind: Kind, time: float, values: Array) -> None:
         """Begin the next round with this node's message."""
@@ -94,23 +84,23 @@ class RoundSynchroniser:
         self._next_repeat = self._began + self._links.repeat_interval(self._repeats)
 
     def receive(self, message: Message) -> None:
-        """File a neighbour's checked message, and give it what it lacks."""
+        """Store a neighbour's checked message, and answer it if it asks for something."""
         peer, at = self._peers[message.sender], (message.scan, message.step)
         if message.kind == Kind.PASS:
             peer.passed = at
-        if message.kind != Kind.HELLO:  # That says only that it cannot hear some neighbour.
+        if message.kind != Kind.HELLO:  # A hello does not show that it takes part in the rounds.
             peer.heard = self._context.now
         if message.kind not in (Kind.COUNT, Kind.INFORMATION):
             return
         if at >= self.position:
-            peer.silent = peer.back = False
+            peer.silent = peer.returning = False
             if message.resent and at not in peer.inbox:
                 self._links.note_loss()
             _keep(peer.inbox, at, message)
             if at > peer.furthest:
                 peer.furthest, peer.time = at, message.time
         elif peer.silent and message.scan >= self._last_begun():
-            peer.back = True
+            peer.returning = True
         if self._links.asks_me(message):
             self._answer(at)
         elif at == self._ended:
@@ -154,7 +144,7 @@ class RoundSynchroniser:
     def _given_up_at(self, name: str) -> float:
         # A neighbour that is heard is itself waiting for someone, and will soon go on.
         since = max(self._began, self._peers[name].heard)
-        return min(since + self._deadline, self._began + _LONGEST_WAIT * self._deadline)
+        return min(since + self._deadline, self._began + self._longest_wait)
 
     def _repeat(self, awaited: list[str]) -> None:
         """Send this round's message again, which asks the awaited for theirs."""
@@ -185,7 +175,7 @@ class RoundSynchroniser:
             self._links.send(Message(Kind.ALIVE))
 
     def _pass(self, at: Position) -> None:
-        """Tell the neighbours that count on more rounds than this node made that there are none."""
+        """Tell the neighbours not to wait for this node from a round on, until the next scan."""
         self._links.send(Message(Kind.PASS, scan=at[0], step=at[1]))
 
 

@@ -1,4 +1,4 @@
-"""Between an agent's `Message` and the ROS message on the `consensus` topic."""
+"""Converts an agent's `Message` to and from the ROS message on the `consensus` topic."""
 
 from array import array
 
@@ -20,7 +20,7 @@ def to_ros(message: Message) -> Consensus:
         time=float(message.time),
         scan=message.scan,
         step=message.step,
-        # rclpy takes an `array` as it is, and goes through any other sequence number by number.
+        # rclpy takes an `array` as it is, but checks any other sequence number by number.
         values=array("d", message.values.tobytes()),
         missing=array("I", message.missing),
         ahead=array("I", message.ahead),

@@ -14,7 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from cvm_eot_ros.data import Report, Scan
 from cvm_eot_ros.garbage import rare_collections
 from cvm_eot_ros.msg import Consensus, ExtendedTrackArray, TrackedObjectArray
-from cvm_eot_ros.network.agent import Health, Output
+from cvm_eot_ros.network.agent import Health
+from cvm_eot_ros.network.context import Output
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.messages import Kind
 from cvm_eot_ros.ros.deployment.plan import (
