@@ -70,7 +70,7 @@ def lidar_scan(time, name, origin, generator, elevations):
 
 def radar_scan(time, name, origin, generator, boxes=BOXES[:2], count=6, clutter=2):
     """Scatter points with Doppler over the boxes. One scan has clutter for several fragments."""
-    clutter *= 100 if (name, round(time, 3)) == ("a", 0.2) else 1
+    clutter *= 300 if (name, round(time, 3)) == ("a", 0.2) else 1
     points, velocities = [150 * uniform(generator, clutter, 2)], [np.zeros((clutter, 2))]
     for box in boxes:
         low, high = (corner[:2] for corner in box.corners(time))
