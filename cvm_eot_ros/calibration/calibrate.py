@@ -15,7 +15,7 @@ from cvm_eot_ros.calibration.solver import ExtrinsicSolver
 from cvm_eot_ros.errors import InputError, InputWarning, warn
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.recordings.recording import preset_network
-from cvm_eot_ros.sensing.optical import with_optical_turn
+from cvm_eot_ros.sensing.frames import with_optical_turn
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.load import NetworkLike, as_network
 

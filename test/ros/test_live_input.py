@@ -1,4 +1,4 @@
-"""One free-running node, fed as a driver or a bag player would."""
+"""Real nodes that are fed as a driver or a bag player would feed them."""
 
 import itertools
 import math
@@ -10,8 +10,9 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point32, PoseStamped, TransformStamped
-from live_graph import BODY, CVM_EOT, LATCHED, cloud, write_chain, write_network
+from live_graph import BODY, CVM_EOT, LATCHED, cloud, report_from_ros, write_chain, write_network
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -30,8 +31,8 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from cvm_eot_ros.cli.main import app
-from cvm_eot_ros.ros.messages.conversion import make_header, make_pose, report_from_ros
-from cvm_eot_ros.sensing.locate import PATIENCE
+from cvm_eot_ros.ros.messages.conversion import make_header, make_pose
+from cvm_eot_ros.sensing.locate import MAX_WAIT
 
 needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
@@ -73,7 +74,8 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
         found = graph.node.get_subscriptions_info_by_topic("/a/detections")
         return [item.qos_profile.reliability for item in found]
 
-    # A stopped node is sure to lose some. It then turns reliable, and back for the next driver.
+    # A suspended node loses some clouds. It then subscribes reliably, until a best-effort
+    # publisher appears.
     graph.until(lambda: send_large(1) or len(tracks) > 1)
     process.suspend()
     send_large(10)
@@ -84,10 +86,13 @@ def test_the_defaults_hear_a_best_effort_publisher_and_a_reliable_one_of_large_c
     heard = len(tracks)
     send_large(10)
     graph.until(lambda: len(tracks) >= heard + 10)
-    hasty = graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
+    best_effort = graph.node.create_publisher(PointCloud2, "/a/detections", qos_profile_sensor_data)
     later = next(stamps)
     graph.until(
-        lambda: hasty.publish(cloud(next(stamps), BODY)) or report_from_ros(tracks[-1]).time > later
+        lambda: (
+            best_effort.publish(cloud(next(stamps), BODY))
+            or report_from_ros(tracks[-1]).time > later
+        )
     )
     assert sum("were lost" in line for line in process.warnings) == 1
 
@@ -300,7 +305,7 @@ def test_a_scan_waits_for_its_pose_by_the_player_s_clock_and_across_a_pause(grap
     poses.publish(PoseStamped(header=make_header(100, "map")))
     corners = [Point32(x=x, y=y) for x, y in BODY]
     scans.publish(PointCloud(header=make_header(1e9 + 100.5, "lidar"), points=corners))
-    graph.spin(PATIENCE + 0.3)
+    graph.spin(MAX_WAIT + 0.3)
     poses.publish(PoseStamped(header=make_header(101, "map")))
     graph.until(lambda: tracks or process.warnings)
     assert ([report_from_ros(item).time for item in tracks], process.warnings) == ([100.5], [])
@@ -354,17 +359,21 @@ def test_a_renamed_node_keeps_its_settings_and_they_are_read_only(graph):
     assert "Traceback" not in process.output
 
 
-def test_a_node_stays_idle_and_prompt_under_a_fast_clock(graph):
+def test_a_node_sleeps_and_keeps_its_own_pace_under_a_fast_clock(graph):
     process, tracks = lone_node(graph, "-p", "use_sim_time:=true", position=[0, 0])
     scans, clock = graph.publisher(PointCloud2, "/a/detections"), graph.publisher(Clock, "/clock")
-    before, memory = sum(process.cpu_times()[:2]), process.memory_info().rss
-    for tick in range(200):
-        clock.publish(Clock(clock=make_header(tick / 100, "").stamp))
-        time.sleep(0.01)
-    # Processor time, unlike wall time, does not depend on what else the machine is doing.
-    assert sum(process.cpu_times()[:2]) - before < 0.15 * 2
+    start, memory = time.monotonic(), process.memory_info().rss
+    diagnostics = graph.collect(DiagnosticArray, "/diagnostics", 1000)
+    for tick in range(1, 201):
+        clock.publish(Clock(clock=make_header(60 * tick, "").stamp))
+        graph.spin(0.01)
+    graph.until(lambda: diagnostics and diagnostics[-1].header.stamp.sec == 60 * 200)
+    # A timer on /clock would have fired at every tick. A slower machine only widens this bound.
+    assert len(diagnostics) <= 2 * (time.monotonic() - start) + 3
     assert process.memory_info().rss - memory < 2e6
-    scans.publish(cloud(2, BODY))
+    # A node that polled in a loop would always be running, or waiting to run.
+    graph.until(lambda: all(graph.spin(0.002) or process.status() == "sleeping" for _ in range(10)))
+    scans.publish(cloud(60 * 200, BODY))
     graph.until(lambda: tracks)
 
 

@@ -1,12 +1,12 @@
-"""The SROS 2 access policy of a network. It needs no ROS."""
+"""Generates the SROS 2 access policy of a network."""
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from cvm_eot_ros.ros.deployment.plan import FEEDER, STANDARD_TOPICS, TRACKER, glimpse_topics
+from cvm_eot_ros.ros.deployment.plan import FEEDER, STANDARD_TOPICS, TRACKER, view_topics
 from cvm_eot_ros.settings.network import CENTRE, Network
 
 OBSERVER = "/observers/all"
-"""The enclave of RViz, a recorder or any other consumer. No sensor's can have this name."""
+"""The enclave of RViz, a recorder or any other consumer. No sensor's enclave can have this name."""
 
 _SERVICES = (
     "~/describe_parameters",
@@ -21,7 +21,7 @@ _RESULTS = ("markers", "objects", "odometry", "tracks")
 
 
 def policy(network: Network) -> str:
-    """Return the XML: a node hears only its sensors and linked neighbours, and speaks as itself."""
+    """Return the XML that limits each node to its own topics, sensors and linked neighbours."""
     root = Element("policy", version="0.2.0")
     enclaves = SubElement(root, "enclaves")
     for name in network.nodes:
@@ -42,7 +42,7 @@ def policy(network: Network) -> str:
 def _results(network: Network, node: str) -> list[str]:
     sensors = network.sensors if node == CENTRE else [node]
     topics = [*_RESULTS, *(STANDARD_TOPICS[package] for package in network.standard_messages)]
-    topics += [topic for sensor in sensors for topic in glimpse_topics(sensor)]
+    topics += [topic for sensor in sensors for topic in view_topics(sensor)]
     return [f"/{node}/{topic}" for topic in topics]
 
 

@@ -1,8 +1,7 @@
-"""Between the tracker's plain data and the messages that nodes publish."""
+"""Converts between the tracker's plain data and ROS messages."""
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -21,19 +20,23 @@ from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
-from cvm_eot_ros.geometry import rotation
-from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObjectArray
+from cvm_eot_ros.geometry import Array, rotation
+from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObject, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.messages.serialised import serialised
-from cvm_eot_ros.sensing.cloud_writing import cloud_fields, written_doppler, written_points
+from cvm_eot_ros.sensing.cloud_writing import (
+    FLOAT32_REACH,
+    cloud_fields,
+    written_doppler,
+    written_points,
+)
 from cvm_eot_ros.sensing.clouds import decode, seconds, split_time
 from cvm_eot_ros.sensing.rotations import quaternion_from_euler
 
-_SHAPES: tuple[Shape, Shape] = ("ellipse", "rectangle")
 UNKNOWN_VARIANCE = 1e6
-"""For what a planar tracker does not estimate. Zero would tell a consumer that it is exact."""
+"""The variance of what is not estimated. Zero would tell a consumer that the value is exact."""
 
-_ALIGNMENT = "alignment_"  # before the keys of a sensor's correction in its diagnostics
+_ALIGNMENT = "alignment_"  # the prefix of the diagnostics' keys for a sensor's correction
 
 
 def make_header(time: float, frame: str) -> Header:
@@ -51,51 +54,31 @@ def make_pose(x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
     )
 
 
-def _yaw(pose: Pose) -> float:
-    return 2 * math.atan2(pose.orientation.z, pose.orientation.w)
-
-
-def _track_from_ros(msg: ExtendedTrack, yaw: float, **more: Any) -> Track:
+def _track_from_ros(item: TrackedObject) -> Track:
+    msg = item.track
     centre, velocity = msg.pose.position, msg.velocity
+    state = [centre.x, centre.y, velocity.x, velocity.y, item.yaw, msg.length, msg.width]
     return Track(
         id=msg.id,
-        state=np.array([centre.x, centre.y, velocity.x, velocity.y, yaw, msg.length, msg.width]),
+        state=np.array(state),
         covariance=msg.covariance.reshape(7, 7),
         sideslip_variance=msg.sideslip_variance,
         turn_rate=msg.turn_rate,
-        shape=_SHAPES[msg.shape == ExtendedTrack.RECTANGLE],
+        shape="rectangle" if msg.shape == ExtendedTrack.RECTANGLE else "ellipse",
         moved=msg.moved,
-        **more,
+        **{name: getattr(item, name) for name in ("class_name", "height", "z", "existence")},
     )
-
-
-def objects_to_ros(report: Report, frame: str) -> TrackedObjectArray:
-    """Return the message for the `objects` topic."""
-    msg: TrackedObjectArray = deserialize_message(serialised(report, frame)[1], TrackedObjectArray)
-    return msg
 
 
 def objects_from_ros(msg: TrackedObjectArray) -> Report:
-    """Return the report in a message from the `objects` topic, with every digit."""
-    tracks = (
-        _track_from_ros(
-            o.track, o.yaw, class_name=o.class_name, height=o.height, z=o.z, existence=o.existence
-        )
-        for o in msg.objects
-    )
-    return Report(seconds(msg.header.stamp), msg.node, tuple(tracks))
+    """Return the report in a message from the `objects` topic. No precision is lost."""
+    return Report(seconds(msg.header.stamp), msg.node, tuple(map(_track_from_ros, msg.objects)))
 
 
 def tracks_of(msg: TrackedObjectArray) -> ExtendedTrackArray:
     """Return the message for the `tracks` topic that goes with one for `objects`."""
     tracks = [item.track for item in msg.objects]
     return ExtendedTrackArray(header=msg.header, node=msg.node, tracks=tracks)
-
-
-def report_from_ros(msg: ExtendedTrackArray) -> Report:
-    """Return the report in a message from the `tracks` topic."""
-    tracks = (_track_from_ros(track, _yaw(track.pose)) for track in msg.tracks)
-    return Report(seconds(msg.header.stamp), msg.node, tuple(tracks))
 
 
 def truth_to_ros(
@@ -106,7 +89,8 @@ def truth_to_ros(
     for number, item in objects:
         state = np.array([item.x, item.y, np.nan, np.nan, item.yaw, item.length, item.width])
         tracks.append(Track(number, state, np.zeros((7, 7)), 0.0, shape=shape))
-    msg = tracks_of(objects_to_ros(Report(0.0, "truth", tuple(tracks)), ""))
+    data, _ = serialised(Report(0.0, "truth", tuple(tracks)), "")
+    msg = deserialize_message(data, ExtendedTrackArray)
     msg.header = header
     return msg
 
@@ -123,7 +107,7 @@ def twist_with_covariance(track: Track) -> TwistWithCovariance:
     """Return a track's velocity in its own frame: x is forward, and y is left."""
     to_body = rotation(-track.yaw)
     forward, left = (to_body @ track.velocity).tolist()
-    jacobian = np.column_stack([to_body, [left, -forward]])  # by vx, vy and yaw
+    jacobian = np.column_stack([to_body, [left, -forward]])  # with respect to vx, vy and yaw
     covariance = UNKNOWN_VARIANCE * np.eye(6)
     covariance[:2, :2] = jacobian @ track.covariance[2:5, 2:5] @ jacobian.T
     msg = TwistWithCovariance(covariance=covariance.ravel())
@@ -138,20 +122,36 @@ def odometry(track: Track, header: Header, child_frame: str) -> Odometry:
     return Odometry(header=header, child_frame_id=child_frame, pose=pose, twist=twist)
 
 
+def sensor_pose(scan: Scan, header: Header) -> PoseStamped:
+    """Return the pose of a scan's sensor, with NaN for what is unknown."""
+    x, y, z = [*([] if scan.origin is None else scan.origin), *[math.nan] * 3][:3]
+    yaw = math.nan if scan.yaw is None else scan.yaw
+    return PoseStamped(header=header, pose=make_pose(x, y, yaw, z))
+
+
 def scan_to_ros(scan: Scan, header: Header) -> tuple[PointCloud2, PoseStamped]:
-    """Return a world-frame scan as a cloud and its sensor's pose, with NaN for what is unknown."""
-    origin = np.full(3, np.nan)
-    if scan.origin is not None:
-        origin[: len(scan.origin)] = scan.origin
-    pose = make_pose(origin[0], origin[1], np.nan if scan.yaw is None else scan.yaw, origin[2])
+    """Return a scan as a cloud that loses no precision, and its sensor's pose."""
     fields = cloud_fields(scan.points, PointField, scan.times, scan.doppler)
-    cloud = PointCloud2(header=header, **fields)
-    return cloud, PoseStamped(header=header, pose=pose)
+    return PointCloud2(header=header, **fields), sensor_pose(scan, header)
+
+
+def compact_cloud(points: Array, header: Header) -> PointCloud2:
+    """Return points as a cloud of x, y and z alone, in float32 unless that is too coarse."""
+    far = (np.abs(points) > FLOAT32_REACH).any()
+    kind, size = (PointField.FLOAT64, 8) if far else (PointField.FLOAT32, 4)
+    xyz = np.zeros((len(points), 3), f"<f{size}")
+    xyz[:, : points.shape[1]] = points
+    fields = [PointField(name="xyz"[i], offset=size * i, datatype=kind, count=1) for i in range(3)]
+    cloud = PointCloud2(header=header, height=1, width=len(xyz), fields=fields)
+    cloud.point_step, cloud.row_step = 3 * size, xyz.nbytes
+    cloud.data.frombytes(xyz.tobytes())
+    return cloud
 
 
 def scan_from_ros(sensor: str, cloud: PointCloud2, pose: PoseStamped) -> Scan:
     """Return the scan that `scan_to_ros` was given."""
-    position, yaw = pose.pose.position, _yaw(pose.pose)
+    position, turn = pose.pose.position, pose.pose.orientation
+    yaw = 2 * math.atan2(turn.z, turn.w)
     origin = [value for value in (position.x, position.y, position.z) if math.isfinite(value)]
     points, times = written_points(cloud) or (decode(cloud), None)
     return Scan(

@@ -1,4 +1,4 @@
-"""Drawing for RViz. Each node draws its own tracks, sensor, points and ends of links."""
+"""Draws markers for RViz. Each node draws its tracks, its sensor and points, and its links."""
 
 import colorsys
 import math
@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject
+from cvm_eot_ros.data import Report, Scan, Shape, Track, TrueObject, is_placeholder
 from cvm_eot_ros.evaluation.pictures.colours import class_colours, rgb
 from cvm_eot_ros.geometry import Array, box_corners, ellipse_outline, rotation
-from cvm_eot_ros.ros.deployment.view import watched_area
+from cvm_eot_ros.ros.deployment.rviz import watched_area
 from cvm_eot_ros.ros.messages.conversion import make_pose
 from cvm_eot_ros.sensing.clouds import seconds
 from cvm_eot_ros.settings.network import Network
@@ -25,11 +25,12 @@ Colour = tuple[float, float, float, float]
 _WHITE, _GREY, _GREEN = (1.0, 1.0, 1.0, 1.0), (0.6, 0.6, 0.6, 1.0), (0.2, 0.9, 0.3, 1.0)
 _LINK = (0.35, 0.55, 0.9, 0.8)
 _LAYERS = ("points", "trail", "extent", "velocity", "sensor", "name", "id", "label")
-"""From the ground up, so that a lidar's points do not hide the box that they lie on."""
-_TEXT = 14
-"""The height of a line of text, in pixels."""
-_TRAIL = 100
-_MOST_POINTS = 1000
+"""The drawing order from the ground up, so that points do not hide the box that they lie on."""
+_TEXT = 14  # the height of a line of text, in pixels
+_TRAIL = 100  # positions in a trail
+_MOST_POINTS = 1000  # drawn of a scan, as each one is a Python object
+_FULL_CIRCLE = 6.28  # rad, rounded down as a network file may have it
+_WINDOW = 800  # pixels across the area that RViz shows at first
 
 
 def _colour(text: str) -> Colour:
@@ -52,12 +53,11 @@ def _outline(shape: Shape, centre: ArrayLike, yaw: float, size: ArrayLike) -> li
 
 
 class _Canvas:
-    """Makes one owner's markers, and deletes those that were not drawn again."""
+    """Makes the markers of one publisher, and deletes those that were not drawn again."""
 
     def __init__(self, network: Network, owner: str) -> None:
         self._owner = owner
-        self.pixel = watched_area(network)[1] / 800
-        """About one pixel of the view that RViz opens with."""
+        self.pixel = watched_area(network)[1] / _WINDOW  # in metres
         self._shown: set[tuple[str, int]] = set()
         self._trails: dict[int, deque[Point]] = {}
         self._time = math.inf
@@ -97,7 +97,7 @@ class _Canvas:
             yield self.shape(Marker.LINE_STRIP, "trail", number, list(trail), colour, 1)
 
     def finish(self, markers: list[Marker], header: Header, objects: set[int]) -> MarkerArray:
-        """Return the whole picture. `objects` are the numbers of those that are still there."""
+        """Return the message. `objects` are the numbers of the objects that still exist."""
         time = seconds(header.stamp)
         gap, self._time = time - self._time, time
         # A node that dies cannot delete its markers, so they expire after a few missed scans.
@@ -121,7 +121,7 @@ class _Canvas:
 
 
 class NodeMarkers:
-    """What one tracking node shows."""
+    """Draws the markers of one tracking node."""
 
     def __init__(self, network: Network, node: str) -> None:
         self._network, self._node = network, node
@@ -132,11 +132,11 @@ class NodeMarkers:
         self._scans: dict[str, Scan] = {}
 
     def add_scan(self, scan: Scan) -> None:
-        """Keep a sensor's latest scan, to be drawn with the next report."""
-        # A feeder sends an empty scan from nowhere when it is another sensor's turn.
+        """Keep some points of a sensor's latest scan, to be drawn with the next report."""
         last = self._scans.get(scan.sensor)
-        if len(scan.points) or scan.origin is not None or last is None or last.origin is None:
-            self._scans[scan.sensor] = scan
+        if not is_placeholder(scan) or last is None or last.origin is None:
+            points = scan.points[:: max(1, math.ceil(len(scan.points) / _MOST_POINTS)), :2].copy()
+            self._scans[scan.sensor] = Scan(scan.time, scan.sensor, points, scan.origin, scan.yaw)
 
     def draw(self, report: Report, header: Header) -> MarkerArray:
         """Return the tracks, and the node's sensors as they were at their latest scans."""
@@ -148,7 +148,7 @@ class NodeMarkers:
         return self._canvas.finish(markers, header, {track.id for track in report.tracks})
 
     def _track(self, track: Track) -> Iterator[Marker]:
-        """Yield a track's markers: on its ground, with the labels over it, if it has a height."""
+        """Yield a track's markers. With a height, it stands on its ground under its labels."""
         tall = math.isfinite(track.height) and math.isfinite(track.z)
         colour = self._classes.get(track.class_name, self._colour if track.moved else _GREY)
         for marker in self._flat_track(track, colour):
@@ -182,8 +182,7 @@ class NodeMarkers:
 
     def _sensor(self, number: int, scan: Scan, tracks: Sequence[Track]) -> Iterator[Marker]:
         canvas, sensor = self._canvas, self._network.sensors[scan.sensor]
-        points = scan.points[:: max(1, math.ceil(len(scan.points) / _MOST_POINTS)), :2]
-        if len(points):
+        if len(points := scan.points):
             yield canvas.shape(Marker.POINTS, "points", number, _points(points), self._colour, 2.5)
         origin = sensor.position if scan.origin is None else scan.origin
         if origin is None:
@@ -196,7 +195,7 @@ class NodeMarkers:
             yaw = sensor.yaw if scan.yaw is None else scan.yaw
             angles = yaw + sensor.field_of_view * np.linspace(-0.5, 0.5, 65)
             rim = _points(place + sensor.range * np.column_stack([np.cos(angles), np.sin(angles)]))
-            apex = _points([place]) if sensor.field_of_view < 6.28 else []
+            apex = _points([place]) if sensor.field_of_view < _FULL_CIRCLE else []
             faint = _faded(colour, 0.35)
             yield canvas.shape(Marker.LINE_STRIP, "range", number, apex + rim + apex, faint, 1)
         # Each end draws its half, so a link to a node that has gone is seen to be broken.
@@ -208,13 +207,13 @@ class NodeMarkers:
 
 
 def _touches(points: Array, track: Track) -> bool:
-    """Say whether any point lies on the track's box, give or take a quarter."""
+    """Tell whether any point lies in the track's box, enlarged by a quarter."""
     in_body = (points - track.position) @ rotation(track.yaw)
     return bool(np.all(np.abs(in_body) <= 0.625 * track.size, axis=1).any())
 
 
 class TruthMarkers:
-    """What a feeder shows: the true objects, and the scene's walls."""
+    """Draws a feeder's markers: the true objects, and the scene's walls."""
 
     def __init__(self, network: Network) -> None:
         self._canvas = _Canvas(network, "truth")
@@ -222,7 +221,7 @@ class TruthMarkers:
         self.shape: Shape = network.scene.shape if network.scene else "rectangle"
 
     def draw(self, objects: Iterable[tuple[int, TrueObject]], header: Header) -> MarkerArray:
-        """Return the picture of numbered objects. One of unknown size or yaw gets only a trail."""
+        """Return the markers of numbered objects. One of unknown size or yaw gets only a trail."""
         canvas, numbers = self._canvas, set()
         markers = [
             canvas.shape(Marker.LINE_STRIP, "walls", number, _points(wall), _GREY, 1)
