@@ -160,6 +160,8 @@ class Relay:
         self._detour_until[sensor] = self._context.now + self._detour
 
     def _send(self, outgoing: list[Block], **fields: Any) -> None:
+        if not outgoing:
+            return
         # Several neighbours may have asked for the same block, which is sent once.
         for message in to_messages({block.head: block for block in outgoing}.values()):
             self._links.send(message._replace(**fields))
