@@ -17,7 +17,7 @@ from cvm_eot_ros.joint.alignment.plane import one_per_cell
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.joint.models import measurement_model
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.sensing.placing import placed
 from cvm_eot_ros.settings.sensor import Sensor
 

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.evaluation.run_statistics import RunStatistics
-from cvm_eot_ros.network.intake import restrict
+from cvm_eot_ros.network.scan_checks import restrict
 from cvm_eot_ros.settings.sensor import Sensor
 
 _MANY_TRACKS = 25  # Fewer are never called a flood.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cvm_eot_ros.errors import InputError, warn
-from cvm_eot_ros.network.intake import MAX_POINTS
+from cvm_eot_ros.network.scan_checks import MAX_POINTS
 from cvm_eot_ros.recordings.headings import Columns, candidates
 from cvm_eot_ros.recordings.tables import PLACE, Table
 from cvm_eot_ros.sensing.clouds import DOPPLER_FIELDS

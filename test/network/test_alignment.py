@@ -132,11 +132,11 @@ def test_a_moving_sensor_is_left_as_it_is(no_tracks):
     assert (states(health), warnings) == (["reference", "left_as_is", "agrees"], [])
 
 
-@pytest.mark.parametrize("damage", [lambda v: v[:-1], lambda v: v * np.nan, lambda v: v + 99])
+@pytest.mark.parametrize("damage", [lambda v: v[:-1], lambda v: v * np.nan, lambda v: v + 0.5])
 def test_a_malformed_status_is_refused(damage, no_tracks):
     content, frames = street(3)
     nodes = bench(build_network(content))
     nodes.play(scans_of(frames[:22]))
-    message = next(m for m in nodes.sent if m.kind == Kind.STANDINGS and m.sender == "s1")
+    message = next(m for m in nodes.sent if m.kind == Kind.ALIGNMENT and m.sender == "s1")
     nodes.inject("s0", message._replace(values=damage(message.values)))
     assert nodes.health("s0").counts["refused_malformed"] == 1

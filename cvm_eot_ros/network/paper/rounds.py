@@ -1,4 +1,4 @@
-"""Keeping in step with the neighbours, round by round, over links that lose messages.
+"""Keeps the consensus rounds of neighbours in step, and retransmits the messages that are lost.
 
 Scans are numbered, so that nodes whose stamps differ still agree on which round is which.
 """
@@ -7,49 +7,39 @@ import math
 from dataclasses import dataclass, field
 
 from cvm_eot_ros.geometry import Array
-from cvm_eot_ros.network.ledger import Ledger
+from cvm_eot_ros.network.context import AgentContext
 from cvm_eot_ros.network.links import Links
-from cvm_eot_ros.network.messages import Kind, Message
+from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 
-Position = tuple[int, int]
-"""A scan's number and a round within it."""
+Position = tuple[int, int]  # This is a scan's number and a round within it.
 
-_MOST_KEPT = 1024  # messages, of this node and of each neighbour
-_MOST_RESENT = 8  # rounds
-_LONGEST_WAIT = 4  # deadlines, for a neighbour that is heard but does not answer
+_MOST_KEPT = 1024  # So many messages of this node, and of each neighbour, are kept.
+_MOST_RESENT = 8  # A request is answered with at most this many rounds.
 
 
 @dataclass
 class _Peer:
     inbox: dict[Position, Message] = field(default_factory=dict)
-    furthest: Position = (-1, 0)
-    """The latest round that it has been heard in."""
-    time: float = -math.inf
-    """Its scan time at `furthest`."""
+    furthest: Position = (-1, 0)  # This is the latest round in which it has been heard.
+    time: float = -math.inf  # This is its scan time at `furthest`.
     heard: float = -math.inf
-    silent: bool = False
-    """It has missed a deadline, and is not awaited."""
-    back: bool = False
-    """It is silent, but only a few rounds behind: it is awaited again from the next scan."""
-    passed: Position = (-1, 0)
-    """A round from which it takes no further part in that scan."""
+    silent: bool = False  # It has missed a deadline, and is not awaited.
+    returning: bool = False  # It is silent but has caught up, and is awaited from the next scan.
+    passed: Position = (-1, 0)  # It takes no part in that scan from this round on.
 
 
-class Rounds:
+class RoundSynchroniser:
     """Sends a round's message, and collects the neighbours' messages of that round."""
 
-    def __init__(self, links: Links, ledger: Ledger, deadline: float) -> None:
-        self.position: Position = (0, 0)
-        """The round that is under way or comes next."""
-        self._links = links
-        self._ledger = ledger
-        self._deadline = deadline
+    def __init__(self, links: Links, context: AgentContext, deadline: float) -> None:
+        self.position: Position = (0, 0)  # This round is under way, or comes next.
+        self._links, self._context, self._deadline = links, context, deadline
+        self._longest_wait = 4 * deadline  # s, for a neighbour that is heard but does not answer
         self._peers = {name: _Peer() for name in links.neighbours}
         self._sent: dict[Position, Message] = {}
+        # This node sent it in this round. Between scans it is None.
         self._own: Message | None = None
-        """This node's message of the round under way. None between scans."""
-        self._ended: Position | None = None
-        """The first round of the last scan that this node did not make."""
+        self._ended: Position | None = None  # This node left the last scan before this round.
         self._began = self._next_repeat = 0.0
         self._repeats = 0
         self._answered: Position | None = None
@@ -58,10 +48,10 @@ class Rounds:
     @property
     def silent(self) -> list[str]:
         """The neighbours that have missed a deadline, or are left out."""
-        left_out = self._links.left_out
-        return [name for name, peer in self._peers.items() if peer.silent or name in left_out]
+        skewed = self._links.skewed
+        return [name for name, peer in self._peers.items() if peer.silent or name in skewed]
 
-    def invitation(self) -> float | None:
+    def announced_time(self) -> float | None:
         """Return the earliest time of the neighbours that have begun the next scan, if any has."""
         times = [p.time for p in self._peers.values() if p.furthest >= self.position]
         return min(times, default=None)
@@ -81,8 +71,8 @@ class Rounds:
             self._pass(left)
         for peer in self._peers.values():
             peer.inbox = {at: kept for at, kept in peer.inbox.items() if at >= self.position}
-            if peer.back:
-                peer.silent = peer.back = False
+            if peer.returning:
+                peer.silent = peer.returning = False
 
     def send(self, kind: Kind, time: float, values: Array) -> None:
         """Begin the next round with this node's message."""
@@ -90,27 +80,27 @@ class Rounds:
         self._own = Message(kind, time=time, scan=scan, step=step, values=values)
         _keep(self._sent, self.position, self._own)
         self._links.send(self._own)
-        self._began, self._repeats = self._ledger.now, 0
+        self._began, self._repeats = self._context.now, 0
         self._next_repeat = self._began + self._links.repeat_interval(self._repeats)
 
     def receive(self, message: Message) -> None:
-        """File a neighbour's checked message, and give it what it lacks."""
+        """Store a neighbour's checked message, and answer it if it asks for something."""
         peer, at = self._peers[message.sender], (message.scan, message.step)
         if message.kind == Kind.PASS:
             peer.passed = at
-        if message.kind != Kind.HELLO:  # That says only that it cannot hear some neighbour.
-            peer.heard = self._ledger.now
+        if message.kind != Kind.HELLO:  # A hello does not show that it takes part in the rounds.
+            peer.heard = self._context.now
         if message.kind not in (Kind.COUNT, Kind.INFORMATION):
             return
         if at >= self.position:
-            peer.silent = peer.back = False
+            peer.silent = peer.returning = False
             if message.resent and at not in peer.inbox:
                 self._links.note_loss()
             _keep(peer.inbox, at, message)
             if at > peer.furthest:
                 peer.furthest, peer.time = at, message.time
         elif peer.silent and message.scan >= self._last_begun():
-            peer.back = True
+            peer.returning = True
         if self._links.asks_me(message):
             self._answer(at)
         elif at == self._ended:
@@ -118,12 +108,12 @@ class Rounds:
 
     def collect(self, hurry: bool) -> list[Message] | None:
         """End the round and return the neighbours' messages, or return None to go on waiting."""
-        now = self._ledger.now
+        now = self._context.now
         awaited = [] if hurry else self._awaited()
         for name in [name for name in awaited if now >= self._given_up_at(name)]:
             awaited.remove(name)
             self._peers[name].silent = True
-            self._ledger.counts["missed_deadlines"] += 1
+            self._context.counts["missed_deadlines"] += 1
         if awaited:
             self._repeat(awaited)
             return None
@@ -143,18 +133,18 @@ class Rounds:
         return self.position[0] - 1 if self._own is None else self.position[0]
 
     def _awaited(self) -> list[str]:
-        at, left_out = self.position, self._links.left_out
+        at, skewed = self.position, self._links.skewed
         return [
             name
             for name, peer in self._peers.items()
-            if not (at in peer.inbox or peer.silent or name in left_out)
+            if not (at in peer.inbox or peer.silent or name in skewed)
             and not (at[0], 0) <= peer.passed <= at
         ]
 
     def _given_up_at(self, name: str) -> float:
         # A neighbour that is heard is itself waiting for someone, and will soon go on.
         since = max(self._began, self._peers[name].heard)
-        return min(since + self._deadline, self._began + _LONGEST_WAIT * self._deadline)
+        return min(since + self._deadline, self._began + self._longest_wait)
 
     def _repeat(self, awaited: list[str]) -> None:
         """Send this round's message again, which asks the awaited for theirs."""
@@ -162,19 +152,19 @@ class Rounds:
         overtaken = not self._repeats and any(
             self._peers[name].furthest > self.position for name in awaited
         )
-        if self._own is not None and (overtaken or self._ledger.now >= self._next_repeat):
-            self._links.send(self._own._replace(missing=self._links.numbered(awaited), resent=True))
+        if self._own is not None and (overtaken or self._context.now >= self._next_repeat):
+            self._links.send(self._own._replace(missing=sensor_ids(awaited), resent=True))
             self._repeats += 1
-            self._next_repeat = self._ledger.now + self._links.repeat_interval(self._repeats)
+            self._next_repeat = self._context.now + self._links.repeat_interval(self._repeats)
 
     def _answer(self, at: Position) -> None:
         """Answer a neighbour that is waiting for this node in a round."""
         scan, first = at
         if at in self._sent:
-            if at == self._answered and self._ledger.now < self._answer_again_at:
+            if at == self._answered and self._context.now < self._answer_again_at:
                 return  # One answer serves all the neighbours, and all copies of a request.
             self._answered = at
-            self._answer_again_at = self._ledger.now + self._links.repeat_interval(0) / 2
+            self._answer_again_at = self._context.now + self._links.repeat_interval(0) / 2
             for step in range(first, first + _MOST_RESENT):
                 if (scan, step) not in self._sent:
                     break
@@ -185,7 +175,7 @@ class Rounds:
             self._links.send(Message(Kind.ALIVE))
 
     def _pass(self, at: Position) -> None:
-        """Tell the neighbours that count on more rounds than this node made that there are none."""
+        """Tell the neighbours not to wait for this node from a round on, until the next scan."""
         self._links.send(Message(Kind.PASS, scan=at[0], step=at[1]))
 
 

@@ -1,9 +1,9 @@
-"""A node's tracks as they travel to its neighbours, and the checks on them.
+"""The wire format of a node's tracks, which is called a track list, and the checks on it.
 
-A digest has one row a track: its life, its modes' weights, and then means and covariances. Those
-travel as moments, because an information vector loses digits at UTM coordinates. A brief digest
-has only the modes' combination. A full one has every mode before that, at several times the size,
-with its mean as an offset from the combination's. Ids, times and that mean travel exactly.
+A track's row holds its fields, its modes' weights, and then means and covariances, since an
+information vector would lose digits at UTM coordinates. A brief list has only the combination of
+the IMM's modes. A full list has every mode before that, with its mean relative to the
+combination's.
 """
 
 import sys
@@ -27,23 +27,23 @@ from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.arrays import TrackArrays, TrackFields, arrays_of
 from cvm_eot_ros.joint.tracks.classification import is_plausible
 from cvm_eot_ros.joint.tracks.table import LARGEST_ID, TrackTable
+from cvm_eot_ros.settings.network import is_sensor_id, sensor_id
 
 _ROWS, _COLUMNS = np.tril_indices(STATE)
-_GAUSSIAN = STATE + len(_ROWS)  # a mean, and the factors of its covariance
+_GAUSSIAN = STATE + len(_ROWS)  # A Gaussian is a mean, and the factors of its covariance.
 _HUGE = 1e20  # Its square is still finite.
-_HEAD = 2  # values: the number of Gaussians in a track, and of tracks
-_SIZE_SLACK = 10  # times the greatest length: a width may be longer than that, where a box turns
+_HEAD = 2  # The values begin with the number of Gaussians in a track, and the number of tracks.
+_SIZE_SLACK = 10  # A size is refused beyond this multiple of the greatest `joint.length`.
 
 
-class Digest(NamedTuple):
+class TrackList(NamedTuple):
     """A neighbour's tracks."""
 
     table: TrackArrays
-    full: bool
-    """Whether the modes are the neighbour's own, and not copies of their combination."""
+    full: bool  # The modes are the neighbour's own, and not copies of their combination.
 
 
-def write_digest(
+def write_track_list(
     tracker: JointTracker,
     table: TrackTable,
     time: float,
@@ -51,12 +51,12 @@ def write_digest(
     full: bool,
     room: int = sys.maxsize,
 ) -> list[Array]:
-    """Return the values, at `time`, of the published tracks that one of `sources` saw last.
+    """Return the values, at `time`, of the established tracks that one of `sources` saw last.
 
-    They come in parts of at most `room` values, or else of one track. The number of Gaussians in
-    each row comes first. A resting track has one mode that matters, and so is always brief.
+    They come in parts of at most `room` values, or else of one track. A static track has only one
+    mode that matters, so it is always brief.
     """
-    near = {tracker.sources[name] for name in sources}
+    near = {sensor_id(name) for name in sources}
     wanted = [t for t in table.targets if t.last_sensor in near and t.confirmed and t.established]
     stack = arrays_of(time, tracker.predict(TrackTable(table.time, wanted), time).targets)
     whole = full & ~stack.fields.static
@@ -71,9 +71,8 @@ def write_digest(
 def _exact(width: int, count: int) -> Mask:
     """Return the columns that must not be rounded."""
     fields, gaussians = TrackFields(np.zeros((1, width))), np.zeros((count, _GAUSSIAN))
-    fields.id = fields.first_seen = fields.last_seen = fields.last_sensor = fields.hits = gaussians[
-        -1, :STATE
-    ] = 1
+    fields.id = fields.first_seen = fields.last_seen = fields.last_sensor = fields.hits = 1
+    gaussians[-1, :STATE] = 1
     return np.concatenate([fields.rows[0], np.zeros(MODES), gaussians.ravel()]) > 0
 
 
@@ -95,10 +94,10 @@ def _rows(table: TrackArrays, count: int) -> Array:
     return np.hstack([table.fields.rows, weights, gaussians.reshape(len(table), -1)])
 
 
-def joined(parts: Sequence[Digest]) -> list[Digest]:
-    """Return the parts of a digest as one full and one brief digest, at most.
+def joined(parts: Sequence[TrackList]) -> list[TrackList]:
+    """Join the parts of a list into at most one full list and one brief one.
 
-    A track that is in several counts as it is in the last.
+    A track that is in several parts is taken from the last.
     """
     last = {number: k for k, part in enumerate(parts) for number in part.table.fields.id.tolist()}
     wholes = []
@@ -111,12 +110,12 @@ def joined(parts: Sequence[Digest]) -> list[Digest]:
         if any(map(len, tables)):
             fields = TrackFields.joined([table.fields for table in tables])
             beliefs = np.concatenate([table.beliefs for table in tables])
-            wholes.append(Digest(TrackArrays(tables[0].time, beliefs, fields), full))
+            wholes.append(TrackList(TrackArrays(tables[0].time, beliefs, fields), full))
     return wholes
 
 
-def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
-    """Undo `write_digest`, refusing what no node of this network could have made."""
+def read_track_list(tracker: JointTracker, values: Array, time: float) -> TrackList:
+    """Undo `write_track_list`, refusing what no node of this network could have made."""
     if len(values) <= _HEAD or values[0] not in (1, MODES + 1) or not values[1] >= 1:
         raise InputError("its values are no table of tracks")
     if values[1] > tracker.joint.max_tracks:
@@ -133,7 +132,7 @@ def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
     factors[..., _ROWS, _COLUMNS] = triangles
     covariance = covariance_from(factors)
     fields = TrackFields(own.copy())
-    _check_lives(fields, time, tracker)
+    _check_fields(fields, time, tracker)
     _check_beliefs(weights, mean, covariance, largest_size=_SIZE_SLACK * tracker.joint.length[1])
 
     beliefs = np.ones((tracks, MODES + 1, 1 + STATE + STATE**2))
@@ -142,15 +141,15 @@ def read_digest(tracker: JointTracker, values: Array, time: float) -> Digest:
     stack = TrackArrays(time, beliefs, fields)
     if not all(is_plausible(target, tracker.params) for target in stack.targets()):
         raise InputError("a track's probabilities are impossible")
-    return Digest(stack, full=count > 1)
+    return TrackList(stack, full=count > 1)
 
 
-def _check_lives(fields: TrackFields, time: float, tracker: JointTracker) -> None:
+def _check_fields(fields: TrackFields, time: float, tracker: JointTracker) -> None:
     ids = fields.id
     if ((ids < 1) | (ids > LARGEST_ID) | (ids % 1 != 0)).any() or len(set(ids)) < len(ids):
         raise InputError("a track's id is impossible, or repeated")
-    if not set(fields.last_sensor.tolist()) <= set(tracker.sources.values()):
-        raise InputError("a track was seen by an unknown sensor")
+    if not all(map(is_sensor_id, fields.last_sensor.tolist())):
+        raise InputError("the id of a track's sensor is impossible")
     in_order = (fields.first_seen <= fields.last_seen) & (fields.last_seen <= time)
     if not (in_order & fields.confirmed & (fields.hits > 0) & (fields.mean_points > 0)).all():
         raise InputError("a track's history is impossible")
