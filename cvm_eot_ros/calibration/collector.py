@@ -22,9 +22,9 @@ from cvm_eot_ros.sensing.placing import placed
 from cvm_eot_ros.settings.sensor import Sensor
 
 _ENOUGH = 5000  # More observations of moving objects than this add nothing to a fit.
-_MOST = 10 * _ENOUGH  # A busy sensor collects up to so many while a quiet one has too few.
-_SNAPSHOTS = 16  # So many sets of the static objects are kept, spread over the recording.
-_GROUND_SCANS = 3  # The ground is mapped in so many batches, since traffic hides some of it.
+_MOST = 10 * _ENOUGH  # A busy sensor stops here while it waits for a quiet one to have enough.
+_SNAPSHOTS = 16  # This many sets of the static objects are kept, spread over the recording.
+_GROUND_SCANS = 3  # The ground is mapped in this many batches, since traffic hides some of it.
 _MAX_RECENT = 64  # A tracklet is chosen from no more scans than this, which bounds the memory.
 
 

@@ -17,8 +17,8 @@ from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.joint.alignment.search import Registration, SearchScope, register
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 
-_CANDIDATES = 5  # There is time here to refine more peaks than online.
-_SAMPLE = 1500  # For speed, a search takes only so many moving observations, and so many static.
+_CANDIDATES = 5  # Each search refines this many peaks. There is more time here than in a node.
+_SAMPLE = 1500  # For speed, a search uses up to this many moving observations, and as many static.
 _STATIC_CELLS = 5  # Static objects in this many cells can confirm or refute a registration.
 _REFUTED = 0.2  # They refute it if the inlier share is below this. By chance it is about zero.
 
@@ -47,8 +47,8 @@ class PoseInitialiser:
     ) -> None:
         """`views` show what each sensor had in sight, and `guesses` are the user's poses."""
         self.corrections: dict[str, Correction] = {}  # These are of the sensors placed so far.
-        self.clock_of = {name: name for name in seen}  # It names the clock that each is tied to.
-        self.failures = dict.fromkeys(seen, PoseFailure.TOO_LITTLE)  # Read these if not placed.
+        self.clock_of = {name: name for name in seen}  # The sensor whose clock each is tied to.
+        self.failures = dict.fromkeys(seen, PoseFailure.TOO_LITTLE)  # Why each is not yet placed.
         self._seen, self._views, self._guesses, self._scales = seen, views, guesses, scales
         self._tried: set[tuple[str, str]] = set()
 
@@ -135,7 +135,7 @@ class PoseInitialiser:
     def _registrations(
         self, name: str, partner: str, guess: Correction, yaw: float
     ) -> Iterator[Registration]:
-        """Search around the stamps as they are, and then as if both sensors had begun at once."""
+        """Search around the guessed clock, then around one that aligns the first stamps."""
         ours = self._seen[name].sample(_SAMPLE)
         theirs = self.corrections[partner].apply(self._seen[partner])
         if not len(ours) or not len(theirs):

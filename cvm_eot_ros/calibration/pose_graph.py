@@ -21,8 +21,8 @@ from cvm_eot_ros.joint.alignment.plane import cell_weights, to_complex, to_xy
 from cvm_eot_ros.joint.alignment.residuals import BIAS_STDS, BIASES, compare
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 
-_SAMPLE = 1200  # For speed, a pair uses only so many moving observations, and so many static.
-_MAX_PATCHES = 600  # It also uses only about so many patches of ground.
+_SAMPLE = 1200  # For speed, a pair uses up to this many moving observations, and as many static.
+_MAX_PATCHES = 600  # For speed, a pair uses at most this many patches of ground.
 # Errors are partly systematic, as when a lidar's beams are a little off and bend its ground. So the
 # data of one pair count as no more than this many independent cells, or patches.
 _INDEPENDENT_CELLS, _INDEPENDENT_PATCHES = 100, 25

@@ -1,4 +1,4 @@
-"""Solving for the fixed sensors: initial poses, a pose graph, and the way back to the world."""
+"""Finds initial poses, refines them in a pose graph, and converts them to the world frame."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.sensing.rotations import euler_pose
 
 _BOUND = 3.0  # A stated bound is this many standard deviations.
-_PLOTTED = 6000  # About so many points of a scan are drawn, which keeps the picture quick.
+_PLOTTED = 6000  # About this many points of a scan are drawn, which keeps the picture quick.
 _POSITION_DECIMALS = 4  # A tenth of a millimetre is far finer than any bound.
 
 

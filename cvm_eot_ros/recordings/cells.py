@@ -77,7 +77,7 @@ class CellParser:
 
 
 def _timestamp(cell: str) -> float:
-    fraction = _FRACTION.search(cell)  # It is read apart, as a datetime stops at microseconds.
+    fraction = _FRACTION.search(cell)  # A datetime would round it to microseconds.
     try:
         date = isoparse(re.sub(r" ?UTC$| (?=[-+]\d)", "", _FRACTION.sub("", cell)))
     except ValueError as error:

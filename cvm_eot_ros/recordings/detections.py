@@ -23,7 +23,7 @@ from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.settings.network import Network
 
 _LONE = "sensor"  # Under a preset, this is the name of a sensor that the file does not name.
-_SLOWEST_SCANS = 20  # Times `joint.coast`. No track would survive from one such scan to the next.
+_SLOWEST_SCANS = 20  # No track would survive scans that are this many times `joint.coast` apart.
 _LIDAR_REACH = 200.0  # Metres. Most of a lidar's points lie nearer to it than this.
 
 

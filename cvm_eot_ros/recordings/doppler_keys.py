@@ -1,4 +1,4 @@
-"""Finding each sensor's Doppler field and its sign from a recording."""
+"""Finds each sensor's Doppler field and its sign from a recording."""
 
 import warnings
 from dataclasses import replace
@@ -10,8 +10,8 @@ from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.recordings.opened import Recording
 from cvm_eot_ros.settings.sensor import Sensor
 
-_MOST_SCANS = 600  # So many scans of a sensor last a minute, in which something usually passes.
-_FIRST_SCANS = 3  # If so many scans of a sensor have no Doppler, it has none.
+_MOST_SCANS = 600  # At 10 Hz that is a minute of each sensor, in which something usually passes.
+_FIRST_SCANS = 3  # A sensor whose first scans have no Doppler is taken to have none.
 
 
 def with_doppler_keys(recording: Recording) -> dict[str, Sensor]:

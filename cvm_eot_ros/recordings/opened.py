@@ -15,7 +15,7 @@ from cvm_eot_ros.errors import InputError, InputWarning
 from cvm_eot_ros.sensing.timing.units import usual_step
 from cvm_eot_ros.settings.network import Network
 
-_RATE_SCANS = 12  # So many scans of each sensor give a median that a lost scan does not move.
+_RATE_SCANS = 12  # This many scans of each sensor give a median that a lost scan cannot move.
 
 
 class RecordedAs(NamedTuple):

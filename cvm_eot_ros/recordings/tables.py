@@ -31,7 +31,7 @@ from cvm_eot_ros.settings.text import from_code_page, open_text
 MAX_MEGABYTES = 1000  # A file is held in memory, so a larger one is refused.
 PLACE: Columns = {"time": "time", "x": "length", "y": "length"}  # Nearly every file has these.
 
-_HEADER_LINES = 100  # The header is looked for in so many lines, as a title may stand above it.
+_HEADER_LINES = 100  # The header is sought in this many lines, as a title may stand above it.
 _LONGEST_HEADER = 65_536  # The characters that are read of each of those lines.
 _BLOCK = 2**22  # The characters that are counted or searched at a time.
 _DELIMITERS = ",;\t| "

@@ -13,10 +13,10 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.sensor import Sensor
 
-_SCANS = 3  # So many scans must agree, because one may show the side of a passing lorry.
+_SCANS = 3  # This many scans must agree, because one may show the side of a passing lorry.
 _SAMPLE_SIZE = 1500  # The points of a scan that are looked at.
 _MIN_POINTS = 200  # A plane through fewer points means little.
-_TRIALS = 200  # So many triples find a plane that holds a quarter of the points 19 times in 20.
+_TRIALS = 200  # This many triples find a plane that holds a quarter of the points 19 times in 20.
 _MAX_PLANES = 4  # That allows for the ground, a ceiling and two walls.
 _THICKNESS = 0.01  # A plane is this share of the typical range thick, for camber and noise.
 _MIN_SHARE = 0.1  # A plane with a smaller share of the points may be one object's side.

@@ -14,7 +14,7 @@ from cvm_eot_ros.sensing.poses.history import NoPose, PoseHistory, PoseSample, s
 from cvm_eot_ros.sensing.timing.clocks import Clocks, Stream
 
 MAX_FRAMES = 1000  # This bounds the memory. A large robot has a few hundred.
-_MAX_PARENTS = 16  # So many parents of one frame, and changes between them, are remembered.
+_MAX_PARENTS = 16  # The parents of one frame that are remembered, and the changes of parent.
 _CONFLICT_TIME = 5.0  # Seconds. Three changes of parent within this time mean two publishers.
 
 
@@ -61,7 +61,7 @@ class TransformBuffer:
 
     def __init__(self, clocks: Clocks | None = None, world: str | None = None) -> None:
         self.clocks, self.warn = clocks or Clocks(), WarnOnce()
-        self.used: set[str] = set()  # Only the stamps of these looked-up frames are checked.
+        self.used: set[str] = set()  # Stamps are checked only for these looked-up frames.
         self.chosen: dict[str, str] = {}  # The parent that is used, for each frame that has two.
         self.optical_roots: list[str] = []  # The frames that `upright_root` has given a parent.
         self.refused = 0  # Counts the transforms that were malformed, circular or over a limit.

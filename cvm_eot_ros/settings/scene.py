@@ -9,7 +9,7 @@ from cvm_eot_ros.data import UNKNOWN, Shape
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import key, nearest
 
-_MAX_RAYS = 1_000_000  # in one turn of a 3-D lidar, to bound the memory that it takes
+_MAX_RAYS = 1_000_000  # This bounds the memory that one turn of a 3-D lidar takes.
 Pair = tuple[float, float]
 
 

@@ -133,5 +133,5 @@ class Sensor:
 
     @property
     def widest_scan(self) -> float:
-        """The metres over which its points can spread at most, by a lidar's or a radar's reach."""
+        """How many metres a typical point can be from the middle of a lidar's or radar's scan."""
         return 300.0 if self.is_lidar else 30_000.0

@@ -17,11 +17,11 @@ from cvm_eot_ros.settings.scene import BodyPart, Scene
 from cvm_eot_ros.settings.sensor import Sensor
 from cvm_eot_ros.simulation.world import Snapshot
 
-_STRIDE = 1.4  # m travelled while a limb swings forth and back once
-_THIN = 1e-3  # m: the thickness of a wall
-_TINY = 1e-12  # stands in for a zero that would be divided by
-_FAR = 1000.0  # m: the range of a lidar that gives none
-_CACHED = 256  # poses whose crossings are kept, so that a standing object is cast only once
+_STRIDE = 1.4  # The metres travelled while a limb swings forth and back once.
+_THIN = 1e-3  # The thickness of a wall, in metres.
+_TINY = 1e-12  # This replaces a zero that would be divided by.
+_FAR = 1000.0  # The range in metres of a lidar that has no `range`.
+_CACHED = 256  # This many poses' crossings are kept, so that a standing object is cast only once.
 
 
 class MultiBeamLidar:
@@ -106,7 +106,7 @@ class MultiBeamLidar:
 def _as_arrays(parts: tuple[BodyPart, ...]) -> tuple[Array, ...]:
     """Return the parts' middles, half sizes and quadrics, all (n, 3), penetrations and swings."""
     low, high = np.array([(p.x, p.y, p.z) for p in parts]).transpose(2, 0, 1)
-    # Along an axis in which a part is not round, its quadric is all but endless.
+    # Along an axis in which a part is not round, its quadric is made nearly infinite.
     is_round = np.array([[axis in (p.round or "") for axis in "xyz"] for p in parts])
     halves, rest = (high - low) / 2, np.array([(p.penetration, p.swing) for p in parts])
     return (low + high) / 2, halves, np.where(is_round, 1, _TINY) / halves**2, *rest.T

@@ -5,12 +5,12 @@ import numpy as np
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.sensor import Sensor
 
-_MOVING_CLUTTER = 0.3  # the share of false points that have a Doppler of their own
-_CLUTTER_SPEED = 20.0  # m/s: the greatest Doppler of a false point
+_MOVING_CLUTTER = 0.3  # This share of the false points have a Doppler other than zero.
+_CLUTTER_SPEED = 20.0  # The greatest Doppler of a false point, in m/s.
 
 
 class RadarEffects:
-    """These draw their own random numbers, so that turning Doppler on moves no point."""
+    """Doppler and ghosts. They have their own random numbers, so that Doppler moves no point."""
 
     def __init__(self, sensor: Sensor, random: np.random.Generator) -> None:
         self._sensor, self._random = sensor, random

@@ -14,7 +14,7 @@ from cvm_eot_ros.simulation.sensor import SensorSimulator
 from cvm_eot_ros.simulation.trajectory import TIME_TOLERANCE
 from cvm_eot_ros.simulation.world import World
 
-_CHUNK = 256  # scan times interpolated at once, which keeps a long run both quick and small
+_CHUNK = 256  # This many scan times are interpolated at once, for speed in bounded memory.
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ MAX_GAP = 180.0
 """Seconds. Rows of one object that are further apart than this belong to separate paths."""
 TIME_TOLERANCE = 1e-6
 """Seconds. Times this close count as equal, because a stamp loses digits in ROS."""
-_MAX_STEPS = 10_000_000  # in one path, to bound the memory that it takes
+_MAX_STEPS = 10_000_000  # This bounds the memory that one path takes.
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,11 +16,11 @@ from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 from cvm_eot_ros.joint.records import Field, Flag, Records
 from cvm_eot_ros.joint.summaries.summary import ScanSummary
 
-MIN_CELLS = 10  # A verdict needs so many. A correction's four numbers fit half as many by chance.
-_INLIER = 2.5  # standard deviations
+MIN_CELLS = 10  # A verdict needs this many cells. A correction can fit half as many by chance.
+_INLIER = 2.5  # An inlier's residuals are within this many standard deviations.
 _ALIGNED = 0.3  # Aligned lidars have an inlier share of 0.4 or more, even if they split objects.
 _COMPATIBLE = 0.22  # By chance, a share of up to 0.15 is fusable.
-_SURE_POINTS = 8.0  # A lidar that should have had so many points on an object cannot miss it.
+_SURE_POINTS = 8.0  # A lidar cannot miss an object on which it expects this many points.
 
 
 class InlierChecks(Records):
@@ -75,7 +75,7 @@ class Agreement(NamedTuple):
 
 
 def check_residuals(residuals: Residuals, scales: AlignmentScales) -> InlierChecks:
-    """Return a check for each correspondence whose residuals are not both meaningless."""
+    """Return a check for each correspondence, unless an occlusion spoils both its residuals."""
     excess = (np.abs(residuals.unbiased) - _INLIER * residuals.std).reshape(-1, 2).max(axis=1)
     checks, pairs = InlierChecks.zeros(len(excess)), residuals[::2]
     checks.other, checks.cell, checks.moving = pairs.other, pairs.cell, pairs.moving

@@ -29,12 +29,12 @@ from cvm_eot_ros.settings.network import Network
 
 _LIMIT_MARGIN = 3.0  # An error must exceed a limit by this many standard deviations.
 _YAW_MARGIN = math.pi / 6  # rad: a narrow search goes this far beyond `alignment.max_turn`.
-_CANDIDATES = 2  # A search refines only so many peaks, because it runs between scans.
-_MAX_BACKOFF = 64  # Searches that find nothing are repeated at least once in so many batches.
+_CANDIDATES = 2  # A search refines only this many peaks, because it runs between scans.
+_MAX_BACKOFF = 64  # A search that finds nothing is repeated after at most this many batches.
 _CHANCE_CELLS = 3  # Two sensors may agree in this many cells although one of them is far off.
 _EXCLUSION_INLIERS = 1.5 * MIN_CELLS  # An error beyond the limits needs this much evidence.
-_CONFIRMED = 3  # After so many batches of agreement, an error's size is steady enough to report.
-_CONVERGED = 5  # After so many, comparisons become rarer, to save time.
+_CONFIRMED = 3  # After this many batches of agreement, an error is steady enough to report.
+_CONVERGED = 5  # After this many such batches, comparisons become rarer, to save time.
 _IDLE_PERIOD = 3  # Only one batch in this many is then compared.
 
 # A sensor is excluded after more than this many batches of disagreement. The likeliest culprit

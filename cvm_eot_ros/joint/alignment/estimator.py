@@ -12,8 +12,8 @@ from cvm_eot_ros.joint.alignment.plane import to_complex
 from cvm_eot_ros.joint.alignment.residuals import Residuals
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 
-_WINDOW = 400  # Moving and static residuals each get such a window, so traffic outlasts a lull.
-_OUTLIER = 3.0  # standard deviations
+_WINDOW = 400  # This many moving residuals are kept, however old, and as many static ones.
+_OUTLIER = 3.0  # A residual beyond this many standard deviations is an outlier.
 _CLOCK_JUMP = 40  # An `outlier_run` of this length shows that the clock has jumped.
 _NOISE_SHARE = 0.5  # An error below this share of an observation's noise is not worth correcting.
 _SIGNIFICANT = 25.0  # A chi-square of four degrees of freedom exceeds this once in 20,000 times.

@@ -15,12 +15,12 @@ from cvm_eot_ros.joint.alignment.plane import cell_weights
 from cvm_eot_ros.joint.alignment.residuals import BIAS_STDS, BIASES, Residuals
 
 FIXED = 1e-9  # A prior with this standard deviation holds an unknown at zero.
-_KERNEL_WIDTH = 2.0  # At so many standard deviations, a residual keeps a quarter of its weight.
+_KERNEL_WIDTH = 2.0  # At this many standard deviations, a residual keeps a quarter of its weight.
 _INLIER_WEIGHT = 0.25  # A residual that keeps this share lies within the kernel's width.
 _FINAL_ITERATIONS = 3  # These follow once the kernel has narrowed to the noise.
 _ASPECT_ERROR = 0.1  # A measured speed is off by this share, as the faces in view change.
-_OBSERVABLE = 2.0  # The clock's information must be so many times what speed errors would give.
-_CLOCK_TRIALS = 41  # So many clock offsets are tried, a tenth of a standard deviation apart.
+_OBSERVABLE = 2.0  # The clock's information must be this many times what speed errors would give.
+_CLOCK_TRIALS = 41  # This many clock offsets are tried, a tenth of a standard deviation apart.
 
 
 class LinearSystem(NamedTuple):

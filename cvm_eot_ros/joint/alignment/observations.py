@@ -18,8 +18,8 @@ from cvm_eot_ros.joint.summaries.summary import OUTLINE_POINTS, Clusters, ScanSu
 
 MIN_TRACKLET, TRACKLET = 3, 5  # A velocity is fitted to at least and at most this many scans.
 _MIN_CONTOUR_POINTS = 4  # A smaller cluster is dust, or grass that only one sensor sees.
-_MAX_SCATTER = 3.0  # A tracklet so many standard deviations off its line has jumped objects.
-_MOVING = 3.0  # A velocity so many standard deviations from zero is motion.
+_MAX_SCATTER = 3.0  # Standard deviations. A tracklet further off its line mixes several objects.
+_MOVING = 3.0  # An object moves if its velocity is this many standard deviations from zero.
 _LONG_OCCUPIED = 0.5  # A cluster is static if this share of it has been in its place for a while.
 _FEW_PAIRS = 40_000  # Trying this many pairs of points is quicker than building a k-d tree.
 
@@ -34,7 +34,7 @@ class Observations(Records):
     centre = Field(2)
     has_contour = Flag()
     outline = Field(2 * OUTLINE_POINTS)
-    """A contour's offsets from the centre. The first two are its ends, and the first pads it."""
+    """A contour's points, from the centre. Its ends come first. Unused slots repeat the first."""
     occluded_ends = Field(2)
     radius = Field()
     variance = Field()  # It holds along any axis, for a contour's points or else for the centre.

@@ -14,11 +14,11 @@ from cvm_eot_ros.joint.alignment.plane import to_complex
 from cvm_eot_ros.joint.alignment.residuals import Residuals, compare, correspondences, residuals_of
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 
-_PER_BATCH = 2  # Only so many sensors are compared, so the cost does not grow with the network.
+_PER_BATCH = 2  # Each batch is compared with this many sensors, however large the network is.
 _SEARCH_OBSERVATIONS = 200  # This many of our observations are enough for a global search.
 _SEARCH_BATCHES = 40  # Where there are few, they are gathered over up to this many batches.
 _MIN_CHECKS = 2 * MIN_CELLS  # A batch with fewer checks is topped up with older ones.
-_ABSENT_BATCHES = 2  # A sensor that has sent nothing for so long is forgotten.
+_ABSENT_BATCHES = 2  # A sensor that has sent nothing for this many batches is forgotten.
 
 
 class SensorPair:

@@ -18,9 +18,9 @@ from cvm_eot_ros.joint.records import Field, Flag, Records
 # the ray spacing, and a centroid lies behind a contour's centre by a share of its radius.
 BIAS_MEANS, BIAS_STDS = np.array([0.5, 0.0]), np.array([0.2, 0.5])
 BIASES = len(BIAS_MEANS)
-_FAN_SHARE = 0.7  # This share of the directions that face both is used. Rays graze at the rest.
-_SCAN_SEPARATION = 1e7  # m on a third axis, which keeps different scans apart in one k-d tree
-_GATE = 3.0  # standard deviations
+_FAN_SHARE = 0.7  # The share of the directions facing both sensors that is used. Outer ones graze.
+_SCAN_SEPARATION = 1e7  # Metres on a third axis. It keeps scans apart in a single k-d tree.
+_GATE = 3.0  # The gate allows for this many standard deviations of noise.
 
 
 class Residuals(Records):

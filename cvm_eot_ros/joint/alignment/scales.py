@@ -18,7 +18,7 @@ class AlignmentScales:
         self.mean_jitter = 0.2 * gap  # A cluster's mean varies this much from scan to scan.
         self.scenery_jitter = 0.4 * gap  # The centre of a static object varies less than this.
         self.shape_error = 0.08 * gap  # An outline varies this much with the height of the rays.
-        self.occlusion_margin = 0.5 * gap  # An outline is not trusted so near an occluded end.
+        self.occlusion_margin = 0.5 * gap  # An outline is not trusted this near an occluded end.
         self.fusable_error = 0.5 * gap  # The tracker still associates clusters this far apart.
         self.pose_rounding = 0.02 * gap  # A smaller change in a given position is only rounding.
         self.pairing_slack = 2 * gap  # A larger error is left to the global search.
@@ -34,7 +34,7 @@ class AlignmentScales:
         self.default_max_delay = min(coast, 30.0)  # A summary's delays must stay under a minute.
 
         # The rest serve calibration from a recording.
-        self.search_delay = max(2.5, 2 * coast)  # A bag's reader mends larger clock errors.
+        self.search_delay = max(2.5, 2 * coast)  # A bag's reader corrects larger errors.
         self.scenery_slack = gap  # A pose from the search is at least this accurate.
         self.adjustment_slacks = [gap, 0.3 * gap]  # The pose graph is solved once with each.
         self.free_std = 10 * gap  # A prior this wide leaves x, y, yaw (rad) or a clock (s) free.

@@ -19,7 +19,7 @@ from cvm_eot_ros.joint.alignment.plane import Plane, one_per_cell, to_complex
 from cvm_eot_ros.joint.alignment.residuals import compare
 from cvm_eot_ros.joint.alignment.scales import AlignmentScales
 
-_VOTERS = 200  # For speed, only so many static observations of a sensor vote, and so many moving.
+_VOTERS = 200  # For speed, up to this many of a sensor's static or moving observations vote.
 _MAX_BINS = 256  # The accumulator has at most this many along each side.
 _PERCENTILE = 80  # This percentile of the ranges and speeds sets the steps in yaw and time.
 _VELOCITY_ERROR = 0.3  # Two sensors' velocities of one object differ by up to this share.

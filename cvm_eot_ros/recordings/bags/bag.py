@@ -94,7 +94,7 @@ class Bag:
 
     def _list_folder(self) -> list[Path]:
         folders = [self.path]
-        if not bag_files(self.path):  # Several recorders of ROS 2 each make a folder of their own.
+        if not bag_files(self.path):  # The bags of several recorders may lie in subfolders.
             folders = sorted(filter(Path.is_dir, self.path.glob("[!.]*")), key=_natural_order)
         if files := [file for folder in folders for file in self._list_bag(folder)]:
             return files

@@ -13,7 +13,7 @@ from cvm_eot_ros.sensing.frames import frame_name
 from cvm_eot_ros.sensing.layouts import SCAN_TYPES
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 
-_SAMPLES = 20  # So many messages of a topic are looked at, as the first may be empty.
+_SAMPLES = 20  # This many messages of a topic are looked at, as the first may be empty.
 _TF_SECONDS = 30.0  # A TF tree may take this long to reach its root, if localisation starts late.
 
 

@@ -51,7 +51,7 @@ class WatchedSubscription:
         self._kinds = kinds
         self._heard, self._last_heard, self._longest_gap = False, now, 0.0
         self._kind = kinds[0]
-        # There may be one for each reliability, but only the one that `_qos` has is listened to.
+        # There may be a subscription for each reliability, but only that of `_qos` is used.
         self._subscriptions: dict[ReliabilityPolicy, Any] = {}
         self._subscribe()
         self._resolved = self._subscription.topic_name

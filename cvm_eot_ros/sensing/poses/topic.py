@@ -42,7 +42,7 @@ class TopicPose(PoseSource):
         return self._parent
 
     def moves_during_scan(self, frame: str) -> bool:
-        """Tell that a platform may always be moving."""
+        """Return true, as a platform may always be moving."""
         return True
 
     def pose(self, raw: RawScan, delay: float = 0.0, *, nearest: bool = False) -> SensorPose | None:

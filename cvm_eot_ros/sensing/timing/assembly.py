@@ -21,12 +21,12 @@ from cvm_eot_ros.sensing.timing.turns import (
 )
 
 _OVERRUN = 1.5  # After this many periods a turn is over, even if nothing was seen of the next.
-_MAX_MISSES = 5  # A pattern, or the sharing of stamps, is given up after so many turns without it.
+_MAX_MISSES = 5  # After this many turns or stamps that do not fit a pattern, it is given up.
 _MAX_PIECES = 100_000  # This bounds one scan's memory, and exceeds a 2-D lidar's single points.
 _MAX_SEARCH = 3 * LONGEST_TURN  # Seconds. They hold two whole turns, wherever the first begins.
 _ROUNDING = 1e-6  # Seconds. A float rounds a stamp since 1970 by less than this.
 _SAME_ARC = 0.1  # The arcs of two whole scans are shifted by at most this share of their width.
-_MIN_SAME_ARCS = 10  # So many such messages in a row, over a second or more, are whole scans.
+_MIN_SAME_ARCS = 10  # This many such messages in a row, over a second or more, are whole scans.
 
 
 def merge_pieces(pieces: Sequence[Scan]) -> Scan:

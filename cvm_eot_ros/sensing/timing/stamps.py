@@ -168,7 +168,7 @@ class StampCorrector:
             return
         error = self.offset - (0.0 if self.follows_arrivals else self._offset_before_jump)
         if not self.follows_arrivals and abs(self.shift) < JUMP:
-            error = self.shift  # The stamps are nearly right again, so the shift is run out.
+            error = self.shift  # The stamps are nearly right again, so the shift goes to zero.
         elif abs(error) < JUMP / 2:
             return
         self.shift -= math.copysign(min(abs(error), _SLEW_RATE * step), error)

@@ -18,14 +18,14 @@ from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD
 LONGEST_TURN = 4.0  # Seconds. A ship's radar, which is the slowest sensor, takes three.
 WIDEST_PIECE = math.radians(200)  # This is half a turn plus the spread between a lidar's beams.
 
-_SAMPLE_SIZE = 200  # So many points are enough to show the directions of a large message.
+_SAMPLE_SIZE = 200  # This many points are enough to show the directions of a large message.
 _SAMPLE_INDICES = np.random.default_rng(0).integers(2**31, size=_SAMPLE_SIZE)
 _JITTER = math.radians(2)  # A single point may lie this far behind the one before it.
 _BLIND_SECTOR = math.radians(30)  # Turns are cut in a gap this wide, where no object gets split.
 _SLOW_TURN = 0.5  # Seconds. A slower turn must sweep 180°, as passing traffic sweeps slowly too.
 _MIN_SWEEP = math.radians(5)  # A turn that sweeps less than this is noise.
 _MIN_STEP_SHARE = 0.3  # An antenna turns evenly, so a step under this share of the mean is no step.
-_MIN_PIECES = 24  # So many must advance in turn. Random bearings do that once in 2**24 times.
+_MIN_PIECES = 24  # This many must advance in turn. Random bearings do that once in 2**24 times.
 _MIN_TURNS = 2  # The fewest that can show a steady period.
 _MAX_UNEVEN = 0.25  # Periods may differ by this share, as lost packets make them do.
 _MAX_SCAN_RATE = 150.0  # Hz. Scanners reach 100, so faster messages are packets in any case.
