@@ -42,10 +42,9 @@ def calibrate(
     if len(settings.sensors) < 2:
         raise InputError(f"{path}: calibration compares sensors, and there is only one")
     posed = open_with_poses(path, settings, topics)
-    recording, scales = posed.recording, AlignmentScales(posed.recording.network.joint)
-    collectors = _collect(posed, scales)
+    recording, collectors = posed.recording, _collect(posed)
     fixed = [name for name in settings.sensors if name in collectors and not collectors[name].moves]
-    solver = ExtrinsicSolver(posed, {name: collectors[name] for name in fixed}, scales)
+    solver = ExtrinsicSolver(posed, {name: collectors[name] for name in fixed})
 
     found, transforms = {}, {}
     for name, sensor in settings.sensors.items():
@@ -62,9 +61,10 @@ def calibrate(
     return Calibration(found, calibrated, text, transforms, solver.plots(), files)
 
 
-def _collect(posed: PosedRecording, scales: AlignmentScales) -> dict[str, ObservationCollector]:
+def _collect(posed: PosedRecording) -> dict[str, ObservationCollector]:
     """Read the recording until every sensor has seen enough traffic."""
     sensors = posed.recording.network.sensors
+    scales = AlignmentScales(posed.recording.network.joint)
     collectors = {n: ObservationCollector(n, sensors[n], p, scales) for n, p in posed.poses.items()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*its pose does not say so", InputWarning)

@@ -69,11 +69,8 @@ def open_with_poses(path: Path, network: Network, topics: Sequence[str]) -> Pose
 
 
 def _at_origin(network: Network, names: Collection[str]) -> Network:
-    sensors = {
-        name: replace(sensor, position=(0.0, 0.0, 0.0)) if name in names else sensor
-        for name, sensor in network.sensors.items()
-    }
-    return replace(network, sensors=sensors)
+    moved = {name: replace(network.sensors[name], position=(0.0, 0.0, 0.0)) for name in names}
+    return replace(network, sensors=network.sensors | moved)
 
 
 def _placed_by_tf(

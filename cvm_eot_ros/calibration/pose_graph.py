@@ -98,10 +98,7 @@ def _solve(edges: list[LinearSystem], prior_stds: Array, slack: float) -> tuple[
 
 
 def _planar_edges(
-    seen: Mapping[str, Observations],
-    clocks: Mapping[str, str],
-    slack: float,
-    scales: AlignmentScales,
+    seen: dict[str, Observations], clocks: Mapping[str, str], slack: float, scales: AlignmentScales
 ) -> Iterator[LinearSystem]:
     """Yield the equations of each pair that agrees. Traffic is used only if the clocks are tied."""
     for (first, other), (second, name) in combinations(enumerate(seen), 2):

@@ -47,10 +47,8 @@ def _figure(frame: str, plots: Mapping[str, SensorPlot]) -> Figure:
                 corners.append(np.percentile(points, [_CROPPED, 100 - _CROPPED], axis=0))
         axes.set(title=title, xlabel=f"x in {frame} (m)", ylabel="y (m)", aspect="equal")
         if len(shown := np.vstack(corners)) > 1 and np.ptp(shown, axis=0).any():
-            (x, y), half = (
-                (shown.min(0) + shown.max(0)) / 2,
-                _HALF_WIDTH * np.ptp(shown, axis=0).max(),
-            )
+            x, y = (shown.min(0) + shown.max(0)) / 2
+            half = _HALF_WIDTH * np.ptp(shown, axis=0).max()
             axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half))
     if handles:
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=6, frameon=False)

@@ -1,7 +1,6 @@
 """Finds initial poses, refines them in a pose graph, and converts them to the world frame."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -23,12 +22,8 @@ _POSITION_DECIMALS = 4  # A tenth of a millimetre is far finer than any bound.
 class ExtrinsicSolver:
     """Finds, for each sensor, the correction from its levelled frame to the first reference's."""
 
-    def __init__(
-        self,
-        posed: PosedRecording,
-        collectors: Mapping[str, ObservationCollector],
-        scales: AlignmentScales,
-    ) -> None:
+    def __init__(self, posed: PosedRecording, collectors: dict[str, ObservationCollector]) -> None:
+        scales = AlignmentScales(posed.recording.network.joint)
         self._posed, self._collectors, self._scales = posed, collectors, scales
         if not collectors:
             return

@@ -56,8 +56,8 @@ class BagWriter(ExitStack):
 
     def write_scan(self, scan: Scan, network: Network) -> None:
         """Add a scan as a cloud in the world frame and, before it, its sensor's pose."""
-        stamp = self._new("builtin_interfaces/Time", *split_time(scan.time))
-        header = self._new("std_msgs/Header", stamp, network.world)
+        stamp = self._store.types["builtin_interfaces/msg/Time"](*split_time(scan.time))
+        header = self._store.types["std_msgs/msg/Header"](stamp, network.world)
         if scan.origin is not None:
             self._write_pose(scan, [*scan.origin.tolist(), 0.0][:3], header, network)
         point_field = self._store.types["sensor_msgs/msg/PointField"]
@@ -67,27 +67,21 @@ class BagWriter(ExitStack):
         self._add(network.scan_topic(scan.sensor), cloud, scan.time)
 
     def _write_pose(self, scan: Scan, position: list[float], header: Any, network: Network) -> None:
-        new, sensor = self._new, network.sensors[scan.sensor]
+        new, sensor = self._geometry, network.sensors[scan.sensor]
         yaw = sensor.yaw if scan.yaw is None else scan.yaw
-        turn = new("geometry_msgs/Quaternion", *quaternion_from_euler(0, 0, yaw))
+        turn = new("Quaternion", *quaternion_from_euler(0, 0, yaw))
         if topic := network.pose_topic(scan.sensor):
-            platform = platform_pose(position, yaw, sensor.mount or (0.0,) * 6)
-            pose = new(
-                "geometry_msgs/Pose",
-                new("geometry_msgs/Point", *platform[0]),
-                new("geometry_msgs/Quaternion", *platform[1]),
-            )
-            self._add(topic, new("geometry_msgs/PoseStamped", header, pose), scan.time)
+            point, attitude = platform_pose(position, yaw, sensor.mount or (0.0,) * 6)
+            pose = new("Pose", new("Point", *point), new("Quaternion", *attitude))
+            self._add(topic, new("PoseStamped", header, pose), scan.time)
         child = frame_name(sensor.frame or scan.sensor)
         if child != network.world:
-            transform = new(
-                "geometry_msgs/Transform", new("geometry_msgs/Vector3", *position), turn
-            )
-            stamped = new("geometry_msgs/TransformStamped", header, child, transform)
+            transform = new("Transform", new("Vector3", *position), turn)
+            stamped = new("TransformStamped", header, child, transform)
             self._add("/tf", self._store.types[TF]([stamped]), scan.time)
 
-    def _new(self, kind: str, *fields: Any) -> Any:
-        return self._store.types[kind.replace("/", "/msg/")](*fields)
+    def _geometry(self, kind: str, *fields: Any) -> Any:
+        return self._store.types[f"geometry_msgs/msg/{kind}"](*fields)
 
     def _add(self, topic: str, message: Any, time: float) -> None:
         kind = message.__msgtype__

@@ -13,15 +13,9 @@ import numpy as np
 from cvm_eot_ros.data import UNKNOWN, Report, Scan, Track, TrueObject
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array, wrap
+from cvm_eot_ros.recordings import tables
 from cvm_eot_ros.recordings.headings import Columns
-from cvm_eot_ros.recordings.tables import (
-    PLACE,
-    Table,
-    number_rows,
-    open_table,
-    text_cell,
-    write_table,
-)
+from cvm_eot_ros.recordings.tables import PLACE, Table, open_table, text_cell, write_table
 from cvm_eot_ros.sensing.timing.units import ReferenceTimes, in_seconds, unit_beside
 
 DETECTIONS, SENSORS, TRUTH, AREA, ESTIMATES = (
@@ -37,10 +31,6 @@ _LABELS: Columns = dict.fromkeys(("points", "moving", "class", "height"), "name"
 _SHARED_REPORTS = 4
 """How many reports' rows are cached. Nodes that agree report within a few scan times."""
 _YES_OR_NO = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-
-
-def _numbers(*names: str) -> Columns:
-    return dict.fromkeys(names, "number")
 
 
 def known(*values: float | None) -> bool:
@@ -101,9 +91,8 @@ def read_area(truth_file: Path, truth: Iterable[TrueObject]) -> dict[float, Arra
         return {}
     table = Table(path, {"x": "length", "y": "length"}, {"time": "time"})
     if "time" in table.headings:
-        rows = timed_rows(
-            Table(path, PLACE, {}), ReferenceTimes(np.unique([row.time for row in truth]))
-        )
+        times = ReferenceTimes(np.unique([row.time for row in truth]))
+        rows = timed_rows(Table(path, PLACE, {}), times)
     else:
         rows = ((line, 0.0, x, y) for line, (x, y, _) in table)
     corners = defaultdict(list)
@@ -121,11 +110,10 @@ def read_estimates(path: Path) -> list[Report]:
     """Return the reports in time order. Covariances are diagonal, and NaN where not given."""
     reports: dict[tuple[float, str], dict[int, Track]] = defaultdict(dict)
     required: Columns = {"track": "number", **PLACE}
-    rest = _numbers(*_DEVIATIONS, "turn_rate", "moved", "existence")
-    optional: Columns = {**_numbers("vx", "vy"), **_BODY, **rest}
-    for line, time, node, number, *values, height, z, shape, class_name in _named_rows(
-        path, "node", required, {**optional, **_VERTICAL, "shape": "name", "class": "name"}
-    ):
+    rest: Columns = dict.fromkeys((*_DEVIATIONS, "turn_rate", "moved", "existence"), "number")
+    numbers: Columns = {"vx": "number", "vy": "number", **_BODY, **rest, **_VERTICAL}
+    rows = _named_rows(path, "node", required, {**numbers, "shape": "name", "class": "name"})
+    for line, time, node, number, *values, height, z, shape, class_name in rows:
         row = np.array(values, dtype=np.float64)
         if not number.is_integer() or not known(*row[:2]):
             raise InputError(f"{path}:{line}: a row needs a whole `track`, and finite `x` and `y`")
@@ -151,15 +139,14 @@ def _rows_of(tracks: tuple[Track, ...]) -> list[str]:
     """Return each track's cells from `track` on, as text."""
     states = np.array([track.state for track in tracks])
     variances = np.array([track.covariance for track in tracks]).diagonal(axis1=1, axis2=2)
-    more = np.array(
-        [(t.sideslip_variance, t.turn_rate, t.height, t.z, t.existence) for t in tracks]
-    )
+    extras = [(t.sideslip_variance, t.turn_rate, t.height, t.z, t.existence) for t in tracks]
+    more = np.array(extras)
     sideslips = wrap(np.arctan2(states[:, 3], states[:, 2]) - states[:, 4])
     deviations = np.sqrt(np.column_stack([variances, more[:, 0]]))
-    before = number_rows(np.column_stack([states, sideslips, deviations, more[:, 1]]))
+    before = tables.number_rows(np.column_stack([states, sideslips, deviations, more[:, 1]]))
     return [
         f"{t.id},{numbers},{int(t.moved)},{t.shape},{text_cell(t.class_name)},{after}\n"
-        for t, numbers, after in zip(tracks, before, number_rows(more[:, 2:]), strict=True)
+        for t, numbers, after in zip(tracks, before, tables.number_rows(more[:, 2:]), strict=True)
     ]
 
 

@@ -41,16 +41,13 @@ class _TimedPoints(NamedTuple):
         """Return the bearing of each piece's first point, or NaN if it has none."""
         rays, filled = np.full((len(self.times), 2), np.nan), np.diff(self.bounds) > 0
         rays[filled] = self.xyz[self.bounds[:-1][filled], :2]
-        bearings: Array = np.arctan2(*(rays - origins).T[::-1])
-        return bearings
+        return np.asarray(np.arctan2(*(rays - origins).T[::-1]))
 
 
 class DetectionsFile:
     """The content of the two files, from which each sensor's scans can be made."""
 
-    def __init__(
-        self, path: Path, slowest: float = math.inf, doppler: Collection[str] = ()
-    ) -> None:
+    def __init__(self, path: Path, slowest: float, doppler: Collection[str]) -> None:
         """Read the files. If scans would be `slowest` seconds apart, the times have another unit.
 
         `doppler` has the names that the network gives to the Doppler column.
@@ -76,19 +73,17 @@ class DetectionsFile:
 
     def _pair_unnamed(self, beside: Path) -> None:
         """Match a file that has no sensor column with the only sensor of the other file."""
-        for one, other, path in (
-            (self._pieces, self._poses, self._path),
-            (self._poses, self._pieces, beside),
-        ):
+        pieces, poses = self._pieces, self._poses
+        for one, other, path in (pieces, poses, self._path), (poses, pieces, beside):
             if list(one) == [UNNAMED] and len(other) > 1:
                 raise InputError(
                     f"{path}: no column sensor, but the file beside it has {', '.join(other)}; "
                     "add that column, or rename one to `sensor`"
                 )
-        if len(self._pieces) == len(self._poses) == 1 and UNNAMED in self.sensors:
+        if len(pieces) == len(poses) == 1 and UNNAMED in self.sensors:
             name = self.sensors[-1]
-            self._pieces = dict.fromkeys([name], *self._pieces.values())
-            self._poses = dict.fromkeys([name], *self._poses.values())
+            self._pieces = dict.fromkeys([name], *pieces.values())
+            self._poses = dict.fromkeys([name], *poses.values())
 
     def scans(self, name: str, context: PoseContext) -> Iterator[Scan]:
         """Yield the scans of the sensor that the files call `name`, in the world frame."""

@@ -58,10 +58,8 @@ def open_detections(
     field = str(file.points.doppler_field)
     fields = {scan.sensor: field for scan in scans if scan.doppler is not None}
     sources = {scan.sensor: RecordedAs("", file.points.in_world) for scan in scans}
-    replay = partial(iter, scans)
-    return Recording(
-        network, replay, len(scans), files, truth, doppler_fields=fields, sources=sources
-    )
+    replay, count = partial(iter, scans), len(scans)
+    return Recording(network, replay, count, files, truth, doppler_fields=fields, sources=sources)
 
 
 def _lone_name(path: Path, network: Network, chosen: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Finds each sensor's Doppler field and its sign from a recording."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -19,22 +20,20 @@ def with_doppler_keys(recording: Recording) -> dict[str, Sensor]:
     sensors = dict(recording.network.sensors)
     summarisers = {name: summariser_for(recording.network, name) for name in sensors}
     undecided = dict.fromkeys(sensors, 0)
-    with warnings.catch_warnings():
+    # `init` is needed most when the sensors cannot be placed yet, so it goes on after an error.
+    with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # `track` will give them.
-        try:
-            for scan in islice(recording.scans(), _MOST_SCANS * len(sensors)):
-                if (name := scan.sensor) not in undecided:
-                    continue
-                undecided[name] += bool(len(scan.points))
-                if name in recording.doppler_fields:
-                    summarisers[name].summarise(restrict(scan, sensors[name])[0])
-                lacking = undecided[name] >= _FIRST_SCANS and name not in recording.doppler_fields
-                if lacking or summarisers[name].doppler_fit != "unknown":
-                    del undecided[name]
-                if not undecided:
-                    break
-        except InputError:  # The file is wanted most when the sensors cannot be placed yet.
-            pass
+        for scan in islice(recording.scans(), _MOST_SCANS * len(sensors)):
+            if (name := scan.sensor) not in undecided:
+                continue
+            undecided[name] += bool(len(scan.points))
+            if name in recording.doppler_fields:
+                summarisers[name].summarise(restrict(scan, sensors[name])[0])
+            lacking = undecided[name] >= _FIRST_SCANS and name not in recording.doppler_fields
+            if lacking or summarisers[name].doppler_fit != "unknown":
+                del undecided[name]
+            if not undecided:
+                break
     for name, field in recording.doppler_fields.items():
         fit = summarisers[name].doppler_fit
         sensors[name] = replace(sensors[name], doppler_field=field)
@@ -42,6 +41,5 @@ def with_doppler_keys(recording: Recording) -> dict[str, Sensor]:
             sensors[name] = replace(sensors[name], doppler_sign="approaching")
         elif fit != "right":
             why = "too little moves to show" if fit == "unknown" else "no motion bears out"
-            text = f"{name} has Doppler in `{field}`, but {why} its sign; check `doppler_sign`"
-            warn(text)
+            warn(f"{name} has Doppler in `{field}`, but {why} its sign; check `doppler_sign`")
     return sensors

@@ -51,10 +51,8 @@ def _lines(recording: Recording) -> Iterator[str]:
     # The frame stays unset, as the right one changes when the user places a sensor.
     top = ("format", "preset", "filter")
     yield from _keys(network, (*top, "frame"), top, 0, frame=network.world)
-    rate = scan_rate(recording)
-    yield from _keys(
-        network, ["publish_rate"], ["publish_rate"] if rate else (), 0, publish_rate=rate or 10.0
-    )
+    rate, shown = scan_rate(recording), ["publish_rate"]
+    yield from _keys(network, shown, shown if rate else (), 0, publish_rate=rate or 10.0)
     yield "\nsensors:"
     examples = dict(_EXAMPLES)
     if recording.pose_topics:

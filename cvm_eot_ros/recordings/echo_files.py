@@ -98,8 +98,7 @@ class _ListOfPoints:
     def read(self, cells: list[str]) -> Array:
         points = [[*map(float, item), math.nan][:3] for item in self._items(cells)]
         xyz = np.array(points).reshape(-1, 3)
-        finite: Array = xyz[np.isfinite(xyz[:, :2]).all(axis=1)]
-        return finite
+        return np.asarray(xyz[np.isfinite(xyz[:, :2]).all(axis=1)])
 
     def _items(self, cells: list[str]) -> Iterator[list[str]]:
         stop = self._stop + len(cells) - self._width

@@ -78,14 +78,9 @@ def candidates(header: Sequence[str], name: str, kind: ColumnKind) -> list[Colum
             for stem, unit in _readings(cell, kind)
             if re.fullmatch(form, stem)
         ]
-        plain = [
-            heading
-            for heading in found
-            if heading.unit is None
-            or (heading.unit in SI_UNITS and header[heading.at].endswith((")", "]")))
-        ]
         if found:
-            return plain or found
+            in_si = [h for h in found if h.unit in SI_UNITS and header[h.at].endswith((")", "]"))]
+            return [heading for heading in found if not heading.unit or heading in in_si] or found
     return []
 
 

@@ -13,19 +13,10 @@ from typing import Any, TextIO
 
 from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.recordings import headings
 from cvm_eot_ros.recordings.atomic import atomic
 from cvm_eot_ros.recordings.cells import CellParser, as_text
-from cvm_eot_ros.recordings.headings import (
-    SI_UNITS,
-    UNITS,
-    ColumnHeading,
-    Columns,
-    advice,
-    candidates,
-    in_unknown_unit,
-    tidy,
-    unit_named,
-)
+from cvm_eot_ros.recordings.headings import SI_UNITS, UNITS, ColumnHeading, Columns, candidates
 from cvm_eot_ros.settings.text import from_code_page, open_text
 
 MAX_MEGABYTES = 1000  # A file is held in memory, so a larger one is refused.
@@ -47,7 +38,7 @@ def _find_header(file: TextIO, path: Path, required: Columns) -> tuple[int, str,
         text = from_code_page(text).replace("\0", "")
         for delimiter in _DELIMITERS:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-            header = [tidy(cell) for cell in cells]
+            header = [headings.tidy(cell) for cell in cells]
             found = {name: candidates(header, name, kind) for name, kind in required.items()}
             present = [name for name in required if found[name]]
             if len(present) == len(required):
@@ -63,7 +54,7 @@ def _find_header(file: TextIO, path: Path, required: Columns) -> tuple[int, str,
         limit = f" in the first {_HEADER_LINES} lines, which is the limit" if file.read(1) else ""
         raise InputError(f"{path}: found no header{limit}; {needed}")
     missing = [name for name in required if name not in present]
-    hints = "; ".join(advice(header, name, required[name]) for name in missing)
+    hints = "; ".join(headings.advice(header, name, required[name]) for name in missing)
     raise InputError(f"{path}:{line}: no column {', '.join(missing)}: {hints} ({needed})")
 
 
@@ -100,7 +91,7 @@ class Table:
         self.headings = dict(self._choose(usable))
         if self._is_units(first):
             for name, (at, unit) in self.headings.items():
-                stated = unit_named(below.get(self.header[at], ""))
+                stated = headings.unit_named(below.get(self.header[at], ""))
                 if unit is None and stated in UNITS.get(self._columns[name], ()):
                     self.headings[name] = ColumnHeading(at, stated)
         # The sensor column is optional, but if it is there, a row must not end before it.
@@ -126,7 +117,7 @@ class Table:
                 )
             if found:
                 yield name, found[0]
-            elif why := in_unknown_unit(header, name, kind):
+            elif why := headings.in_unknown_unit(header, name, kind):
                 warn(f"{where}: {why}, so it is ignored")
 
     def _raw_rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -142,11 +133,11 @@ class Table:
 
     @staticmethod
     def _is_units(cells: list[str]) -> bool:
-        return all(unit_named(from_code_page(cell)) in _UNIT_CELLS for cell in cells)
+        return all(headings.unit_named(from_code_page(cell)) in _UNIT_CELLS for cell in cells)
 
     def _is_heading(self, cells: list[str]) -> bool:
         """Recognise a row of units, or the header of a second file that was joined to the first."""
-        again = [tidy(from_code_page(cell)) for cell in cells]
+        again = [headings.tidy(from_code_page(cell)) for cell in cells]
         same = all(
             candidates(again, name, self._columns[name]) in ([heading], [(heading.at, None)])
             for name, heading in self.headings.items()
@@ -169,11 +160,10 @@ class Table:
         ]
         for line, cells in self._raw_rows():
             if (excess := any(map(str.strip, cells[width:]))) or len(cells) < self._width:
-                hint = "; decimal commas need `;` between cells"
+                commas = excess and self._delimiter == ","
+                hint = "; decimal commas need `;` between cells" if commas else ""
                 counts = f"the header has {width} cells, but this row {len(cells)}"
-                raise InputError(
-                    f"{path}:{line}: {counts}{hint * (excess and self._delimiter == ',')}"
-                )
+                raise InputError(f"{path}:{line}: {counts}{hint}")
             cells += [""] * (width - len(cells))
             values = []
             try:
@@ -193,7 +183,7 @@ class Table:
         at = self.header.index(heading)
         for line, cells in self._raw_rows():
             text = cells[at].strip() if at < len(cells) else ""
-            if text not in ("", "-") and tidy(text) != heading:
+            if text not in ("", "-") and headings.tidy(text) != heading:
                 yield line, text
 
     def most_rows_alike(self, names: Sequence[str], limit: int) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
+from cvm_eot_ros.sensing.layouts import MAX_POINTS
 
 FLOAT32_REACH = 2.0**17
 """Metres. Up to here float32 errs by under 4 mm, and UTM's eastings begin just beyond."""
@@ -86,7 +87,8 @@ def written_points(cloud: Any) -> tuple[Array, Array | None] | None:
     near = {"X", "Y"} <= offsets.keys() and any(field.name == "x" for field in fields)
     if not (near or {"x", "y", _TIMES} <= offsets.keys()) or cloud.is_bigendian:
         return None
-    count = cloud.height * cloud.width
+    if (count := cloud.height * cloud.width) > MAX_POINTS:
+        return None  # The usual decoder refuses it.
     if len(cloud.data) != count * cloud.point_step or max(offsets.values()) + 8 > cloud.point_step:
         raise InputError(f"its buffer of {len(cloud.data):,} bytes does not fit its fields")
     if not count:

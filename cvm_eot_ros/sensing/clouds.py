@@ -10,7 +10,7 @@ from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.sensing.cloud_writing import written_doppler, written_points
-from cvm_eot_ros.sensing.layouts import MAX_POINTS, PointFields, columns_of
+from cvm_eot_ros.sensing.layouts import PointFields, columns_of
 from cvm_eot_ros.sensing.timing.units import USUAL_PERIOD, seconds_after
 
 # These are the names that drivers give to the two fields, with the least ambiguous first.
@@ -63,7 +63,7 @@ def doppler_field(present: Collection[str], configured: str | None) -> str | Non
 
 def decode(message: Any) -> Array:
     """Return the valid points in the message's frame: (n, 3), or (n, 2) if it has no heights."""
-    return (_written(message) or _valid(message, ()))[0]
+    return (written_points(message) or _valid(message, ()))[0]
 
 
 def read_returns(
@@ -74,7 +74,7 @@ def read_returns(
     `period` is the seconds between such messages, and `configured` is the sensor's `doppler_field`.
     """
     names = _doppler_names(configured)
-    if written := _written(message):
+    if written := written_points(message):
         doppler = written_doppler(message) if names else None
         return DecodedScan(*written, None, doppler, None if doppler is None else "doppler")
     points, extras = _valid(message, (*_TIME_FIELDS, *names))
@@ -97,12 +97,6 @@ def read_returns(
         notice = f"no Doppler is used: {error}"
     doppler = None if field is None else extras[field].astype(np.float64)
     return DecodedScan(points, times, notice, doppler, field)
-
-
-def _written(message: Any) -> tuple[Array, Array | None] | None:
-    """Return the exact values of a cloud that this package wrote, if it is within the limit."""
-    small = getattr(message, "height", 0) * getattr(message, "width", 0) <= MAX_POINTS
-    return written_points(message) if small else None
 
 
 def _valid(message: Any, extras: Collection[str]) -> tuple[Array, PointFields]:

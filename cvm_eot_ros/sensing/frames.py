@@ -53,6 +53,5 @@ def looks_along_z(pose: Array, frame: str, points: Array) -> bool:
 def unplaced_warning(sensor: str, own_frame: str, root: str) -> str:
     """Return the warning for a sensor whose frame nothing ties to the ground."""
     where = "its own frame" if root == own_frame else "the root of its TF tree"
-    return (
-        f"nothing places the sensor {sensor!r} in the world, so it is tracked in {where}, {root!r}"
-    )
+    cause = f"nothing places the sensor {sensor!r} in the world"
+    return f"{cause}, so it is tracked in {where}, {root!r}"

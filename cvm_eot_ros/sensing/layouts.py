@@ -16,16 +16,10 @@ PointFields = dict[str, NDArray[Any]]  # Arrays of one shape, by each field's na
 
 CLOUD = "sensor_msgs/msg/PointCloud2"
 RADAR = "radar_msgs/msg/RadarScan"
-LIVOX = tuple(
-    f"{package}/msg/CustomMsg"
-    for package in ("livox_ros_driver2", "livox_ros_driver", "livox_interfaces")
-)
-SCAN_TYPES = (
-    CLOUD,
-    *(f"sensor_msgs/msg/{name}" for name in ("LaserScan", "MultiEchoLaserScan", "PointCloud")),
-    RADAR,
-    *LIVOX,
-)
+_LIVOX_PACKAGES = "livox_ros_driver2", "livox_ros_driver", "livox_interfaces"
+LIVOX = tuple(f"{package}/msg/CustomMsg" for package in _LIVOX_PACKAGES)
+_STANDARD_SCANS = "PointCloud2", "LaserScan", "MultiEchoLaserScan", "PointCloud"
+SCAN_TYPES = (*(f"sensor_msgs/msg/{name}" for name in _STANDARD_SCANS), RADAR, *LIVOX)
 POSE_TYPES = (
     "geometry_msgs/msg/PoseStamped",
     "geometry_msgs/msg/PoseWithCovarianceStamped",

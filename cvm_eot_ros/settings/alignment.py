@@ -13,18 +13,9 @@ class Alignment:
         "Let each node correct its sensor's pose and clock, and keep it out if that fails.", True
     )
     max_shift: float | None = key(
-        "The largest error in position that is corrected. Default: 5 times `joint.gap`.",
-        None,
-        "m",
-        above=0,
+        "The largest position error to correct. Default: 5 times `joint.gap`.", None, "m", above=0
     )
-    max_turn: float = key(
-        "The largest error in yaw that is corrected.", 0.175, "rad", above=0, most=3.15
-    )
+    max_turn: float = key("The largest yaw error to correct.", 0.175, "rad", above=0, most=3.15)
     max_delay: float | None = key(
-        "The largest error of a clock that is corrected. Default: `joint.coast`.",
-        None,
-        "s",
-        above=0,
-        most=30,
+        "The largest clock error to correct. Default: `joint.coast`.", None, "s", above=0, most=30
     )

@@ -84,10 +84,8 @@ def _check_links(network: Network) -> None:
     while frontier := {far for near in frontier for far in network.neighbours[near]} - reached:
         reached |= frontier
     if apart := [name for name in network.sensors if name not in reached]:
-        raise SettingError(
-            ("links",),
-            f"the network is disconnected: no path leads from {first} to {', '.join(apart[:10])}",
-        )
+        why = f"no path leads from {first} to {', '.join(apart[:10])}"
+        raise SettingError(("links",), f"the network is disconnected: {why}")
 
 
 def _check_wls(wls: Wls, most_links: int) -> None:
@@ -122,6 +120,5 @@ def check(network: Network) -> None:
     if network.wls is not None:
         _check_wls(network.wls, max(map(len, network.neighbours.values())))
     elif network.filter != "joint":
-        raise SettingError(
-            ("wls",), f"{network.filter} needs this section, with the `prior` of its one object"
-        )
+        why = f"{network.filter} needs this section, with the `prior` of its one object"
+        raise SettingError(("wls",), why)

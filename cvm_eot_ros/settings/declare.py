@@ -1,9 +1,9 @@
 """Declares a key of the network file, with its type, default, unit, bounds and meaning."""
 
 from collections.abc import Iterable
-from dataclasses import MISSING, dataclass, field
+from dataclasses import MISSING, field
 from difflib import get_close_matches
-from typing import Any, NewType
+from typing import Any, NamedTuple, NewType
 
 import numpy as np
 
@@ -36,8 +36,7 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
-@dataclass(frozen=True)
-class Key:
+class Key(NamedTuple):
     """What the validation and the reference page know about a key, besides its type."""
 
     meaning: str

@@ -45,9 +45,8 @@ def _build(content: Any, label: str, source: Path | None, lines: dict[KeyPath, i
         if not isinstance(content, dict):
             raise SettingError((), "not a network file: expected keys such as `sensors:`")
         if isinstance(version := content.get("format"), int) and version > FORMAT:
-            raise SettingError(
-                ("format",), f"{version} is from a later release; this one reads up to {FORMAT}"
-            )
+            why = f"{version} is from a later release; this one reads up to {FORMAT}"
+            raise SettingError(("format",), why)
         content = _with_preset(content)
         validate(content, Network)
         network: Network = structure(content, Network, source.parent if source else Path())

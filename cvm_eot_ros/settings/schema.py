@@ -43,11 +43,6 @@ def keys_of(section: type) -> dict[str, tuple[Any, "Field[Any]"]]:
     return {f.name: (hints[f.name], f) for f in fields(section) if "key" in f.metadata}
 
 
-def alternatives(kind: Any) -> tuple[Any, ...]:
-    """Return the members of a union, or else the type alone."""
-    return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
-
-
 def _section(kind: type) -> Schema:
     keys = keys_of(kind)
     required = [name for name, (_, field) in keys.items() if field.default is MISSING]

@@ -55,8 +55,7 @@ class Sensor:
     )
 
     topic: str = key(
-        "The topic of its scans; a relative name is under the sensor's name.",
-        "detections",
+        "The topic of its scans; a relative name is under the sensor's name.", "detections"
     )
     reliable: bool = key(
         "Subscribe reliably. That loses no scan, but does not hear a best-effort publisher.", False

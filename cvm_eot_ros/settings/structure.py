@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from pathlib import Path
-from types import NoneType
-from typing import Any, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
 
 import numpy as np
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import Covariance, KeyPath, SettingError, diagonal
-from cvm_eot_ros.settings.schema import alternatives, keys_of, schema_of
+from cvm_eot_ros.settings.schema import keys_of, schema_of
 
 _MAX_AXES = 16
 _JSON_TYPES = {dict: "object", list: "array", str: "string", bool: "boolean"}
@@ -47,7 +47,7 @@ def _covariance(value: Any, path: KeyPath) -> Covariance:
 
 def structure(value: Any, kind: Any, folder: Path, path: KeyPath = ()) -> Any:
     """Return validated content as its declared type, with file paths relative to `folder`."""
-    members = alternatives(kind)
+    members = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
     if value is None and NoneType in members:
         return None
     wanted = _JSON_TYPES.get(type(value), "number")

@@ -1,34 +1,26 @@
 """Opens a text file in whichever encoding an editor or a spreadsheet gave it."""
 
 import codecs
-import re
 from pathlib import Path
 from typing import TextIO
 
 from cvm_eot_ros.errors import InputError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Python keeps a byte that is not UTF-8 as the character U+DC00 plus its value.
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def from_code_page(text: str) -> str:
     """Return text from `open_text` with any bytes that were not UTF-8 read as Windows-1252."""
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
-        text,
-    )
+    return text.translate(_CODE_PAGE)
 
 
 def _encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
+    # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     if b"\0" not in head:
         return "utf-8-sig"
     # UTF-16 without a mark has a zero in every other byte of its ASCII.

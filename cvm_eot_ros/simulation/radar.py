@@ -24,9 +24,8 @@ class RadarEffects:
         x, y = points.T
         rims, speeds = self._random.random((2, len(points)))
         factors = np.where(rims < wheels * self._sensor.simulated.wheels, 2 * speeds, 1)
-        away: Array = factors * (x * (vx - turn * dy) + y * (vy + turn * dx))
-        away /= np.hypot(x, y) + 1e-9
-        return away
+        away = factors * (x * (vx - turn * dy) + y * (vy + turn * dx))
+        return np.asarray(away / (np.hypot(x, y) + 1e-9))
 
     def with_ghosts(self, points: Array, doppler: Array) -> tuple[Array, Array]:
         """Add double bounces, which have twice the range and Doppler, where they are in range."""
@@ -37,8 +36,7 @@ class RadarEffects:
     def clutter(self, count: int) -> Array:
         """Return the range rates of false points, most of which stand still."""
         moving, speeds = self._random.random((2, count))
-        rates: Array = (moving < _MOVING_CLUTTER) * _CLUTTER_SPEED * (2 * speeds - 1)
-        return rates
+        return np.asarray((moving < _MOVING_CLUTTER) * _CLUTTER_SPEED * (2 * speeds - 1))
 
     def reported(self, rates: Array) -> Array:
         """Return range rates with the sensor's noise, sign and aliasing."""

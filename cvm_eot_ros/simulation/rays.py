@@ -28,9 +28,8 @@ def cast_rays(starts: Array, ends: Array, count: int) -> tuple[Array, Array, Ind
     ray = np.arange(len(segment)) + (first - (np.cumsum(crossings) - crossings))[segment]
     ray = (ray + count // 2) % count - count // 2
     bearing = ray * step
-    distance = moment[segment] / (
-        np.cos(bearing) * along[segment, 1] - np.sin(bearing) * along[segment, 0]
-    )
+    across = np.cos(bearing) * along[segment, 1] - np.sin(bearing) * along[segment, 0]
+    distance = moment[segment] / across
 
     order = np.lexsort((distance, ray))
     nearest = order[np.diff(ray[order], prepend=-count) > 0]

@@ -37,9 +37,7 @@ def simulate(network: Network, seed: int = 0, scans: int | None = None) -> Itera
     if seed < 0:
         raise InputError(f"the seed must not be negative, but is {seed}")
     world = World(network)
-    sensors = {
-        n: SensorSimulator(n, keys, world.scene, seed) for n, keys in network.sensors.items()
-    }
+    sensors = {n: SensorSimulator(n, s, world.scene, seed) for n, s in network.sensors.items()}
 
     def frames() -> Iterator[SimulatedFrame]:
         schedule, warn_once = world.schedule(scans), WarnOnce(warn)

@@ -24,7 +24,7 @@ class SensorSimulator:
 
     def __init__(self, name: str, sensor: Sensor, scene: Scene, seed: int) -> None:
         self._name, self._sensor, self._elliptic = name, sensor, scene.shape == "ellipse"
-        self._scatters = sensor.returns != "surface"
+        self._scatters = not sensor.is_lidar
         seeds = [seed, zlib.crc32(name.encode())]
         self._random = np.random.default_rng(seeds)
         self._radar = RadarEffects(sensor, np.random.default_rng([*seeds, 1]))
@@ -39,9 +39,7 @@ class SensorSimulator:
         self._lidar = MultiBeamLidar(sensor, scene, self._random) if axes == 3 else None
         self._reach = sensor.range or np.inf
         variances, vectors = np.linalg.eigh(as_matrix(sensor.noise, 2))
-        self._noise_root = np.eye(axes) * np.sqrt(
-            abs(variances.mean())
-        )  # z gets the mean variance.
+        self._noise_root = np.eye(axes) * np.sqrt(abs(variances.mean()))  # z keeps this mean.
         self._noise_root[:2, :2] = vectors * np.sqrt(np.maximum(variances, 0)) @ vectors.T
         walls = [ends for wall in scene.walls for ends in pairwise(wall)]
         self._walls = np.array(walls, dtype=np.float64).reshape(-1, 2, 2) - self._origin[:2]
@@ -78,8 +76,7 @@ class SensorSimulator:
     def _covers(self, bearings: Array, distances: Array) -> Mask:
         """Tell which places are in range and in view. Bearings count from the sensor's yaw."""
         in_view = np.abs(wrap(bearings)) <= self._sensor.field_of_view / 2 + 1e-9
-        covered: Mask = in_view & (distances <= self._reach)
-        return covered
+        return np.asarray(in_view & (distances <= self._reach))
 
     def _scatter(self, centres: Array, yaws: Array, sizes: Array) -> tuple[Array, Indices]:
         """Spread a Poisson number of points evenly over each body whose centre is covered."""
@@ -119,8 +116,7 @@ class SensorSimulator:
             bearings = np.arctan2(points[:, 1], points[:, 0]) + sensor.bearing_noise * across
             distances = np.hypot(*points.T[:2]) + sensor.range_noise * along
             points = np.hstack([_cartesian(bearings, distances), points[:, 2:]])
-        noisy: Array = points + self._random.standard_normal(points.shape) @ self._noise_root
-        return noisy
+        return np.asarray(points + self._random.standard_normal(points.shape) @ self._noise_root)
 
     def _clutter(self) -> Array:
         """Spread false points evenly over the covered area and, in 3-D, up to the sensor."""

@@ -31,8 +31,7 @@ class Trajectory:
     def covers(self, times: Array) -> Mask:
         """Return at which of the times the object exists."""
         first, last = self.times[0] - TIME_TOLERANCE, self.times[-1] + TIME_TOLERANCE
-        covered: Mask = (times >= first) & (times <= last)
-        return covered
+        return np.asarray((times >= first) & (times <= last))
 
     def at(self, times: Array) -> Array:
         """Return the boxes (m, 5) at times (m,)."""
@@ -45,8 +44,7 @@ class Trajectory:
         before, after = (np.clip(times + s, self.times[0], self.times[-1]) for s in (-step, step))
         change = self.at(after)[:, :3] - self.at(before)[:, :3]
         change[:, 2] = wrap(change[:, 2])
-        rates: Array = change / np.maximum(after - before, TIME_TOLERANCE)[:, None]
-        return rates
+        return np.asarray(change / np.maximum(after - before, TIME_TOLERANCE)[:, None])
 
 
 def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> Trajectory:
@@ -57,13 +55,8 @@ def from_legs(item: SimulatedObject, scene: Scene, scene_start: float = 0.0) -> 
     now = np.array([item.course, item.course if item.yaw is None else item.yaw, item.speed])
     steps = []
     for leg, count in zip(item.legs, counts, strict=True):
-        change = np.array(
-            [
-                leg.turn,
-                leg.turn if leg.spin is None else leg.spin,
-                0.0 if leg.speed is None else leg.speed - now[2],
-            ]
-        )
+        spin = leg.turn if leg.spin is None else leg.spin
+        change = np.array([leg.turn, spin, 0.0 if leg.speed is None else leg.speed - now[2]])
         steps.append(now + np.outer(np.arange(1, count + 1) / count, change))
         now = now + change
     course, yaw, speed = np.concatenate(steps).T
@@ -118,5 +111,4 @@ def _fill(times: Array, values: Array) -> Array:
     known = np.isfinite(values)
     if not known.any():
         return np.full(len(times), np.nan)
-    filled: Array = np.interp(times, times[known], values[known])
-    return filled
+    return np.asarray(np.interp(times, times[known], values[known]))

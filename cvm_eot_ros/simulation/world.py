@@ -72,9 +72,7 @@ class World:
     def schedule(self, scans: int | None) -> Iterator[tuple[float, list[str]]]:
         """Return each scan time with the sensors that scan then."""
         ticks = heapq.merge(*map(self._ticks, self._sensors), key=lambda tick: tick[0])
-        frames = (
-            (time, [name for _, name in group]) for time, group in groupby(ticks, lambda t: t[0])
-        )
+        frames = ((time, [n for _, n in same]) for time, same in groupby(ticks, lambda t: t[0]))
         if scans is not None:
             return islice(frames, scans)
         if self.scene.duration is None:
@@ -106,9 +104,8 @@ class World:
                 boxes = path.at(shifted[alive]).tolist()
                 rates = path.rates(shifted[alive], self.scene.period / 2)
                 for index, box, rate in zip(alive, boxes, rates, strict=True):
-                    snapshots[index].objects.append(
-                        TrueObject(times[index], name, *(*box, *labels))
-                    )
-                    snapshots[index].bodies.append(body)
-                    snapshots[index].rates.append(rate)
+                    snapshot = snapshots[index]
+                    snapshot.objects.append(TrueObject(times[index], name, *(*box, *labels)))
+                    snapshot.bodies.append(body)
+                    snapshot.rates.append(rate)
         return snapshots

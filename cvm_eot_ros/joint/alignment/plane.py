@@ -25,8 +25,7 @@ def to_xy(points: Plane) -> Array:
 
 def cell_ids(xy: Array, size: float) -> Array:
     """Return a number for the square grid cell in which each point lies."""
-    ids: Array = np.floor(xy[:, 0] / size) * 2**20 + np.floor(xy[:, 1] / size)
-    return ids
+    return np.asarray(np.floor(xy[:, 0] / size) * 2**20 + np.floor(xy[:, 1] / size))
 
 
 def one_per_cell(xy: Array, size: float) -> Indices:
@@ -37,5 +36,4 @@ def one_per_cell(xy: Array, size: float) -> Indices:
 def cell_weights(cells: Array) -> Array:
     """Return weights that sum to 1 in each cell, so that a parked car counts only once."""
     ordered = np.sort(cells)
-    weights: Array = 1 / (ordered.searchsorted(cells, "right") - ordered.searchsorted(cells))
-    return weights
+    return np.asarray(1 / (ordered.searchsorted(cells, "right") - ordered.searchsorted(cells)))

@@ -90,7 +90,9 @@ class Bag:
                 if topic.count:
                     known = Topic(type_name(topic.type), topic.encoding)
                     self.topics.setdefault(absolute(name), known).count += topic.count
-        self._starts = {file: self._start(file) for file in self._parts}
+        self._starts = dict.fromkeys(self._parts, 0)  # The time of each file's first message.
+        for file in self._parts if len(self._parts) > 1 else ():  # A lone file needs no merging.
+            self._starts[file] = next((stored[0] for stored in self._read(file, self.topics)), 0)
 
     def _list_folder(self) -> list[Path]:
         folders = [self.path]
@@ -130,12 +132,6 @@ class Bag:
         ):
             zstandard.ZstdDecompressor().copy_stream(packed, plain)
         return folder / path.stem
-
-    def _start(self, file: Path) -> int:
-        """Return the time of a file's first message. With only one file, it does not matter."""
-        if len(self._parts) == 1:
-            return 0
-        return next((stored[0] for stored in self._read(file, self.topics)), 0)
 
     def _read(self, file: Path, topics: Collection[str]) -> Iterator[_Stored]:
         part = self._parts[file]

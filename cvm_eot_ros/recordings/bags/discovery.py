@@ -10,15 +10,10 @@ from cvm_eot_ros.errors import warn
 from cvm_eot_ros.recordings.bags.preview import BagPreview, topics_of, wrong_topic
 from cvm_eot_ros.recordings.bags.stamp_preview import pattern_of
 from cvm_eot_ros.recordings.bags.storage import MessageSource
+from cvm_eot_ros.sensing import layouts
 from cvm_eot_ros.sensing.clouds import read_returns
 from cvm_eot_ros.sensing.frames import GROUND_FRAMES, PLATFORM_FRAMES
-from cvm_eot_ros.sensing.layouts import (
-    POSE_TYPES,
-    SCAN_TYPES,
-    coverage,
-    is_laser_scan,
-    is_radar_scan,
-)
+from cvm_eot_ros.sensing.layouts import POSE_TYPES, SCAN_TYPES
 from cvm_eot_ros.sensing.timing.clocks import Clocks
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.checks import safe_name
@@ -33,16 +28,6 @@ _RADAR = {"returns": "volume", "noise": 0.01, "range_noise": 0.15, "bearing_nois
 """The noise of a typical automotive radar: 15 cm in range, and half a degree in bearing."""
 
 
-def _unread_sensors(bag: MessageSource) -> list[str]:
-    """Return the topics that seem to be a lidar's or a radar's, each with its type."""
-    usable = topics_of(bag, SCAN_TYPES)
-    return [
-        f"{name} ({topic.type})"
-        for name, topic in sorted(bag.topics.items())
-        if name not in usable and _SENSOR_TYPE.search(topic.type)
-    ]
-
-
 def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
     """Choose one topic for each frame, so that a sensor published in several forms counts once."""
     groups = defaultdict(list)
@@ -55,18 +40,16 @@ def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
         most = max(preview.points[topic] for topic in topics)
         # A LaserScan is preferred, as it also states its field of view and its range.
         full = [topic for topic in topics if preview.points[topic] >= _MIN_POINT_SHARE * most]
-        best = max(full, key=lambda topic: is_laser_scan(preview.samples[topic]))
-        skipped += [
-            f"{topic} ({bag.topics[topic].type.split('/')[-1]}, the same sensor as {best})"
-            for topic in topics
-            if topic != best
-        ]
+        best = max(full, key=lambda topic: layouts.is_laser_scan(preview.samples[topic]))
+        twins = {t: bag.topics[t].type.split("/")[-1] for t in topics if t != best}
+        skipped += [f"{topic} ({kind}, the same sensor as {best})" for topic, kind in twins.items()]
         if bag.topics[best].count == 1 and longest > _MIN_SCANS:
             skipped.append(f"{best} (one message, like a map)")
         else:
             chosen.append(best)
     notes = [f"{', '.join(skipped)}; --topic chooses otherwise"] if skipped else []
-    if unread := _unread_sensors(bag):
+    others = {n: bag.topics[n].type for n in sorted({*bag.topics} - {*topics_of(bag, SCAN_TYPES)})}
+    if unread := [f"{name} ({kind})" for name, kind in others.items() if _SENSOR_TYPE.search(kind)]:
         notes.append(f"{', '.join(unread)}, which cannot be read; record PointCloud2 to use them")
     if notes:
         warn(f"left out {'. Also '.join(notes)}")
@@ -75,7 +58,7 @@ def _one_topic_per_sensor(bag: MessageSource, preview: BagPreview) -> list[str]:
 
 def _is_radar(message: Any) -> bool:
     """Recognise a radar by its type of message, or by Doppler on few points."""
-    if is_radar_scan(message):
+    if layouts.is_radar_scan(message):
         return True
     returns = read_returns(message)
     return returns.doppler is not None and len(returns.points) < _MAX_RADAR_POINTS
@@ -85,8 +68,8 @@ def _keys(bag: MessageSource, topic: str, message: Any, for_lidar: bool) -> dict
     keys: dict[str, Any] = {"topic": topic}
     if for_lidar and _is_radar(message):
         keys |= _RADAR
-    if is_laser_scan(message):
-        angle = coverage(message)[1]
+    if layouts.is_laser_scan(message):
+        angle = layouts.coverage(message)[1]
         if angle < math.tau and not pattern_of(bag, topic, Sensor(), Clocks()):
             keys["field_of_view"] = round(angle, 4)
         if 0 < message.range_max < math.inf:

@@ -43,14 +43,10 @@ def find_pose_topic(
     bag: MessageSource, scan_topic: str, candidates: Sequence[str], transforms: TransformBuffer
 ) -> str | None:
     """Return the pose topic under which the scans drift less than half as much as with none."""
-    locators = {
-        topic: Locator(
-            Network(sensors={"trial": Sensor(topic=scan_topic, pose_topic=topic, scan_period=0)}),
-            "trial",
-            transforms,
-        )
-        for topic in (None, *candidates[:_MAX_CANDIDATES])
-    }
+    locators = {}
+    for candidate in (None, *candidates[:_MAX_CANDIDATES]):
+        sensor = Sensor(topic=scan_topic, pose_topic=candidate, scan_period=0)
+        locators[candidate] = Locator(Network(sensors={"trial": sensor}), "trial", transforms)
     views: dict[str | None, list[Array]] = {topic: [] for topic in locators}
     taken, due = 0, -math.inf
     for topic, time, message in bag.messages([scan_topic, *filter(None, locators)]):

@@ -67,10 +67,8 @@ class Ros1File:
         with self._path.open("rb") as file:
             file.seek(len(MAGIC))
             bag, _ = _read_record(file)
-            position, links, count = (
-                int.from_bytes(bag[name], "little")
-                for name in (b"index_pos", b"conn_count", b"chunk_count")
-            )
+            names = b"index_pos", b"conn_count", b"chunk_count"
+            position, links, count = (int.from_bytes(bag[name], "little") for name in names)
             if not 0 < position <= self._path.stat().st_size:
                 raise EOFError
             file.seek(position)

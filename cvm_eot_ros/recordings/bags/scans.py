@@ -30,9 +30,7 @@ from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.sensor import Sensor
 
 
-def _recorded_sensors(
-    bag: MessageSource, network: Network, topics: Sequence[str]
-) -> dict[str, str]:
+def _scan_topics(bag: MessageSource, network: Network, topics: Sequence[str]) -> dict[str, str]:
     """Return the topic of each sensor whose scans are read. The other nodes only relay."""
     wanted = {name: network.scan_topic(name) for name in network.sensors}
     for topic in topics:
@@ -57,7 +55,7 @@ class BagScans:
         if len(network.sensors) == len(topics) == 1:
             lone = {name: replace(s, topic=topics[0]) for name, s in network.sensors.items()}
             network = replace(network, sensors=lone)
-        self._bag, self._topics = bag, _recorded_sensors(bag, network, topics)
+        self._bag, self._topics = bag, _scan_topics(bag, network, topics)
         tree = TransformBuffer(world=network.frame and network.world)
         contexts = {name: PoseContext(network, name, tree) for name in self._topics}
         sources = {name: choose_pose_source(context) for name, context in contexts.items()}

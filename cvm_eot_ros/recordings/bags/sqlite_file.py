@@ -21,9 +21,8 @@ class SqliteFile:
         self.whole = path.stat().st_size >= pages * (65_536 if page_size == 1 else page_size)
         self.topics: dict[str, Topic] = {}
         self._names: dict[int, str] = {}
-        for number, name, kind, encoding in self._query(
-            "SELECT id, name, type, serialization_format FROM topics"
-        ):
+        rows = self._query("SELECT id, name, type, serialization_format FROM topics")
+        for number, name, kind, encoding in rows:
             if isinstance(name, str) and isinstance(kind, str):  # A row at the cut may hold nulls.
                 self._names[number] = name
                 self.topics.setdefault(name, Topic(kind, encoding))
@@ -49,8 +48,7 @@ class SqliteFile:
         # sqlite3 reads one row ahead, and so loses the last row before a cut. Going through all
         # rows makes that the last of the file, rather than perhaps the only one of /tf_static.
         rest = f"WHERE {chosen} ORDER BY timestamp, id" if self.whole else "ORDER BY id"
-        for number, time, data in self._query(
-            f"SELECT topic_id, timestamp, CASE WHEN {chosen} THEN data END FROM messages {rest}"
-        ):
+        sql = f"SELECT topic_id, timestamp, CASE WHEN {chosen} THEN data END FROM messages {rest}"
+        for number, time, data in self._query(sql):
             if data:
                 yield time, self._names[number], data

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -58,14 +58,10 @@ def folder_topic(name: str) -> str:
 class CloudFolder:
     """A `MessageSource` in which each file is a message in its sensor's own frame."""
 
-    def __init__(
-        self, path: Path, clouds: Mapping[str, list[Path]], network: Network | None
-    ) -> None:
+    def __init__(self, path: Path, clouds: dict[str, list[Path]], network: Network | None) -> None:
         self.path = path
         self.files = [file for files in clouds.values() for file in files]
-        self.topics = {
-            folder_topic(name): Topic(CLOUD, "cdr", len(clouds[name])) for name in clouds
-        }
+        self.topics = {folder_topic(n): Topic(CLOUD, "cdr", len(clouds[n])) for n in clouds}
         self.unreadable: Counter[str] = Counter()
         self._warn = WarnOnce(warn)
         self._entries: list[tuple[float, float, str, Path]] = []

@@ -8,11 +8,6 @@ _MAX_STEP = 0.5
 """Seconds that one scan may add while /clock stands still, so that a pause expires no scan."""
 
 
-def is_simulated(node: Node) -> bool:
-    """Tell whether the node follows /clock."""
-    return bool(node.get_parameter("use_sim_time").value)
-
-
 def arrival(node: Node) -> float | None:
     """Return the node's time, or None while it waits for its first /clock."""
     clock = node.get_clock()
@@ -28,7 +23,7 @@ class WaitClock:
     """
 
     def __init__(self, node: Node) -> None:
-        self._node, self._simulated = node, is_simulated(node)
+        self._node, self._simulated = node, node.get_clock().ros_time_is_active
         self._elapsed, self._wall = 0.0, time.monotonic()
         self._clock: float | None = None
         self._running = False

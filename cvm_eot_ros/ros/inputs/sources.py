@@ -1,4 +1,4 @@
-"""The two inputs of a node: a real sensor's topics, or a feeder's."""
+"""The two inputs of a node: a real sensor's topics, or a feeder's. Both have the same methods."""
 
 import math
 import time
@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from posixpath import join
-from typing import Any, Protocol
+from types import SimpleNamespace
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
@@ -25,20 +26,10 @@ from cvm_eot_ros.sensing.locate import Locator
 from cvm_eot_ros.sensing.transforms import TransformBuffer
 from cvm_eot_ros.settings.network import Network
 
-_BEST_EFFORT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-_RELIABLE_QOS = QoSProfile(depth=100)
+_BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_RELIABLE = QoSProfile(depth=100)
 
 Deliver = Callable[[Scan, str], None]  # Takes a scan and the name of the world frame that it is in.
-
-
-class Input(Protocol):
-    """One sensor's subscriptions."""
-
-    def poll(self) -> list[str]:
-        """Act on timeouts, and return the new warnings."""
-
-    def health(self) -> Health:
-        """Return what is wrong with the input now, and how much of it was dropped."""
 
 
 class SensorInput:
@@ -53,28 +44,24 @@ class SensorInput:
         transforms: TransformBuffer,
         deliver: Deliver,
     ) -> None:
-        sensor, now = network.sensors[name], time.monotonic()
+        sensor = network.sensors[name]
         self._locator = Locator(network, name, transforms)
         self._node, self._name, self._deliver = node, name, deliver
         self._wait_clock = WaitClock(node)
         self._reported: Counter[str] = Counter()
         self._loss = "", -math.inf  # The latest report of dropped input, and its time.
-        qos = _RELIABLE_QOS if sensor.reliable else _BEST_EFFORT_QOS
-        self._scans = WatchedSubscription(
-            node, join(namespace, sensor.topic), SCAN_TYPES, qos, self._on_scan, now
-        )
+        qos = _RELIABLE if sensor.reliable else _BEST_EFFORT
+        topic = join(namespace, sensor.topic)
+        self._scans = WatchedSubscription(node, topic, SCAN_TYPES, qos, self._on_scan)
         self._watched = [self._scans]
         for item in self._locator.source.inputs:
-            topic, callback = join(namespace, item.configured), partial(self._on_pose, item.topic)
-            self._watched.append(
-                WatchedSubscription(node, topic, item.types, _BEST_EFFORT_QOS, callback, now)
-            )
+            topic, take = join(namespace, item.configured), partial(self._on_pose, item.topic)
+            self._watched.append(WatchedSubscription(node, topic, item.types, _BEST_EFFORT, take))
 
     def poll(self) -> list[str]:
-        """Deliver the scans whose transform has come, and watch the topics."""
-        now = time.monotonic()
+        """Deliver the scans whose transform has come, and return the new warnings."""
         self._deliver_all(self._locator.poll(self._wait_clock.now()))
-        silences = [watched.poll(now) for watched in self._watched]
+        silences = [watched.poll() for watched in self._watched]
         return [*filter(None, silences), *self._locator.take_warnings()]
 
     def health(self) -> Health:
@@ -114,7 +101,7 @@ class FedInput:
             node.create_subscription(kind, join(namespace, topic), callback, FEED_QOS)
 
     def poll(self) -> list[str]:
-        """Do nothing, because the feeder watches the nodes itself."""
+        """Return no warnings, because the feeder watches the nodes itself."""
         return []
 
     def health(self) -> Health:
@@ -135,24 +122,16 @@ class FedInput:
             self._deliver(scan, cloud.header.frame_id)
 
 
-class _TfAdapter:
-    """Stands in for tf2's buffer in a `TransformListener`, and notes each transform's arrival."""
-
-    def __init__(self, node: Node, transforms: TransformBuffer) -> None:
-        self._node, self._transforms = node, transforms
-
-    def set_transform(self, transform: Any, authority: str) -> None:
-        self._transforms.add(transform, arrival(self._node))
-
-    def set_transform_static(self, transform: Any, authority: str) -> None:
-        self._transforms.add(transform, static=True)
-
-
 def listen_to_tf(node: Node, transforms: TransformBuffer) -> object | None:
     """Return a listener that fills the buffer for as long as it is kept, or None without tf2."""
     try:
         from tf2_ros import TransformListener
     except ImportError:
         return None
-    listener: object = TransformListener(_TfAdapter(node, transforms), node)
+    # This stands in for tf2's buffer, of which a listener calls only these two methods.
+    buffer = SimpleNamespace(
+        set_transform=lambda transform, _: transforms.add(transform, arrival(node)),
+        set_transform_static=lambda transform, _: transforms.add(transform, static=True),
+    )
+    listener: object = TransformListener(buffer, node)
     return listener

@@ -1,9 +1,10 @@
 """Subscribes to a user's topic, whose type is not known until someone publishes on it."""
 
+import time
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -14,6 +15,7 @@ from cvm_eot_ros.errors import WarnOnce
 
 SILENCE = 5.0  # After this many seconds without a message, the user is told.
 _MAX_GAP = 30.0  # Seconds. A longer gap between messages is an outage, and not a slow sensor.
+_Callback = Callable[[Any], None]
 
 
 def type_name(kind: type) -> str:
@@ -21,36 +23,27 @@ def type_name(kind: type) -> str:
     return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
 
 
-def _message_class(name: str) -> type | None:
-    """Return the class of a type, if its package is installed."""
-    package, _, kind = name.split("/")
+def _message_class(name: str) -> Any:
+    """Return the class of a type, or None if its package is not installed."""
     try:
-        found: type = getattr(import_module(f"{package}.msg"), kind)
+        return resolve_name(name.replace("/msg/", ".msg:"))
     except (ImportError, AttributeError):
         return None
-    return found
 
 
 class WatchedSubscription:
     """Takes whichever of several types is published, and explains why if nothing comes."""
 
     def __init__(
-        self,
-        node: Node,
-        topic: str,
-        kinds: Sequence[str],
-        qos: QoSProfile,
-        callback: Callable[[Any], None],
-        now: float,
+        self, node: Node, topic: str, kinds: Sequence[str], qos: QoSProfile, callback: _Callback
     ) -> None:
         self.problem: str | None = None  # Says why nothing comes, until something does.
         self.lost = 0  # Counts the messages that DDS knows to have been lost on the way.
         self._node, self._topic, self._qos, self._callback = node, topic, copy(qos), callback
         self._may_adapt = qos.reliability == ReliabilityPolicy.BEST_EFFORT
         self._warn = WarnOnce()
-        self._kinds = kinds
-        self._heard, self._last_heard, self._longest_gap = False, now, 0.0
-        self._kind = kinds[0]
+        self._kinds, self._kind = kinds, kinds[0]
+        self._heard, self._last_heard, self._longest_gap = False, time.monotonic(), 0.0
         # There may be a subscription for each reliability, but only that of `_qos` is used.
         self._subscriptions: dict[ReliabilityPolicy, Any] = {}
         self._subscribe()
@@ -60,8 +53,9 @@ class WatchedSubscription:
     def _subscription(self) -> Any:
         return self._subscriptions.get(self._qos.reliability)
 
-    def poll(self, now: float) -> str | None:
+    def poll(self) -> str | None:
         """Follow the publishers' type. Return a warning, once each time that the input stops."""
+        now = time.monotonic()
         self._subscribe()
         if self.lost and self._may_adapt:
             self._adapt_reliability()

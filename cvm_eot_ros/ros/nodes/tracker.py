@@ -20,8 +20,8 @@ from cvm_eot_ros.ros.deployment.plan import (
     filter_parameters,
     require_standard_messages,
 )
-from cvm_eot_ros.ros.inputs.node_time import arrival, is_simulated
-from cvm_eot_ros.ros.inputs.sources import FedInput, Input, SensorInput, listen_to_tf
+from cvm_eot_ros.ros.inputs.node_time import arrival
+from cvm_eot_ros.ros.inputs.sources import FedInput, SensorInput, listen_to_tf
 from cvm_eot_ros.ros.messages.consensus_conversion import from_ros, to_ros
 from cvm_eot_ros.ros.messages.topics import CONSENSUS_QOS, RESULT_QOS, topic_of
 from cvm_eot_ros.ros.nodes.parameters import declare, warn_of_unknown
@@ -55,7 +55,7 @@ class TrackerNode:
         self._calls = 0
         self._next_poll = self._next_diagnostics = 0.0
         self._ready = False
-        self._clocks = Clocks("simulated" if is_simulated(node) else "host")
+        self._clocks = Clocks("simulated" if node.get_clock().ros_time_is_active else "host")
 
         self._context = NodeContext(node, network, name, network.world)
         self._sinks = SinkGroup(topic_sinks(self._context))
@@ -98,7 +98,7 @@ class TrackerNode:
             if time.monotonic() >= self._next_poll:
                 self._poll()
 
-    def _open_inputs(self, lockstep: bool) -> list[Input]:
+    def _open_inputs(self, lockstep: bool) -> list[FedInput | SensorInput]:
         node, network = self._node, self._network
         namespaces = {self._name: ""}
         if self._name == CENTRE:

@@ -9,21 +9,13 @@ import numpy as np
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.sensing.layouts import MAX_POINTS
-from cvm_eot_ros.sensing.timing.turns import (
-    LONGEST_TURN,
-    WIDEST_PIECE,
-    Arc,
-    BeamAngle,
-    PatternDetector,
-    ScanPattern,
-    advances_in,
-    arcs_of,
-)
+from cvm_eot_ros.sensing.timing import turns
+from cvm_eot_ros.sensing.timing.turns import Arc, BeamAngle, PatternDetector, ScanPattern
 
 _OVERRUN = 1.5  # After this many periods a turn is over, even if nothing was seen of the next.
 _MAX_MISSES = 5  # After this many turns or stamps that do not fit a pattern, it is given up.
 _MAX_PIECES = 100_000  # This bounds one scan's memory, and exceeds a 2-D lidar's single points.
-_MAX_SEARCH = 3 * LONGEST_TURN  # Seconds. They hold two whole turns, wherever the first begins.
+_MAX_SEARCH = 3 * turns.LONGEST_TURN  # Seconds. They hold two whole turns, wherever those begin.
 _ROUNDING = 1e-6  # Seconds. A float rounds a stamp since 1970 by less than this.
 _SAME_ARC = 0.1  # The arcs of two whole scans are shifted by at most this share of their width.
 _MIN_SAME_ARCS = 10  # This many such messages in a row, over a second or more, are whole scans.
@@ -55,14 +47,13 @@ def merge_pieces(pieces: Sequence[Scan]) -> Scan:
 
 def _repeats(piece: Scan, earlier: Scan) -> bool:
     shared = min(len(piece.points), len(earlier.points))
-    return piece.time == earlier.time and np.array_equal(
-        piece.points[:shared], earlier.points[:shared]
-    )
+    starts = piece.points[:shared], earlier.points[:shared]
+    return piece.time == earlier.time and np.array_equal(*starts)
 
 
 def _same_arc(arc: Arc, other: Arc) -> bool:
     turned = abs(math.remainder(arc.middle - other.middle, math.tau))
-    return min(arc.width, other.width) > WIDEST_PIECE or turned <= _SAME_ARC * arc.width
+    return min(arc.width, other.width) > turns.WIDEST_PIECE or turned <= _SAME_ARC * arc.width
 
 
 def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
@@ -71,7 +62,7 @@ def find_pattern(pieces: Iterable[Scan]) -> ScanPattern | None:
     previous: tuple[Arc, ...] = ()
     for time, same in groupby(pieces, lambda piece: piece.time):
         piece = merge_pieces(list(same))
-        arcs = arcs_of(piece.points, piece.origin)
+        arcs = turns.arcs_of(piece.points, piece.origin)
         if pattern := detector.add(time, arcs):
             return pattern
         first = time if first is None else first
@@ -133,7 +124,7 @@ class ScanAssembler:
         return [merge_pieces(pieces)] if pieces else []
 
     def _add_to_turn(self, piece: Scan) -> list[Scan]:
-        arcs = arcs_of(piece.points, piece.origin) if self._search else ()
+        arcs = turns.arcs_of(piece.points, piece.origin) if self._search else ()
         if self._search and self._beam is None:
             found = self._detector.add(piece.time, arcs)
             if found and (self.pattern is None or found.direction):
@@ -148,8 +139,8 @@ class ScanAssembler:
         longest = self.pattern.period * (_OVERRUN if self._beam else 1) - _ROUNDING
         done = []
         if passed or abs(age) >= longest or len(self._turn) >= _MAX_PIECES:
-            missed = not advances_in(self._steps, age) if self._steps else len(self._turn) == 1
-            self._steps = []
+            steps, self._steps = self._steps, []
+            missed = not turns.advances_in(steps, age) if steps else len(self._turn) == 1
             self._misses = self._misses + 1 if missed else 0
             done = self._end_turn()
         if self._search and self._misses >= _MAX_MISSES:

@@ -6,7 +6,6 @@ narrow field all look the same way, and a radar's few detections jump about with
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +38,7 @@ class Arc(NamedTuple):
     width: float
 
 
-@dataclass(frozen=True)
-class ScanPattern:
+class ScanPattern(NamedTuple):
     """How a sensor's pieces add up to scans."""
 
     period: float  # The seconds that a scan takes.
