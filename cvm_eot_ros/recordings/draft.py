@@ -9,8 +9,8 @@ from typing import Any
 from cvm_eot_ros.recordings.doppler_keys import with_doppler_keys
 from cvm_eot_ros.recordings.opened import Recording, scan_rate
 from cvm_eot_ros.settings.load import build_network
-from cvm_eot_ros.settings.reference import spelled
 from cvm_eot_ros.settings.schema import keys_of
+from cvm_eot_ros.settings.structure import spelled
 
 _EXAMPLES = {  # These values are shown for the keys that have no default.
     "position": (0.0, 0.0, 2.0),

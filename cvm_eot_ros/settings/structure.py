@@ -7,6 +7,7 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
 
 import numpy as np
+import yaml
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import Covariance, KeyPath, SettingError, diagonal
@@ -27,6 +28,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
+
+
+def spelled(value: Any, kind: Any) -> str:
+    """Return a value as one line of a network file, and a covariance in its shortest form."""
+    value = plain(value)
+    if kind is Covariance and np.array_equal(value, np.diag(np.diag(value))):
+        value = np.diag(value).squeeze().tolist()
+    return yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
 
 
 def _covariance(value: Any, path: KeyPath) -> Covariance:

@@ -1,4 +1,5 @@
 import copy
+import runpy
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,6 @@ from saved_networks import save_network
 
 import cvm_eot_ros
 from cvm_eot_ros.errors import InputError, InputWarning
-from cvm_eot_ros.settings import reference
 from cvm_eot_ros.settings.checks import safe_name
 from cvm_eot_ros.settings.load import build_network, built_in_networks, load_network, override
 
@@ -205,6 +205,6 @@ def test_an_installed_copy_finds_its_own_config(tmp_path, packages):
 
 def test_the_reference_page_is_current_and_its_example_loads(load):
     page = (ROOT / "docs/network-file.md").read_text("utf-8")
-    command = "python -m cvm_eot_ros.settings.reference docs/network-file.md"
-    assert page == reference.refreshed(page), f"run: {command}"
+    refreshed = runpy.run_path(str(ROOT / "docs/network_keys.py"))["refreshed"]
+    assert page == refreshed(page), "run: python docs/network_keys.py"
     assert len(load(page.split("```yaml")[1].split("```")[0]).sensors) == 3

@@ -1,31 +1,19 @@
 """Writes the declared keys as the tables of docs/network-file.md.
 
-`python -m cvm_eot_ros.settings.reference docs/network-file.md` brings that page up to date.
+`python docs/network_keys.py` brings that page up to date.
 """
 
-import sys
 from collections.abc import Iterator
 from dataclasses import MISSING, is_dataclass
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-import numpy as np
-import yaml
-
-from cvm_eot_ros.settings.declare import BOUNDS, Covariance
+from cvm_eot_ros.settings.declare import BOUNDS
 from cvm_eot_ros.settings.network import Network
 from cvm_eot_ros.settings.schema import keys_of, schema_of
-from cvm_eot_ros.settings.structure import plain
+from cvm_eot_ros.settings.structure import spelled
 
-MARK = "<!-- Generated from the declared keys by cvm_eot_ros.settings.reference. -->"
-
-
-def spelled(value: Any, kind: Any) -> str:
-    """Return a value as one line of a network file, and a covariance in its shortest form."""
-    value = plain(value)
-    if kind is Covariance and np.array_equal(value, np.diag(np.diag(value))):
-        value = np.diag(value).squeeze().tolist()
-    return yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
+MARK = "<!-- Generated from the declared keys by docs/network_keys.py. -->"
 
 
 def _subsection(name: str, kind: Any) -> tuple[str, type] | None:
@@ -61,5 +49,5 @@ def refreshed(page: str) -> str:
 
 
 if __name__ == "__main__":
-    file = Path(sys.argv[1])
+    file = Path(__file__).with_name("network-file.md")
     file.write_text(refreshed(file.read_text("utf-8")), "utf-8")
