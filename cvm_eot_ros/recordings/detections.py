@@ -23,7 +23,7 @@ from cvm_eot_ros.settings.load import build_network
 from cvm_eot_ros.settings.network import Network
 
 _LONE = "sensor"  # Under a preset, this is the name of a sensor that the file does not name.
-_SLOWEST_SCANS = 20  # Times `joint.coast`. No track would survive from one such scan to the next.
+_SLOWEST_SCANS = 20  # No track would survive scans that are this many times `joint.coast` apart.
 _LIDAR_REACH = 200.0  # Metres. Most of a lidar's points lie nearer to it than this.
 
 
@@ -58,10 +58,8 @@ def open_detections(
     field = str(file.points.doppler_field)
     fields = {scan.sensor: field for scan in scans if scan.doppler is not None}
     sources = {scan.sensor: RecordedAs("", file.points.in_world) for scan in scans}
-    replay = partial(iter, scans)
-    return Recording(
-        network, replay, len(scans), files, truth, doppler_fields=fields, sources=sources
-    )
+    replay, count = partial(iter, scans), len(scans)
+    return Recording(network, replay, count, files, truth, doppler_fields=fields, sources=sources)
 
 
 def _lone_name(path: Path, network: Network, chosen: Sequence[str]) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 from cvm_eot_ros.recordings.doppler_keys import with_doppler_keys
 from cvm_eot_ros.recordings.opened import Recording, scan_rate
 from cvm_eot_ros.settings.load import build_network
-from cvm_eot_ros.settings.reference import spelled
 from cvm_eot_ros.settings.schema import keys_of
+from cvm_eot_ros.settings.structure import spelled
 
 _EXAMPLES = {  # These values are shown for the keys that have no default.
     "position": (0.0, 0.0, 2.0),
@@ -51,10 +51,8 @@ def _lines(recording: Recording) -> Iterator[str]:
     # The frame stays unset, as the right one changes when the user places a sensor.
     top = ("format", "preset", "filter")
     yield from _keys(network, (*top, "frame"), top, 0, frame=network.world)
-    rate = scan_rate(recording)
-    yield from _keys(
-        network, ["publish_rate"], ["publish_rate"] if rate else (), 0, publish_rate=rate or 10.0
-    )
+    rate, shown = scan_rate(recording), ["publish_rate"]
+    yield from _keys(network, shown, shown if rate else (), 0, publish_rate=rate or 10.0)
     yield "\nsensors:"
     examples = dict(_EXAMPLES)
     if recording.pose_topics:

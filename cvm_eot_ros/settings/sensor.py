@@ -55,8 +55,7 @@ class Sensor:
     )
 
     topic: str = key(
-        "The topic of its scans; a relative name is under the sensor's name.",
-        "detections",
+        "The topic of its scans; a relative name is under the sensor's name.", "detections"
     )
     reliable: bool = key(
         "Subscribe reliably. That loses no scan, but does not hear a best-effort publisher.", False
@@ -133,5 +132,5 @@ class Sensor:
 
     @property
     def widest_scan(self) -> float:
-        """The metres over which its points can spread at most, by a lidar's or a radar's reach."""
+        """How many metres a typical point can be from the middle of a lidar's or radar's scan."""
         return 300.0 if self.is_lidar else 30_000.0

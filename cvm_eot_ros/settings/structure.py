@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import is_dataclass
 from pathlib import Path
-from types import NoneType
-from typing import Any, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
 
 import numpy as np
+import yaml
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.settings.declare import Covariance, KeyPath, SettingError, diagonal
-from cvm_eot_ros.settings.schema import alternatives, keys_of, schema_of
+from cvm_eot_ros.settings.schema import keys_of, schema_of
 
 _MAX_AXES = 16
 _JSON_TYPES = {dict: "object", list: "array", str: "string", bool: "boolean"}
@@ -27,6 +28,14 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return str(value) if isinstance(value, Path) else value
+
+
+def spelled(value: Any, kind: Any) -> str:
+    """Return a value as one line of a network file, and a covariance in its shortest form."""
+    value = plain(value)
+    if kind is Covariance and np.array_equal(value, np.diag(np.diag(value))):
+        value = np.diag(value).squeeze().tolist()
+    return yaml.safe_dump([value], default_flow_style=True, width=10**6).strip()[1:-1]
 
 
 def _covariance(value: Any, path: KeyPath) -> Covariance:
@@ -47,7 +56,7 @@ def _covariance(value: Any, path: KeyPath) -> Covariance:
 
 def structure(value: Any, kind: Any, folder: Path, path: KeyPath = ()) -> Any:
     """Return validated content as its declared type, with file paths relative to `folder`."""
-    members = alternatives(kind)
+    members = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
     if value is None and NoneType in members:
         return None
     wanted = _JSON_TYPES.get(type(value), "number")

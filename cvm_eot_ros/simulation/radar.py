@@ -5,12 +5,12 @@ import numpy as np
 from cvm_eot_ros.geometry import Array, Indices
 from cvm_eot_ros.settings.sensor import Sensor
 
-_MOVING_CLUTTER = 0.3  # the share of false points that have a Doppler of their own
-_CLUTTER_SPEED = 20.0  # m/s: the greatest Doppler of a false point
+_MOVING_CLUTTER = 0.3  # This share of the false points have a Doppler other than zero.
+_CLUTTER_SPEED = 20.0  # The greatest Doppler of a false point, in m/s.
 
 
 class RadarEffects:
-    """These draw their own random numbers, so that turning Doppler on moves no point."""
+    """Doppler and ghosts. They have their own random numbers, so that Doppler moves no point."""
 
     def __init__(self, sensor: Sensor, random: np.random.Generator) -> None:
         self._sensor, self._random = sensor, random
@@ -24,9 +24,8 @@ class RadarEffects:
         x, y = points.T
         rims, speeds = self._random.random((2, len(points)))
         factors = np.where(rims < wheels * self._sensor.simulated.wheels, 2 * speeds, 1)
-        away: Array = factors * (x * (vx - turn * dy) + y * (vy + turn * dx))
-        away /= np.hypot(x, y) + 1e-9
-        return away
+        away = factors * (x * (vx - turn * dy) + y * (vy + turn * dx))
+        return np.asarray(away / (np.hypot(x, y) + 1e-9))
 
     def with_ghosts(self, points: Array, doppler: Array) -> tuple[Array, Array]:
         """Add double bounces, which have twice the range and Doppler, where they are in range."""
@@ -37,8 +36,7 @@ class RadarEffects:
     def clutter(self, count: int) -> Array:
         """Return the range rates of false points, most of which stand still."""
         moving, speeds = self._random.random((2, count))
-        rates: Array = (moving < _MOVING_CLUTTER) * _CLUTTER_SPEED * (2 * speeds - 1)
-        return rates
+        return np.asarray((moving < _MOVING_CLUTTER) * _CLUTTER_SPEED * (2 * speeds - 1))
 
     def reported(self, rates: Array) -> Array:
         """Return range rates with the sensor's noise, sign and aliasing."""
