@@ -10,34 +10,21 @@ from typing import TYPE_CHECKING
 # In a checkout, the generated `msg` package lives in the installed copy.
 __path__ = extend_path(__path__, __name__)
 
-__all__ = [
-    "Calibration",
-    "InputError",
-    "InputWarning",
-    "ObjectSummary",
-    "Recording",
-    "Report",
-    "Scan",
-    "Smoother",
-    "Track",
-    "Tracker",
-    "Trajectories",
-    "__version__",
-    "calibrate",
-    "open_recording",
-]
-
-if TYPE_CHECKING:
-    from cvm_eot_ros.api.smoother import Smoother
-    from cvm_eot_ros.api.tracker import Tracker
-    from cvm_eot_ros.api.version import __version__
-    from cvm_eot_ros.calibration.calibrate import calibrate
-    from cvm_eot_ros.calibration.result import Calibration
-    from cvm_eot_ros.data import Report, Scan, Track
-    from cvm_eot_ros.errors import InputError, InputWarning
-    from cvm_eot_ros.recordings.opened import Recording
-    from cvm_eot_ros.recordings.recording import open_recording
-    from cvm_eot_ros.smoothing.trajectories import ObjectSummary, Trajectories
+if TYPE_CHECKING:  # `as` tells a type checker that the name is exported.
+    from cvm_eot_ros.api.smoother import Smoother as Smoother
+    from cvm_eot_ros.api.tracker import Tracker as Tracker
+    from cvm_eot_ros.api.version import __version__ as __version__
+    from cvm_eot_ros.calibration.calibrate import calibrate as calibrate
+    from cvm_eot_ros.calibration.result import Calibration as Calibration
+    from cvm_eot_ros.data import Report as Report
+    from cvm_eot_ros.data import Scan as Scan
+    from cvm_eot_ros.data import Track as Track
+    from cvm_eot_ros.errors import InputError as InputError
+    from cvm_eot_ros.errors import InputWarning as InputWarning
+    from cvm_eot_ros.recordings.opened import Recording as Recording
+    from cvm_eot_ros.recordings.recording import open_recording as open_recording
+    from cvm_eot_ros.smoothing.trajectories import ObjectSummary as ObjectSummary
+    from cvm_eot_ros.smoothing.trajectories import Trajectories as Trajectories
 else:
     # Each name is loaded on first use: a ROS node imports this package too, and must start
     # without the libraries that read bags.
@@ -57,6 +44,7 @@ else:
         "calibrate": "calibration.calibrate",
         "open_recording": "recordings.recording",
     }
+    __all__ = list(_MODULES)
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:

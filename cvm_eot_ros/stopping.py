@@ -16,9 +16,7 @@ def stop_request() -> Iterator[Event]:
         if first.acquire(blocking=False):
             stop.set()
 
-    previous = {
-        number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    previous = {each: signal.signal(each, request) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield stop
     finally:

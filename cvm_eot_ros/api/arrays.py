@@ -1,5 +1,7 @@
 """Checks and copies the arrays that a caller passes to the Python API."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,26 +32,15 @@ def number(what: str, value: ArrayLike) -> float:
     return float(array)
 
 
-def checked_scan(
-    time: float,
-    sensor: str,
-    points: ArrayLike,
-    origin: ArrayLike | None = None,
-    yaw: float | None = None,
-    times: ArrayLike | None = None,
-    doppler: ArrayLike | None = None,
-) -> Scan:
+def checked_scan(time: float, sensor: str, points: ArrayLike, **optional: Any) -> Scan:
     """Return a scan with copies of the arrays, or raise an `InputError` that names the fault."""
     try:
-        scan = Scan(
-            time,
-            sensor,
-            _numbers("its points", points),
-            None if origin is None else _numbers("its origin", origin),
-            None if yaw is None else number("its yaw", yaw),
-            None if times is None else _numbers("its times", times),
-            None if doppler is None else _numbers("its Doppler", doppler),
-        )
+        fields: dict[str, Any] = {"points": _numbers("its points", points)}
+        for name, value in optional.items():
+            if value is not None:
+                convert = number if name == "yaw" else _numbers
+                fields[name] = convert(f"its {name.replace('doppler', 'Doppler')}", value)
+        scan = Scan(time, sensor, **fields)
         check_scan(scan)
     except InputError as error:
         raise InputError(f"the scan of {sensor!r} at {time} s: {error}") from None

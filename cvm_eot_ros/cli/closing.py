@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-_MOST_PROBLEMS = 5  # that are printed; summary.json has them all
+_MOST_PROBLEMS = 5  # Only this many are printed, and summary.json has them all.
 _METRICS = {
     "gwd": "mean GWD {:.2f} m",
     "position_error": "position error {:.2f} m",
@@ -37,7 +37,8 @@ def _tracks(summary: dict[str, Any]) -> str:
     return text + "."
 
 
-def _lines(summary: dict[str, Any]) -> Iterator[str]:
+def closing_lines(summary: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines to print, given the content of summary.json."""
     nodes, times = summary["nodes"], summary["scan_times"]
     span = summary["end"] - summary["start"] if times else 0.0
     yield (
@@ -72,8 +73,3 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
     yield from problems[:_MOST_PROBLEMS]
     if len(problems) > _MOST_PROBLEMS:
         yield f"summary.json has {_count(len(problems) - _MOST_PROBLEMS, 'more problem')}."
-
-
-def closing_summary(summary: dict[str, Any]) -> str:
-    """Return the lines to print, given the content of summary.json."""
-    return "\n".join(_lines(summary))

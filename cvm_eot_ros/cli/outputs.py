@@ -10,12 +10,12 @@ from typing import Any
 
 from rich.progress import Progress
 
-from cvm_eot_ros.cli.closing import closing_summary
+from cvm_eot_ros.cli.closing import closing_lines
+from cvm_eot_ros.cli.diagnosis import likeliest_reason
 from cvm_eot_ros.cli.summary import SUMMARY, write_summary
 from cvm_eot_ros.cli.terminal import busy, progress_bar, shown_warnings
 from cvm_eot_ros.data import Scan, TrueObject
 from cvm_eot_ros.errors import warn
-from cvm_eot_ros.evaluation.diagnosis import likeliest_reason
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.network.pacing import Pacer
 from cvm_eot_ros.recordings.atomic import atomic, protect
@@ -38,8 +38,8 @@ _HEALTH_RATE = 2.0  # Hz; it takes at least a second for a neighbour to count as
 class ProgressSink(Sink):
     """Shows how many scans are done."""
 
-    def __init__(self, bar: Progress, total: int | None) -> None:
-        self._advance = partial(bar.advance, bar.add_task("Scans", total=total))
+    def __init__(self, bar: Progress, total: int) -> None:
+        self._advance = partial(bar.advance, bar.add_task("Scans", total=total or None))
 
     def add_scan(self, scan: Scan) -> None:
         """Advance the bar."""
@@ -53,10 +53,9 @@ class RunOutputs(ExitStack):
         self,
         out: Path,
         network: Network,
-        total: int | None = None,
+        total: int = 0,
         inputs: Iterable[Path] = (),
         truth: Sequence[TrueObject] = (),
-        *,
         animate: bool = False,
         node: str | None = None,
         worker: Executor | None = None,
@@ -78,19 +77,18 @@ class RunOutputs(ExitStack):
             # This process holds the unfinished files, so it can remove them if the worker dies.
             estimates, view = (stack.enter_context(atomic(out / n)) for n in (ESTIMATES, VIEW))
             site = site_of(network, node)
-            files: list[Callable[[], Sink]] = [
+            factories: list[Callable[[], Sink]] = [
                 partial(EstimatesSink, estimates, site.nodes, total),
                 partial(PictureSink, out, network, node, truth, animate),
             ]
             self._background = None
             if worker:
-                self._background = BackgroundSink(
-                    worker, [*files, partial(ViewSink, site, view, total)]
-                )
+                factories.append(partial(ViewSink, site, view, total))
+                self._background = BackgroundSink(worker, factories)
                 sinks: list[Sink] = [self._background]
             else:
                 self.view = ViewSink(site, view, total, live=True)
-                sinks = [*(make() for make in files), self.view]
+                sinks = [*(make() for make in factories), self.view]
             self.statistics = StatisticsSink(network, truth)
             progress = ProgressSink(stack.enter_context(progress_bar()), total)
             self.sinks = SinkGroup([*sinks, self.statistics, progress, *more], node)
@@ -107,7 +105,7 @@ class RunOutputs(ExitStack):
         """Write all outputs, with `more` in summary.json, and print the closing lines."""
         seconds = time.monotonic() - self._began
         self.close()  # This makes the estimates safe, before anything else can go wrong.
-        if complete and (reason := likeliest_reason(self.statistics.evidence, more["input"])):
+        if complete and (reason := likeliest_reason(self.statistics, more["input"])):
             warn(reason)
         with busy("Finishing the outputs"):
             try:
@@ -117,7 +115,7 @@ class RunOutputs(ExitStack):
                 write_summary(self._out, summary)
             if self._background:
                 self._background.wait()
-        print(closing_summary(summary))
+        print(*closing_lines(summary), sep="\n")
         names = [ESTIMATES, SUMMARY, VIEW, PICTURE] + [ANIMATION] * (self._animate and complete)
         print(f"Wrote {', '.join(names)} into {self._out}")
 

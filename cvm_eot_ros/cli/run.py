@@ -62,7 +62,7 @@ def run(
     from cvm_eot_ros.recordings.atomic import protect
     from cvm_eot_ros.recordings.csv_files import DETECTIONS, SENSORS, TRUTH, SceneWriter
     from cvm_eot_ros.ros.feeding.feed import Moment, replayed, simulated
-    from cvm_eot_ros.ros.feeding.live_run import start_nodes
+    from cvm_eot_ros.ros.feeding.live_run import LiveRun
 
     if record:  # Only this and a replay need the bag libraries, which a colcon install may lack.
         from cvm_eot_ros.recordings.bag_writer import BAG, BagWriter
@@ -95,22 +95,22 @@ def run(
                 if tables is not None:
                     tables.add(moment.scans, moment.truth)
 
-            nodes = stack.enter_context(start_nodes(feed, stop))
+            nodes = stack.enter_context(LiveRun(feed, stop))
             print(f"Starting the nodes on ROS_DOMAIN_ID={nodes.domain}", flush=True)
             if address:  # The nodes are started first, so that no thread exists when they fork.
                 from cvm_eot_ros.viewer.server import Server
 
                 server = viewing.enter_context(Server(outputs.view.store, address, live=True))
                 open_browser(server.url)
-            outcome = nodes.play(pace, keep, outputs.sinks.add_report, bag)
-        stopped = stop.is_set() or outcome.failure is not None
-        outputs.finish(outcome.health, not stopped, input=dict(feed.counts), ended=outcome.ended)
+            health, failure = nodes.play(pace, keep, outputs.sinks.add_report, bag)
+        stopped, ended = stop.is_set() or failure is not None, nodes.children.ended
+        outputs.finish(health, not stopped, input=dict(feed.counts), ended=ended)
         if more:
             print(f"Also wrote {', '.join(more)}")
         if address and not stopped:
             server.running.clear()
             serve_until(stop)
-    if outcome.failure:
-        raise outcome.failure
-    if stopped or any(status > 0 for status in outcome.ended.values()):
+    if failure:
+        raise failure
+    if stopped or any(status > 0 for status in ended.values()):
         raise typer.Exit(1)

@@ -80,9 +80,8 @@ def score(
     estimates = estimates / csv_files.ESTIMATES if estimates.is_dir() else estimates
     truth = truth / csv_files.TRUTH if truth.is_dir() else truth
     reports = csv_files.read_estimates(estimates)
-    objects = csv_files.read_truth(
-        truth, ReferenceTimes(np.unique([report.time for report in reports]))
-    )
+    times = ReferenceTimes(np.unique([report.time for report in reports]))
+    objects = csv_files.read_truth(truth, times)
     if start and objects and start < objects[0].time:
         warn(
             f"--start {start:g} leaves nothing out: it is a time of the recording, which begins at "

@@ -54,9 +54,8 @@ def study(
         progress.add_task("Drawing", total=None)
         write_report(results, out)
 
-    table = Table(
-        "Case", "System", "GWD (m)", "OSPA (m)", caption=f"joint counts from scan {SETTLED}"
-    )
+    caption = f"joint counts from scan {SETTLED}"
+    table = Table("Case", "System", "GWD (m)", "OSPA (m)", caption=caption)
     for case in cases:
         for index, system in enumerate(case.compared):
             figures = results.summary(case, system)

@@ -98,9 +98,7 @@ def track(
         with (
             stop_request() as stop,
             rare_collections(),
-            RunOutputs(
-                *given, animate=animate, node=node, worker=worker, more=smoothers
-            ) as outputs,
+            RunOutputs(*given, animate, node, worker, smoothers) as outputs,
             closing(read_ahead(recording.scans())) as source_scans,
         ):
 

@@ -1,1 +1,1 @@
-"""Judging a run: its metrics, its pictures, the diagnosis of a poor one, and the paper's study."""
+"""Judging a run: its metrics, its pictures, and the paper's study."""

@@ -55,9 +55,8 @@ class Matcher:
                 f"the estimates ({times[0]:.3f} to {times[-1]:.3f} s) share no time with the "
                 f"truth to be scored ({first:.3f} to {last:.3f} s)"
             )
-        self.gates = (
-            {p.name: distance for p in paths} if distance else gates_of(paths, self.reports)
-        )
+        names = (path.name for path in paths)
+        self.gates = dict.fromkeys(names, distance) if distance else gates_of(paths, self.reports)
         self._last_id: dict[tuple[str, str], int] = {}  # by node and object
 
     def reports(self) -> Iterator[Report]:

@@ -1,25 +1,15 @@
 """The extent models: how a body's orientation follows from the state.
 
-An extent is (l1, l2, angle): two semi-lengths, and an angle whose meaning the model gives.
+An extent is (l1, l2, angle): two semi-lengths, and an angle whose meaning the model gives. In each
+model the orientation is `reference(velocity) + angle_sign * angle`.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, rotation
-
-
-class ExtentModel(Protocol):
-    """Gives the orientation from the velocity (..., 2) and the extent's angle (...)."""
-
-    @property
-    def angle_sign(self) -> float:
-        """The derivative of the orientation in the angle."""
-
-    def reference(self, velocity: Array) -> tuple[Array, Array]:
-        """Return the orientation at an angle of zero (...), and its gradient (..., 2)."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +20,7 @@ class Cvm:
     angle_sign: float = -1.0
 
     def reference(self, velocity: Array) -> tuple[Array, Array]:
-        """Return the course, and a gradient that stays finite at zero speed."""
+        """Return the course (...), and its gradient (..., 2), which stays finite at zero speed."""
         vx, vy = velocity[..., 0], velocity[..., 1]
         speed_squared = np.maximum(vx * vx + vy * vy, self.min_speed**2)
         return np.arctan2(vy, vx), velocity[..., ::-1] * (-1, 1) / speed_squared[..., None]
@@ -55,7 +45,7 @@ class Linearisation(NamedTuple):
     by_velocity: Array  # (..., 2, 2, 2)
 
 
-def linearise(model: ExtentModel, velocity: Array, extent: Array) -> Linearisation:
+def linearise(model: Cvm | Mem, velocity: Array, extent: Array) -> Linearisation:
     """Return S = R(orientation) diag(l1, l2) and its derivatives."""
     reference, gradient = model.reference(velocity)
     axes = rotation(reference + model.angle_sign * extent[..., 2])

@@ -15,13 +15,13 @@ from cvm_eot_ros.estimation import gaussian
 from cvm_eot_ros.estimation.gaussian import Gaussian, apply, invert, join, multiply, transpose
 from cvm_eot_ros.geometry import Array, Mask, wrap
 from cvm_eot_ros.paper import motion
-from cvm_eot_ros.paper.extent import Cvm, ExtentModel, Linearisation, Mem, linearise
+from cvm_eot_ros.paper.extent import Cvm, Linearisation, Mem, linearise
 from cvm_eot_ros.settings.declare import as_matrix
 from cvm_eot_ros.settings.wls import Wls
 
 # F of (13) picks the entries xx, yy and xy of a 2 x 2 matrix: their rows and columns.
 _ROW, _COLUMN = np.array([0, 1, 0]), np.array([0, 1, 1])
-EXTENT_NUMBERS = 12  # that end an array of information: a 3 x 3 matrix and a vector of 3
+EXTENT_NUMBERS = 12  # The extent's 3 x 3 matrix and vector of 3 end an array of information.
 
 
 class Estimate(NamedTuple):
@@ -59,7 +59,7 @@ class WlsModel:
         self.size = 4 if settings.motion == "constant_velocity" else 6  # of the kinematic state
         self.information_size = self.size * (self.size + 1) + EXTENT_NUMBERS
         cvm, noise = settings.model == "cvm", settings.process_noise
-        self._extent_model: ExtentModel = Cvm(settings.min_speed) if cvm else Mem()
+        self._extent_model = Cvm(settings.min_speed) if cvm else Mem()
         # The variance Ch, on each axis, of a point drawn evenly from the unit disc or square.
         self._spread = 1 / 4 if settings.shape == "ellipse" else 1 / 3
         self._kinematic_noise = as_matrix(noise.kinematic, self.size)

@@ -16,19 +16,9 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from cvm_eot_ros.data import Scan
 from cvm_eot_ros.errors import InputError, redirect_warnings
+from cvm_eot_ros.ros.deployment import plan
 from cvm_eot_ros.ros.deployment.parameter_files import common_value, read_sections
-from cvm_eot_ros.ros.deployment.plan import (
-    ENVIRONMENT,
-    FEEDER,
-    MEANINGS,
-    TRACKER,
-    Process,
-    has_display,
-    parse_speed,
-    plan_fed_trackers,
-    plan_feeder,
-    plan_tracker,
-)
+from cvm_eot_ros.ros.deployment.plan import FEEDER, TRACKER
 from cvm_eot_ros.ros.deployment.rviz import rviz_config
 from cvm_eot_ros.ros.feeding.feed import Feed, replayed, simulated
 from cvm_eot_ros.settings.load import load_network, override
@@ -36,7 +26,7 @@ from cvm_eot_ros.settings.network import CENTRE, Network
 
 Arguments = dict[str, str]
 
-_MEANINGS = MEANINGS | {
+_MEANINGS = plan.MEANINGS | {
     "simulate": "Play the network file's scene, if it has one. If not, nodes wait for sensors.",
     "rviz": "Start RViz, where rviz2 is installed.",
     "localhost": "Keep a simulation or a replay on this host. RViz elsewhere needs false.",
@@ -115,13 +105,11 @@ def _network(network: Network, given: Arguments) -> list[Any]:
 
 
 def _replay(network: Network, given: Arguments) -> list[Any]:
-    path = Path(given["input"]).expanduser().absolute()
+    path, text = Path(given["input"]).expanduser().absolute(), given["start_offset"]
     try:
-        offset = float(given["start_offset"])
+        offset = float(text)
     except ValueError:
-        raise InputError(
-            f"start_offset must be seconds, but is `{given['start_offset']}`"
-        ) from None
+        raise InputError(f"start_offset must be seconds, but is `{text}`") from None
     return _fed(replayed(network, path, None, offset), given, input=str(path), start_offset=offset)
 
 
@@ -131,15 +119,15 @@ def _sensor(network: Network, given: Arguments) -> list[Any]:
 
 def _free_running(network: Network, given: Arguments, names: Iterable[str]) -> list[Any]:
     use_sim_time = _flag(given, "use_sim_time")
-    plan = [plan_tracker(network, name, use_sim_time=use_sim_time) for name in names]
-    return [*(_node(process, given, {}) for process in plan), *_rviz(network, given, use_sim_time)]
+    nodes = [plan.plan_tracker(network, name, use_sim_time=use_sim_time) for name in names]
+    return [*(_node(process, given, {}) for process in nodes), *_rviz(network, given, use_sim_time)]
 
 
 def _fed(feed: Feed, given: Arguments, **source: Any) -> list[Any]:
     """Return the nodes, their feeder and RViz. Opening `feed` has checked the feeder's input."""
     network = feed.network
-    parse_speed(given["speed"])
-    feeder = plan_feeder(network, scans=_count(given, "scans"), speed=given["speed"], **source)
+    plan.parse_speed(given["speed"])
+    feeder = plan.plan_feeder(network, scans=_count(given, "scans"), speed=given["speed"], **source)
     scans = (scan for moment in feed.moments for scan in moment.scans)
     # Sourcing ROS sets this variable, so its value says nothing of what the user wants. It is set
     # for each process, because setting it for the launch would confine a parent file's nodes too.
@@ -150,16 +138,16 @@ def _fed(feed: Feed, given: Arguments, **source: Any) -> list[Any]:
     watched = any(isinstance(action, Node) for action in rviz)
     ending = None if watched else Shutdown(reason="the feed has ended")
     return [
-        *(_node(process, given, confined) for process in plan_fed_trackers(network)),
+        *(_node(process, given, confined) for process in plan.plan_fed_trackers(network)),
         _node(feeder, given, confined, on_exit=ending),
         *rviz,
     ]
 
 
-def _node(process: Process, given: Arguments, environment: dict[str, str], **more: Any) -> Node:
+def _node(process: plan.Process, given: Arguments, variables: dict[str, str], **more: Any) -> Node:
     # With no type, launch_ros would read text such as `on` or `10` as YAML.
     values = {k: ParameterValue(v, value_type=type(v)) for k, v in process.parameters.items()}
-    defaults = {name: os.environ.get(name, value) for name, value in ENVIRONMENT.items()}
+    defaults = {name: os.environ.get(name, value) for name, value in plan.ENVIRONMENT.items()}
     file = given["params_file"]
     return Node(
         package="cvm_eot_ros",
@@ -167,7 +155,7 @@ def _node(process: Process, given: Arguments, environment: dict[str, str], **mor
         namespace=join(given["namespace"], process.namespace),
         name=process.name,
         parameters=[values, file] if file else [values],
-        additional_env=defaults | environment,
+        additional_env=defaults | variables,
         output="screen",
         **more,
     )
@@ -180,7 +168,7 @@ def _rviz(
         return []
     if not (executable := shutil.which("rviz2")):
         return [LogInfo(msg="rviz2 is not installed, so the launch goes on without it")]
-    if not has_display():
+    if not plan.has_display():
         return [LogInfo(msg="there is no display, so the launch goes on without RViz")]
     file = Path(launch_config.log_dir, "network.rviz")
     file.write_text(yaml.safe_dump(rviz_config(network, given["namespace"], scans)))

@@ -10,16 +10,16 @@ from cvm_eot_ros.errors import WarnOnce, warn
 from cvm_eot_ros.recordings.csv_files import write_estimates
 from cvm_eot_ros.sinks.sink import Sink
 
-_LARGE = 1e9  # bytes that deserve a warning
+_LARGE = 1e9  # bytes; a file that will be this large gets a warning
 _SAMPLE = 5_000_000  # bytes between two forecasts of the size; fewer would judge by the first scans
 
 
 class EstimatesSink(Sink):
     """Writes a row for each track of each report."""
 
-    def __init__(self, path: Path, nodes: list[str], total: int | None) -> None:
-        """`nodes` are the nodes that will report, and `total` is the number of scans to expect."""
-        self._name, self._nodes, self._total = path.name, nodes, total or 0
+    def __init__(self, path: Path, nodes: list[str], total: int) -> None:
+        """`nodes` are the nodes that will report, and `total` is the scans to expect, or 0."""
+        self._name, self._nodes, self._total = path.name, nodes, total
         self._file = ExitStack()
         self._write = self._file.enter_context(write_estimates(path))
         self._bytes = self._scans = 0

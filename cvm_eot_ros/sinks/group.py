@@ -4,32 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
-from cvm_eot_ros.data import Report, Scan, Track
+from cvm_eot_ros.data import Report, Scan
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.sinks.sink import Sink, TrackLifetime
-
-
-class _NodeTracks:
-    """The tracks in one node's latest report."""
-
-    def __init__(self, node: str) -> None:
-        self._report = Report(0.0, node, ())
-        self._born: dict[int, float] = {}
-        self._moved: set[int] = set()
-
-    def update(self, report: Report) -> tuple[list[TrackLifetime], list[TrackLifetime]]:
-        """Take the node's next report, and return the deaths and the births that it shows."""
-        ids = {track.id for track in report.tracks}
-        deaths = [self._lifetime(track) for track in self._report.tracks if track.id not in ids]
-        new = [track for track in report.tracks if track.id not in self._born]
-        self._report = report
-        self._born = {id: self._born.get(id, report.time) for id in ids}
-        self._moved = {t.id for t in report.tracks if t.moved or t.id in self._moved}
-        return deaths, [self._lifetime(track) for track in new]
-
-    def _lifetime(self, track: Track) -> TrackLifetime:
-        report, id = self._report, track.id
-        return TrackLifetime(report.node, self._born[id], report.time, track, id in self._moved)
 
 
 class SinkGroup:
@@ -38,7 +15,7 @@ class SinkGroup:
     def __init__(self, sinks: Sequence[Sink], only: str | None = None) -> None:
         """If `only` names a node, the reports of the others are counted but not passed on."""
         self._sinks, self._only = sinks, only
-        self._tracks: dict[str, _NodeTracks] = {}
+        self._alive: dict[str, dict[int, TrackLifetime]] = {}  # by node, and then by id
         self.reports_by_node: Counter[str] = Counter()
 
     def add_scan(self, scan: Scan) -> None:
@@ -64,7 +41,7 @@ class SinkGroup:
         with ExitStack() as closing:
             for sink in reversed(self._sinks):
                 closing.callback(sink.close)
-            for node in self._tracks:
+            for node in self._alive:
                 self._add_changes(Report(0.0, node, ()))
 
     def finish(self, complete: bool) -> None:
@@ -73,11 +50,17 @@ class SinkGroup:
             sink.finish(complete)
 
     def _add_changes(self, report: Report) -> None:
-        if report.node not in self._tracks:
-            self._tracks[report.node] = _NodeTracks(report.node)
-        deaths, births = self._tracks[report.node].update(report)
+        node, time = report.node, report.time
+        before, alive, births = self._alive.get(node, {}), {}, []
+        for track in report.tracks:
+            old = before.pop(track.id, None)
+            first, moved = (old.first, old.moved or track.moved) if old else (time, track.moved)
+            alive[track.id] = TrackLifetime(node, first, time, track, moved)
+            if not old:
+                births.append(alive[track.id])
+        self._alive[node] = alive
         for sink in self._sinks:
-            for lifetime in deaths:
+            for lifetime in before.values():  # Only those that have ended are left.
                 sink.add_death(lifetime)
             for lifetime in births:
                 sink.add_birth(lifetime)

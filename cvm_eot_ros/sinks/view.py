@@ -26,13 +26,9 @@ class ViewSink(Sink):
     """Stores scans, reports and health. It holds one scan of each sensor, however long the run."""
 
     def __init__(
-        self,
-        site: SiteLayout,
-        path: Path | None = None,
-        total: int | None = None,
-        live: bool = False,
+        self, site: SiteLayout, path: Path | None = None, total: int = 0, live: bool = False
     ) -> None:
-        """`total` is the number of scans to expect, over which the points' bytes are spread.
+        """`total` is the number of scans to expect, or 0. The points' bytes are spread over them.
 
         With `live`, the store stays open after `close`, for a server that is showing it.
         """

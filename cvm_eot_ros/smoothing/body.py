@@ -44,7 +44,7 @@ def quantile(values: Array, weights: Array, share: float = 0.5) -> float:
 def estimate_body(filtered: FilteredStates, context: SmoothingContext) -> RigidBody:
     """Return an object's body. Each estimate is weighted by its points and its duration."""
     params = context.params
-    seconds, has_box = filtered.durations(2 * context.coast), bool(filtered.has_box.any())
+    seconds, has_box = filtered.durations(context.longest_estimate), bool(filtered.has_box.any())
     classes = filtered.class_index.astype(np.intp)
     votes = np.bincount(classes, seconds * filtered.mean_points, len(params.classes))
     heights = seconds * filtered.height_weight

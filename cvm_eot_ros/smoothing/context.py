@@ -18,7 +18,10 @@ class SmoothingContext:
         self.stated_noise = np.zeros((4, 4))  # their process noise of position and velocity
         if self.single_object and network.wls:
             self.stated_noise = as_matrix(network.wls.process_noise.kinematic, 4)[:4, :4]
-        self.coast = coast = network.joint.coast
+        self.lost_after = coast = network.joint.coast  # A track undetected for longer was lost.
+        self.unreliable_end = coast  # A track is often wrong for this long at either of its ends.
+        self.longest_estimate = 2 * coast  # One estimate stands for at most this much time.
+        self.longest_overlap = 2 * coast  # of two tracklets, if one is to continue the other
         self.period = coast  # of the fastest sensor's scans, once that is known
         # The longest gaps that are stitched: twice as long as the filter keeps a hidden track.
         self.moving_gap, self.standing_gap = 8 * coast, 40 * coast

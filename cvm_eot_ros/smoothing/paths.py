@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import find_objects, label
 
-from cvm_eot_ros.geometry import Array, Mask, wrap
+from cvm_eot_ros.geometry import Array, Mask, rotation, wrap
 from cvm_eot_ros.joint.filtering.state import POSITION, VELOCITY, YAW
 from cvm_eot_ros.joint.records import Field, Records
 from cvm_eot_ros.smoothing.body import RigidBody, quantile, resized_centres
@@ -23,7 +23,7 @@ _CORRELATED = 0.2  # of the time to turn by a radian: how long a filter's errors
 _ACCELERATION = 0.3  # of the greatest acceleration: the usual one
 _JERK = 0.1  # of the greatest acceleration: its usual change in the time to turn by a radian
 _TURNING = 0.3  # of the greatest turn rate: the usual rate, and its usual change in that time
-_MOST = 0.9  # the quantile that measures a spread; the other estimates may be outliers
+_SPREAD_QUANTILE = 0.9  # It measures a spread, as the other estimates may be outliers.
 _YAW_NOISE = 0.02  # rad; no outline gives a better yaw
 _VELOCITY_INFLATION = 4.0  # of a velocity's variance, as it repeats what earlier positions gave
 _SHARED = 0.5  # of a position's variance from `volume` returns: the part that averaging leaves
@@ -129,16 +129,14 @@ def standing(
     pose.ground = quantile(_ground(filtered, filtered.time), weights)
     distances = np.hypot(*(centres - pose.position).T) - np.sqrt(covariances.trace(0, 1, 2))
     shares = _shares(filtered, limits)
-    spans = [
-        quantile(each, shares, _MOST) - quantile(each, shares, 1 - _MOST) for each in centres.T
-    ]
-    return pose, quantile(distances, shares, _MOST), math.hypot(*spans)
+    high, low = _SPREAD_QUANTILE, 1 - _SPREAD_QUANTILE
+    spans = [quantile(each, shares, high) - quantile(each, shares, low) for each in centres.T]
+    return pose, quantile(distances, shares, high), math.hypot(*spans)
 
 
 def _size_covariance(body: RigidBody, poses: Poses) -> Array:
     """Return the covariances (n, 2, 2) that an error in its size gives the centre of a box."""
-    cos, sin = np.cos(poses.yaw), np.sin(poses.yaw)
-    axes = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+    axes = rotation(poses.yaw)
     spread: Array = (axes * body.size_variance / 4 * body.has_box) @ axes.swapaxes(1, 2)
     return spread
 
@@ -151,10 +149,8 @@ def moving(
     seam: Poses | None,
 ) -> Poses:
     """Return the smoothed poses at some times. `seam` is a later pose that they must meet."""
-    ends = np.concatenate(
-        [times[[0, -1]], filtered.time[[0, -1]], [] if seam is None else seam.time]
-    )
-    path, heading = (Curve(ends.min(), ends.max(), limits.spacing) for _ in range(2))
+    ends = [*times[[0, -1]], *filtered.time[[0, -1]], *([] if seam is None else seam.time)]
+    path, heading = (Curve(min(ends), max(ends), limits.spacing) for _ in range(2))
     shares, origin = _shares(filtered, limits), filtered.state[0, POSITION]
     yaw_variances = filtered.variances[:, YAW] + _YAW_NOISE**2
     turning, directions = _TURNING * limits.turn_rate, _doubled(filtered.state[:, YAW])
@@ -208,7 +204,10 @@ def moving(
     still = stopped[np.abs(times[:, None] - path.middles).argmin(axis=1)]
     poses.time, poses.ground = times, _ground(filtered, times)
     poses.position, poses.velocity = origin + path(times), path(times, 1) * ~still[:, None]
-    poses.yaw = wrap(_front(heading, path, filtered, body, times, seam))
+    axis = _front(heading, filtered, seam)
+    rough = np.interp(times, heading.middles, axis)
+    front = rough + wrap(_halved(heading(times)) - rough, np.pi)
+    poses.yaw = wrap(front + np.pi * _walks_backwards(path, axis, times) if body.walks else front)
     (x, y), (dx, dy) = heading(times).T, heading(times, 1).T
     poses.turn_rate = (x * dy - y * dx) / (2 * (x * x + y * y) + _TOLERANCE**2)
     poses.turn_rate *= ~(still & body.has_box)
@@ -243,15 +242,8 @@ def _courses(path: Curve, limits: MotionLimits) -> Terms:
     return Terms(path.middles, 0, _doubled(np.arctan2(vy, vx)), _isotropic(variances), share, True)
 
 
-def _front(
-    heading: Curve,
-    path: Curve,
-    filtered: FilteredStates,
-    body: RigidBody,
-    times: Array,
-    seam: Poses | None,
-) -> Array:
-    """Return the yaws at some times, with the same end of the body as its front throughout."""
+def _front(heading: Curve, filtered: FilteredStates, seam: Poses | None) -> Array:
+    """Return the yaw in each piece, with the same end of the body as its front throughout."""
     axis = _halved(heading(heading.middles))
     if seam is not None:
         forward = np.cos(np.interp(seam.time, heading.middles, axis) - seam.yaw)[0]
@@ -259,18 +251,12 @@ def _front(
         agreement = np.cos(np.interp(filtered.time, heading.middles, axis) - filtered.state[:, YAW])
         forward = agreement @ np.arange(1, len(filtered) + 1)
     axis += np.pi * (forward < 0)
-    if body.walks:  # People turn around on the spot, and do not walk backwards.
-        vx, vy = path(path.middles, 1).T
-        ahead = vx * np.cos(axis) + vy * np.sin(axis)
-        if (brisk := np.abs(ahead) > np.abs(ahead).max() / 4).any():
-            backwards = np.interp(times, path.middles[brisk], ahead[brisk]) < 0
-            yaws: Array = _near(heading, times, axis) + np.pi * backwards
-            return yaws
-    return _near(heading, times, axis)
+    return axis
 
 
-def _near(heading: Curve, times: Array, axis: Array) -> Array:
-    """Return the heading at some times, choosing the direction that is nearer to `axis`."""
-    rough = np.interp(times, heading.middles, axis)
-    yaws: Array = rough + wrap(_halved(heading(times)) - rough, np.pi)
-    return yaws
+def _walks_backwards(path: Curve, axis: Array, times: Array) -> Mask | bool:
+    """Tell when a path runs against the yaws `axis`, as after a pedestrian turned on the spot."""
+    vx, vy = path(path.middles, 1).T
+    ahead = vx * np.cos(axis) + vy * np.sin(axis)
+    brisk = np.abs(ahead) > np.abs(ahead).max() / 4
+    return bool(brisk.any()) and np.interp(times, path.middles[brisk], ahead[brisk]) < 0

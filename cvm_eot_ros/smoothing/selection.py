@@ -6,10 +6,10 @@ from cvm_eot_ros.smoothing.body import RigidBody
 from cvm_eot_ros.smoothing.context import SmoothingContext
 from cvm_eot_ros.smoothing.stitched import StitchedTrack
 
-_MOSTLY, _NEARLY_ALWAYS = 0.5, 0.9  # shares of a track's estimates at which it was confirmed
-_OFTEN = 1 / 3  # of its time: how long a standing object must have had a declared class
-_PART = 0.7  # of a class's least length and height, as a far object may be seen only in part
-_RIGID, _CLEAN = 0.5, 0.15  # of its width: the greatest `misfit` with a class, and without one
+_LEAST_CONFIRMED, _LEAST_CONFIRMED_UNCLASSED = 0.5, 0.9  # shares of a track's estimates
+_LEAST_RECOGNISED = 1 / 3  # of its time: how long a standing object must have had a declared class
+_LEAST_SIZE = 0.7  # of a class's least length and height, as a far object may be seen only in part
+_MOST_MISFIT, _MOST_MISFIT_UNCLASSED = 0.5, 0.15  # of a moving body's width
 
 
 def is_real(track: StitchedTrack, context: SmoothingContext, span: tuple[float, float]) -> bool:
@@ -26,20 +26,23 @@ def is_real(track: StitchedTrack, context: SmoothingContext, span: tuple[float, 
     if track.moved:
         # Swaying branches and the edges of occlusions move too, but not as a rigid body does.
         misfit = track.misfit / body.size.min()
-        return bool(misfit < _RIGID if classed else misfit < _CLEAN and sure >= _NEARLY_ALWAYS)
+        if classed:
+            return bool(misfit < _MOST_MISFIT)
+        return bool(misfit < _MOST_MISFIT_UNCLASSED and sure >= _LEAST_CONFIRMED_UNCLASSED)
     durations = filtered.durations(context.least_standing)
     seconds = durations @ filtered.confirmed
     if params.declared and not (params.joint.scenery or np.isnan(body.height)):
         # From close by, a post may look like a pedestrian for a moment.
         declared = filtered.class_index < len(params.declared)
         recognised = durations @ (filtered.confirmed & declared)
-        if not classed or recognised < _OFTEN * seconds:
+        if not classed or recognised < _LEAST_RECOGNISED * seconds:
             return False
-    return bool(sure >= _MOSTLY and seconds >= min(context.least_standing, np.ptp(span) / 2))
+    long_enough = seconds >= min(context.least_standing, np.ptp(span) / 2)
+    return bool(sure >= _LEAST_CONFIRMED and long_enough)
 
 
 def _fits_its_class(body: RigidBody) -> bool:
-    length, height = _PART * body.prior.length.least, _PART * body.prior.height.least
+    length, height = _LEAST_SIZE * body.prior.length.least, _LEAST_SIZE * body.prior.height.least
     return body.prior.declared and not (body.size.max() < length or body.height < height)
 
 

@@ -94,18 +94,10 @@ class OfflineSmoother:
             fastest, seam = max(fastest, float(np.hypot(*poses.velocity.T).max())), poses[:1]
         first, last = (self._first + step * np.array([begin, end - 1])).round(_DECIMALS).tolist()
         body, network = track.body, self._network
+        size = float(body.size[0]), float(body.size[1]), body.height
+        speeds = distance / (last - first) if last > first else fastest, fastest
         summary = ObjectSummary(
-            id,
-            body.prior.name,
-            float(body.size[0]),
-            float(body.size[1]),
-            body.height,
-            track.moved,
-            first,
-            last,
-            distance,
-            distance / (last - first) if last > first else fastest,
-            fastest,
+            id, body.prior.name, *size, track.moved, first, last, distance, *speeds
         )
         shape = network.wls.shape if network.wls and self._context.single_object else None
         facts = {

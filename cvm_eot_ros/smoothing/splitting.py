@@ -21,7 +21,7 @@ def split_pairs(context: SmoothingContext) -> None:
     store, pedestrian = context.store, context.params.pedestrian
     if pedestrian is None or context.single_object:
         return
-    coast, reach, stride = context.coast, context.handover, pedestrian.length.greatest
+    margin, reach, stride = context.unreliable_end, context.handover, pedestrian.length.greatest
     for tracklet in store.tracklets():
         track = StitchedTrack([tracklet], context)
         length, width = track.body.size
@@ -39,8 +39,8 @@ def split_pairs(context: SmoothingContext) -> None:
         )
         if max(len(before), len(after)) >= 2:
             # Leave out the time of the separation, in which the box fits neither of them.
-            first = max([track.first, *(each.last + coast for each in before)])
-            last = min([track.last, *(each.first - coast for each in after)])
+            first = max([track.first, *(each.last + margin for each in before)])
+            last = min([track.last, *(each.first - margin for each in after)])
             store.drop_tracklet(tracklet.number)
             for side in -1, 1:
                 _add_member(tracklet._replace(first=first, last=last), side, pedestrian, context)
@@ -74,11 +74,8 @@ def _add_member(
         yaws = yaw + np.cumsum(wrap(np.diff(state[:, YAW], prepend=yaw), np.pi))
         offsets = side * np.maximum(state[:, LENGTH] - state[:, WIDTH], 0) / 2
         state[:, POSITION] += offsets[:, None] * np.column_stack([np.cos(yaws), np.sin(yaws)])
-        state[:, SIZES], filtered.class_index, filtered.mean_points = (
-            size,
-            pedestrian.number,
-            filtered.mean_points / 2,
-        )
+        state[:, SIZES] = size
+        filtered.class_index, filtered.mean_points = pedestrian.number, filtered.mean_points / 2
         variances[:, POSITION] += (_END_NOISE * size[1]) ** 2
         filtered.set_variances(variances)
         store.add_filtered(number, filtered)

@@ -18,8 +18,8 @@ _SAMPLE = 1000  # estimates, spread over the track, from which its class and siz
 _KNOTS = 5  # of the splines, in the time that the object needs to turn by a radian
 _WINDOW = 150  # knots that are smoothed together
 _MARGIN = 30  # knots on either side of a window; estimates further away hardly affect it
-_UNNOTICED = 2.0  # lengths that an object must travel to have moved, if the filter never flagged so
-_STRAYED = 0.5  # widths that it must travel, if the filter says so at its end
+_TRAVEL_UNFLAGGED = 2.0  # lengths that count as moving, if the filter never said that it moved
+_TRAVEL_FLAGGED = 0.5  # widths that count as moving, if the filter says so at its end
 
 
 class StitchedTrack:
@@ -48,8 +48,8 @@ class StitchedTrack:
         (_, strayed, span), flagged = self._standing, self.sample.moved
         # The filter has more evidence, such as free space. Without it, a longer way is needed.
         if self._context.single_object or flagged[-1]:
-            return self._context.single_object or bool(strayed > _STRAYED * size.min())
-        return bool(span > max(size.max(), 2 * gap) * (1 if flagged.any() else _UNNOTICED))
+            return self._context.single_object or bool(strayed > _TRAVEL_FLAGGED * size.min())
+        return bool(span > max(size.max(), 2 * gap) * (1 if flagged.any() else _TRAVEL_UNFLAGGED))
 
     def _filtered(self, first: float, last: float) -> Iterator[FilteredStates]:
         for each in self.tracklets:

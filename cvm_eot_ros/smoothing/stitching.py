@@ -20,7 +20,7 @@ _GATE = 13.3  # the 99% quantile of chi-squared with four degrees of freedom
 _UNSEEN = 0.2  # of the greatest acceleration: the usual acceleration during a gap
 _OFF_CENTRE = 0.2  # of a size: the centre's error at a gap, where only a part of a body is seen
 _UNSURE_SPEED = 0.1  # of `MotionLimits.speed`: the velocity's error at a gap
-_MOSTLY = 0.7  # of their common time, for which a duplicate must lie inside the larger body
+_INSIDE_SHARE = 0.7  # of their common time, for which a duplicate must lie inside the larger body
 _SAME_TRACK = 4.0  # The gate is this much wider for two tracklets that had the same id.
 
 
@@ -68,7 +68,7 @@ def _clipped(tracklets: tuple[Tracklet, ...], first: float, last: float) -> list
 
 def _cost(old: StitchedTrack, new: StitchedTrack, context: SmoothingContext) -> float:
     """Return the cost of adding a later tracklet to an object. Below 1, they may be joined."""
-    gap, coast = new.first - old.last, context.coast
+    gap, unreliable = new.first - old.last, context.unreliable_end
     if context.single_object:
         return 0
     filtered = old.sample
@@ -81,9 +81,9 @@ def _cost(old: StitchedTrack, new: StitchedTrack, context: SmoothingContext) -> 
     same_track = old.tracklets[-1].id == new.tracklets[0].id
     classed = old.body.prior.declared and new.body.prior.declared
     alike = same_track or not classed or old.body.walks == new.body.walks
-    if alike and gap > -2 * coast and new.last > old.last:
+    if alike and gap > -context.longest_overlap and new.last > old.last:
         # A track is often wrong just before it is lost, so also compare them further from the gap.
-        insets = [0.0] * (gap > 0) + [coast - min(gap, 0) / 2] * (gap < coast)
+        insets = [0.0] * (gap > 0) + [unreliable - min(gap, 0) / 2] * (gap < unreliable)
         for inset in insets:
             end, start = _nearest(old.tail, old.last - inset), _nearest(new.head, new.first + inset)
             stands = not (end.velocity.any() or start.velocity.any())
@@ -121,7 +121,7 @@ def _overlap_cost(old: StitchedTrack, new: StitchedTrack) -> float:
     ours = _at(old, theirs.time)
     larger, poses = max((old, ours), (new, theirs), key=lambda pair: pair[0].body.size.prod())
     offsets = ((ours.position - theirs.position)[:, None] @ rotation(poses.yaw))[:, 0]
-    return float(np.quantile((2 * np.abs(offsets) / larger.body.size).max(axis=1), _MOSTLY))
+    return float(np.quantile((2 * np.abs(offsets) / larger.body.size).max(axis=1), _INSIDE_SHARE))
 
 
 def _at(track: StitchedTrack, times: Array) -> Poses:

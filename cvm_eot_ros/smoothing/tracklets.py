@@ -34,7 +34,7 @@ class TrackletCollector:
     """Stores the estimates of every track that is ever published, from its first detection on."""
 
     def __init__(self, context: SmoothingContext) -> None:
-        self._store, self._params, self._coast = context.store, context.params, context.coast
+        self._store, self._params, self._context = context.store, context.params, context
         self._open: dict[int, _OpenTrack] = {}
         self._established: set[int] = set()
         self._batch: list[tuple[Array, FilteredStates]] = []
@@ -88,9 +88,8 @@ class TrackletCollector:
 
     def _extend(self, id: int, filtered: FilteredStates) -> None:
         if id not in self._open:
-            self._open[id] = _OpenTrack(
-                self._store.new_number(), float(filtered.time[0]), filtered[:1]
-            )
+            first = float(filtered.time[0])
+            self._open[id] = _OpenTrack(self._store.new_number(), first, filtered[:1])
         track = self._open[id]
         (cuts,) = self._jumps(FilteredStates.joined([track.latest, filtered])).nonzero()
         for start, stop in itertools.pairwise([0, *cuts.tolist(), len(filtered)]):
@@ -109,7 +108,7 @@ class TrackletCollector:
     def _jumps(self, filtered: FilteredStates) -> Mask:
         """Return the steps after which a lost track was found where its motion does not lead."""
         intervals, before, after = np.diff(filtered.time), filtered.state[:-1], filtered.state[1:]
-        lost = (intervals > self._coast) & np.isfinite(filtered.existence[1:])
+        lost = (intervals > self._context.lost_after) & np.isfinite(filtered.existence[1:])
         if not lost.any():
             return lost
         travel = (before[:, VELOCITY] + after[:, VELOCITY]) / 2 * intervals[:, None]

@@ -35,16 +35,12 @@ def initial_view(playback: Playback, node: str, span: tuple[float, float]) -> In
     """Return the region that is worth showing, given the time span of the run so far."""
     site = playback.site
     frames = [playback.frame(node, time) for time in np.linspace(*span, _SAMPLES)]
-    paths = {
-        name: np.array(
-            [s.origin for f in frames if (s := f.scans.get(name)) and s.origin is not None]
-        )
-        for name in site.sensors
-    }
-    paths = {name: path[:, :2] for name, path in paths.items() if len(path)}
-    moving = [
-        name for name, path in paths.items() if np.ptp(path, axis=0).max() > site.object_length
-    ]
+    paths = {}
+    for name in site.sensors:
+        own = (frame.scans[name] for frame in frames if name in frame.scans)
+        if origins := [scan.origin[:2] for scan in own if scan.origin is not None]:
+            paths[name] = np.array(origins)
+    moving = [name for name in paths if np.ptp(paths[name], axis=0).max() > site.object_length]
     followed = moving[0] if moving and len(moving) == len(site.sensors) else None
 
     scans = next((frame.scans for frame in frames if frame.scans), {})

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from cvm_eot_ros.evaluation.pictures.colours import track_colour
+from cvm_eot_ros.evaluation.pictures.colours import GREY, track_colour
 from cvm_eot_ros.viewer.playback import Tracks, ViewFrame
 from cvm_eot_ros.viewer.shapes import speeds
 from cvm_eot_ros.viewer.site import SiteLayout
 
-HEALTHY, WARNING, MUTED = "#4ac26b", "#ffb020", "#8b949e"
+HEALTHY, WARNING = "#4ac26b", "#ffb020"
 _SENSOR_COLOURS = (
     *("#e8d9a0", "#8fd3d0", "#d9a3c7", "#b3b0ee", "#b9d98f"),
     *("#eeb095", "#9dbfe0", "#d0d0d0", "#c9ab7c"),
@@ -78,19 +78,15 @@ def status(site: SiteLayout, frame: ViewFrame | None, node: str, grid: float) ->
     if frame is None:
         return _block("status", "Waiting for the first scan.")
     names, counts = site.class_names, np.bincount(frame.tracks["class"])
-    parts = [
-        _coloured(
-            f"{count} {names[kind] if site.classes else 'tracked'}",
-            track_colour(site.classes, names[kind], True, 0),
-        )
-        for kind, count in enumerate(counts)
-        if count
-    ]
+    parts = []
+    for kind in np.flatnonzero(counts):
+        text = f"{counts[kind]} {names[kind] if site.classes else 'tracked'}"
+        parts.append(_coloured(text, track_colour(site.classes, names[kind], True, 0)))
     held = " · ".join(parts) or "No tracks"
     if not frame.reported:
         held = _coloured(f"{node} published nothing at this time", WARNING)
     where = f"Time {frame.time:.3f} s · frame {site.frame} · grid {grid:g} m"
-    return _block("status", f"{held}<br>{_coloured(where, MUTED)}")
+    return _block("status", f"{held}<br>{_coloured(where, GREY)}")
 
 
 def _alignment(found: dict[str, Any]) -> str:
@@ -109,9 +105,9 @@ def network(site: SiteLayout, frame: ViewFrame) -> str:
         state = _coloured("OK", HEALTHY) if name in frame.health else ""
         if problems:
             state = _coloured(" ".join(problems), WARNING)
-        lines.append(f"{_coloured('●', colours.get(name, MUTED))} {escape(name)} &nbsp;{state}")
+        lines.append(f"{_coloured('●', colours.get(name, GREY))} {escape(name)} &nbsp;{state}")
         if alignment := frame.alignment(name):
-            lines[-1] += f" &nbsp;{_coloured(_alignment(alignment), MUTED)}"
+            lines[-1] += f" &nbsp;{_coloured(_alignment(alignment), GREY)}"
     if site.links:
         broken = [f"{a} - {b}" for a, b in site.links if not link_is_healthy(frame, a, b)]
         text = f"{len(site.links) - len(broken)} of {len(site.links)} links are OK"
@@ -136,7 +132,7 @@ def details(site: SiteLayout, tracks: Tracks, chosen: int | None) -> str:
     """Return all that is known of the chosen track, with standard deviations."""
     if chosen is None or chosen not in tracks["id"]:
         hint = "Click a box for its details." if chosen is None else f"Track {chosen} is not here."
-        return _block("details", _coloured(hint, MUTED))
+        return _block("details", _coloured(hint, GREY))
     own = tracks[tracks["id"] == chosen]
     row, (colour,) = own[0], colours_of(site, own)
     state = [*row["position"], *row["velocity"], math.degrees(row["yaw"]), *row["size"]]

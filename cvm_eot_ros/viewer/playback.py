@@ -95,14 +95,9 @@ class Playback:
             time = min(offered, key=lambda at: abs(at - time))
             history = self._history(node, time)
         found = {name: self._latest_scan(name, time) for name in self.site.sensors}
-        return ViewFrame(
-            time,
-            bool(offered),
-            history[-1] if history else np.empty(0, TRACK),
-            history,
-            {name: scan for name, scan in found.items() if scan},
-            self._health(time),
-        )
+        scans = {name: scan for name, scan in found.items() if scan}
+        tracks = history[-1] if history else np.empty(0, TRACK)
+        return ViewFrame(time, bool(offered), tracks, history, scans, self._health(time))
 
     def _history(self, node: str, time: float) -> list[Tracks]:
         rows = self._select(
@@ -117,9 +112,8 @@ class Playback:
         query = "SELECT id, time, x, y, z FROM scans WHERE sensor = ? AND time"
         rows = self._select(f"{query} <= ? ORDER BY time DESC LIMIT 4", sensor, time + _SAME_TIME)
         # Sensors scan at different times, so at the very start most have only a later scan.
-        rows = rows or self._select(
-            f"{query} <= ? ORDER BY time LIMIT 1", sensor, time + _STALE_SECONDS / 4
-        )
+        soon = time + _STALE_SECONDS / 4
+        rows = rows or self._select(f"{query} <= ? ORDER BY time LIMIT 1", sensor, soon)
         if not rows:
             return None
         row, stamp, *origin = rows[0]
@@ -136,8 +130,7 @@ class Playback:
 
     def points(self, row: int) -> Array:
         """Return the points (n, 3) of a scan, or none if a live view has deleted it."""
-        for whole, kept, points in self._select(
-            "SELECT whole, kept, points FROM scans WHERE id = ?", row
-        ):
+        query = "SELECT whole, kept, points FROM scans WHERE id = ?"
+        for whole, kept, points in self._select(query, row):
             return unpack(PackedScan(points, kept), whole and self._whole(whole))
         return np.empty((0, 3))

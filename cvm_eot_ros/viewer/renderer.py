@@ -128,9 +128,8 @@ class Renderer:
             origin = frame.scans[name].origin if name in frame.scans else None
             place = origin if origin is not None else position and np.array([*position, np.nan][:3])
             if isinstance(place, np.ndarray):
-                self._places[name] = np.where(
-                    np.isnan(place) | [0, 0, self._initial.flat], ground, place
-                )
+                on_ground = np.isnan(place) | [0, 0, self._initial.flat]
+                self._places[name] = np.where(on_ground, ground, place)
         marks, colours, rings = [], [], []
         for name, colour in panels.sensor_colours(site).items():
             if (place := self._places.get(name)) is not None:
@@ -172,11 +171,9 @@ class Renderer:
         # The label objects are reused, so that their number does not grow with the tracks' ids.
         for number, (text, place) in enumerate(labels):
             if number == len(self._labels):
-                self._labels.append(
-                    self._scene.add_label(
-                        f"/world/label_{number}", text, font_screen_scale=0.7, anchor="bottom-left"
-                    )
-                )
+                name = f"/world/label_{number}"
+                new = self._scene.add_label(name, text, font_screen_scale=0.7, anchor="bottom-left")
+                self._labels.append(new)
             label = self._labels[number]
             label.text, label.position, label.visible = text, place - self._centre, True
         for label in self._labels[len(labels) :]:

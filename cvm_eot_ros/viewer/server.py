@@ -1,6 +1,6 @@
 """The web server, which gives each browser a page of its own."""
 
-from contextlib import redirect_stdout
+from contextlib import AbstractContextManager, redirect_stdout
 from io import StringIO
 from threading import Event, Thread
 
@@ -20,7 +20,7 @@ class _LocalServer(viser.ViserServer):
         """Refuse the tunnel to the internet that any connected page could otherwise ask for."""
 
 
-class Server:
+class Server(AbstractContextManager["Server"]):
     """Serves a store from the start of a `with` block to its end, and prints its address."""
 
     def __init__(
@@ -43,9 +43,9 @@ class Server:
         server.scene.configure_environment_map(None)
         server.on_client_connect(self._on_connect)
         server.on_client_disconnect(self._on_disconnect)
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address[0], address[0])
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
-        everyone = ", and at this host's other addresses, for anyone" * (host != address.host)
+        everyone = ", and at this host's other addresses, for anyone" * (host != address[0])
         print(f"The view is at {self.url}{everyone}", flush=True)
 
     @property
@@ -62,9 +62,6 @@ class Server:
     async def _on_disconnect(self, client: viser.ClientHandle) -> None:
         if entry := self._pages.pop(client.client_id, None):
             entry[0].closed.set()
-
-    def __enter__(self) -> "Server":
-        return self
 
     def __exit__(self, *_: object) -> None:
         for page, thread in list(self._pages.values()):

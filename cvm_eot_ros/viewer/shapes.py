@@ -1,7 +1,5 @@
 """The geometry of the scene: tracks as line segments, and picking a track with the pointer."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from cvm_eot_ros.geometry import Array, Indices, box_corners, ellipse_outline, rotation
@@ -55,11 +53,8 @@ def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
         quarters = slice(0, -1, ring.shape[1] // 4)
         posts = np.stack([below[:, quarters], above[:, quarters]], axis=2)
         tall = top[own] > foot[own]
-        parts += [
-            (segments(below), own),
-            (segments(above)[tall], own[tall]),
-            (posts[tall], own[tall]),
-        ]
+        parts.append((segments(below), own))
+        parts += [(lines[tall], own[tall]) for lines in (segments(above), posts)]
     (own,) = np.nonzero(tracks["moved"] & (speeds(tracks) > 0))
     # The course line ends where the body's front will be in one second.
     reach = 1 + tracks["size"][own, 0] / 2 / speeds(tracks)[own]
@@ -72,19 +67,16 @@ def wireframes(tracks: Tracks, ground: float) -> tuple[Array, Indices]:
 
 def trails(history: list[Tracks], ground: float) -> tuple[Array, Indices]:
     """Return the segments (m, 2, 3) of the moving tracks' paths, and each one's track."""
-    lines, owners = [np.empty((0, 2, 3))], [np.empty(0, dtype=np.intp)]
-    if history:
-        last = history[-1]
-        foot, _ = levels(last, ground)
-        places = np.full((len(history), len(last), 2), np.nan)
-        for step, tracks in enumerate(history):
-            _, then, now = np.intersect1d(tracks["id"], last["id"], True, return_indices=True)
-            places[step, now] = tracks["position"][then]
-        for start, end in pairwise(at_height(places, foot)):
-            (own,) = np.nonzero(last["moved"] & np.isfinite(start[:, 0] + end[:, 0]))
-            lines.append(np.stack([start[own], end[own]], axis=1))
-            owners.append(own)
-    return np.concatenate(lines), np.concatenate(owners)
+    if not history:
+        return np.empty((0, 2, 3)), np.empty(0, dtype=np.intp)
+    last = history[-1]
+    places = np.full((len(last), len(history), 2), np.nan)
+    for step, tracks in enumerate(history):
+        _, then, now = np.intersect1d(tracks["id"], last["id"], True, return_indices=True)
+        places[now, step] = tracks["position"][then]
+    lines = segments(at_height(places, levels(last, ground)[0][:, None]))
+    owners, steps = np.nonzero(last["moved"][:, None] & np.isfinite(lines[..., 0]).all(axis=2))
+    return lines[owners, steps], owners
 
 
 def picked(tracks: Tracks, ground: float, eye: Array, direction: Array) -> int | None:
@@ -95,11 +87,8 @@ def picked(tracks: Tracks, ground: float, eye: Array, direction: Array) -> int |
     to_centres = at_height(tracks["position"], (foot + top) / 2) - eye
     distances = to_centres @ direction
     misses = distances[:, None] * direction - to_centres
-    cos, sin = np.cos(tracks["yaw"]), np.sin(tracks["yaw"])
-    along, across = cos * misses[:, 0] + sin * misses[:, 1], cos * misses[:, 1] - sin * misses[:, 0]
-    room = (
-        np.column_stack([tracks["size"], top - foot]) / 2 + _NEAR_MISS * np.abs(distances)[:, None]
-    )
-    shares = np.abs(np.column_stack([along, across, misses[:, 2]]) / room).max(axis=1)
+    misses[:, :2] = (misses[:, None, :2] @ rotation(tracks["yaw"]))[:, 0]  # in each body's axes
+    halves = np.column_stack([tracks["size"], top - foot]) / 2
+    shares = np.abs(misses / (halves + _NEAR_MISS * np.abs(distances)[:, None])).max(axis=1)
     shares[distances <= 0] = np.inf
     return int(tracks["id"][shares.argmin()]) if shares.min() <= 1 else None

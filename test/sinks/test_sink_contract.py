@@ -140,7 +140,7 @@ def check_view(run):
 
 @case("EstimatesSink")
 def _(run):
-    yield EstimatesSink(run.folder / "estimates.csv", ["a"], None)
+    yield EstimatesSink(run.folder / "estimates.csv", ["a"], 0)
     lines = (run.folder / "estimates.csv").read_text().splitlines()
     assert len(lines) == 1 + len(run.tracks)
     assert not run.scans or rows(read_estimates(run.folder / "estimates.csv")) == rows(run.reports)
@@ -185,10 +185,10 @@ def _(run):
         yield PictureSink(run.folder, NETWORK, None, [], gif=False)
     with Image.open(run.folder / "tracks.png") as picture:
         picture.load()
-    moments = draw.call_args.args[0].moments
-    assert sum(len(moment.bodies) for moment in moments) == len(run.tracks)
-    for moment, scan in zip(moments, run.scans, strict=True):
-        assert moment.scans[0].points.tolist() == scan.points.tolist()
+    frames = draw.call_args.args[0].frames
+    assert sum(len(frame.boxes) for frame in frames) == len(run.tracks)
+    for frame, scan in zip(frames, run.scans, strict=True):
+        assert frame.scans[0].points.tolist() == scan.points.tolist()
 
 
 @case("StatisticsSink")

@@ -12,7 +12,7 @@ from cvm_eot_ros.evaluation.pictures.colours import TRACK_COLOURS, class_colours
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.settings.network import Network
 
-CLOSE_UPS = 4  # So many of the most prominent tracks are shown up close, and must be on the map.
+CLOSE_UPS = 4  # This many of the most prominent tracks are shown up close, and must be on the map.
 
 TrackKey = tuple[int, str]  # a track's id and, if the nodes' estimates differ, its node
 

@@ -18,7 +18,7 @@ from cvm_eot_ros.evaluation.study.tuning import tune
 from cvm_eot_ros.settings.wls import Wls
 
 _TUNING_RUNS = 6
-_BATCH_RUNS = 200  # Several L share a batch of up to so many runs, which makes NumPy efficient.
+_BATCH_RUNS = 200  # Several L share a batch of up to this many runs, which makes NumPy efficient.
 _MAX_WORKERS = 8  # Each needs memory for its own copy of the runs.
 
 

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.ros.deployment.plan import ENVIRONMENT, VIEWER, Process
@@ -49,10 +49,10 @@ def private_domain() -> Iterator[int]:
         raise InputError(
             f"ROS_DOMAIN_ID must be a number from 0 to {_LAST_DOMAIN}, but is `{wanted}`"
         )
-    with socket.socket(socket.AF_UNIX) as claim:
+    with socket.socket(socket.AF_UNIX) as reservation:
         for domain in [int(wanted), *_PRIVATE_DOMAINS] if wanted else _PRIVATE_DOMAINS:
             try:
-                claim.bind(f"\0cvm_eot_ros/domain/{domain}")
+                reservation.bind(f"\0cvm_eot_ros/domain/{domain}")
                 break
             except OSError:
                 continue
@@ -66,12 +66,12 @@ def private_domain() -> Iterator[int]:
         yield domain
 
 
-class Children:
+class Children(AbstractContextManager["Children"]):
     """Running processes, by namespace. They end with the `with` block, or with this process."""
 
     def __init__(self, plan: Iterable[Process], ros_arguments: Sequence[str] = ()) -> None:
         self.ended: dict[str, int] = {}
-        """The exit status of each child that ended before it was asked to."""
+        """The exit status of each child that ended unasked. It is negative for a signal."""
         prctl = ctypes.CDLL(None).prctl
         self._running = {
             process.namespace: subprocess.Popen(
@@ -84,9 +84,6 @@ class Children:
             )
             for process in plan
         }
-
-    def __enter__(self) -> "Children":
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.terminate()

@@ -75,10 +75,8 @@ class Feeder:
     @property
     def current_health(self) -> dict[str, Health]:
         """The same as `health`, except that a node that has stopped answering is shown as down."""
-        down = Health(("The node is down.",), {}, False)
-        return self.health | {
-            name: down for name in self._network.nodes if name not in self._present
-        }
+        silent = (name for name in self._network.nodes if name not in self._present)
+        return self.health | dict.fromkeys(silent, Health(("The node is down.",), {}, False))
 
     def play(self, speed: float) -> Iterator[Moment]:
         """Yield each scan time as it is sent, until the feed ends or a signal comes."""

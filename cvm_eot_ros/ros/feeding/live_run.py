@@ -1,8 +1,8 @@
 """Runs a whole network as ROS processes, with this process as their feeder."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING
@@ -21,7 +21,7 @@ from cvm_eot_ros.ros.feeding.feeder import Feeder
 from cvm_eot_ros.ros.inputs.subscriptions import type_name
 from cvm_eot_ros.ros.messages.conversion import objects_from_ros, tracks_of
 from cvm_eot_ros.ros.messages.topics import RESULT_QOS
-from cvm_eot_ros.ros.nodes.session import Session, open_session
+from cvm_eot_ros.ros.nodes.session import open_session
 from cvm_eot_ros.sensing.clouds import seconds
 
 if TYPE_CHECKING:
@@ -31,24 +31,23 @@ _QUIET = ["--log-level", "warn", "--disable-external-lib-logs"]
 """Show warnings on the terminal, and write no log file for each process into ~/.ros/log."""
 
 
-@dataclass(frozen=True)
-class RunOutcome:
-    """How a run ended."""
+class LiveRun(ExitStack):
+    """Starts a process for each node of a network. They end with the `with` block."""
 
-    health: dict[str, Health]
-    ended: dict[str, int]
-    """The exit status of each node that ended early; negative for a signal."""
-    failure: TimeoutError | None
-    """The error that stopped the feed, if any."""
-
-
-class LiveRun:
-    """The running nodes of one network."""
-
-    def __init__(self, session: Session, children: Children, feed: Feed, domain: int) -> None:
-        self.domain = domain
-        self._session, self._children, self._feed = session, children, feed
-        self._time = 0.0
+    def __init__(self, feed: Feed, stop: Event) -> None:
+        super().__init__()
+        self._feed, self._time = feed, 0.0
+        plan = plan_fed_trackers(feed.network)
+        if len(plan) > MOST_PROCESSES:
+            raise InputError(
+                f"DDS finds at most {MOST_PROCESSES} nodes on one host, and this network has "
+                f"{len(plan)}; `cvm-eot track` runs any number"
+            )
+        with ExitStack() as stack:
+            self.domain = stack.enter_context(private_domain())
+            self.children = stack.enter_context(Children(plan, _QUIET))
+            self._session = stack.enter_context(open_session(stop, ["--ros-args", *_QUIET]))
+            self.push(stack.pop_all())
 
     def play(
         self,
@@ -56,8 +55,11 @@ class LiveRun:
         on_moment: Callable[[Moment, dict[str, Health]], None],
         on_report: Callable[[Report], None],
         bag: "BagWriter | None",
-    ) -> RunOutcome:
-        """Feed the nodes until the end or a signal, recording into `bag` if there is one."""
+    ) -> tuple[dict[str, Health], TimeoutError | None]:
+        """Feed the nodes until the end or a signal, recording into `bag` if there is one.
+
+        Return their final health, and the error that stopped the feed, if any.
+        """
         node, network = self._session.create_node(FEEDER, FEEDER), self._feed.network
 
         def record(topic: str, msg: object) -> None:
@@ -75,7 +77,7 @@ class LiveRun:
         for name in (FEEDER, *network.nodes) if bag is not None else ():
             topic = f"/{name}/markers"
             node.create_subscription(MarkerArray, topic, partial(record, topic), RESULT_QOS)
-        feeder = Feeder(self._session, self._feed, on_tracks, self._children.newly_ended)
+        feeder = Feeder(self._session, self._feed, on_tracks, self.children.newly_ended)
         failure = None
         try:
             for moment in feeder.play(speed):
@@ -87,22 +89,5 @@ class LiveRun:
             feeder.await_last_diagnostics()
         except TimeoutError as error:
             failure = error
-        self._children.terminate()
-        return RunOutcome(feeder.health, self._children.ended, failure)
-
-
-@contextmanager
-def start_nodes(feed: Feed, stop: Event) -> Iterator[LiveRun]:
-    """Start a process for each node."""
-    plan = plan_fed_trackers(feed.network)
-    if len(plan) > MOST_PROCESSES:
-        raise InputError(
-            f"DDS finds at most {MOST_PROCESSES} nodes on one host, and this network has "
-            f"{len(plan)}; `cvm-eot track` runs any number"
-        )
-    with (
-        private_domain() as domain,
-        Children(plan, _QUIET) as children,
-        open_session(stop, ["--ros-args", *_QUIET]) as session,
-    ):
-        yield LiveRun(session, children, feed, domain)
+        self.children.terminate()
+        return feeder.health, failure

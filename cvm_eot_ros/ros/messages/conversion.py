@@ -24,12 +24,7 @@ from cvm_eot_ros.geometry import Array, rotation
 from cvm_eot_ros.msg import ExtendedTrack, ExtendedTrackArray, TrackedObject, TrackedObjectArray
 from cvm_eot_ros.network.agent import Health
 from cvm_eot_ros.ros.messages.serialised import serialised
-from cvm_eot_ros.sensing.cloud_writing import (
-    FLOAT32_REACH,
-    cloud_fields,
-    written_doppler,
-    written_points,
-)
+from cvm_eot_ros.sensing import cloud_writing
 from cvm_eot_ros.sensing.clouds import decode, seconds, split_time
 from cvm_eot_ros.sensing.rotations import quaternion_from_euler
 
@@ -131,13 +126,13 @@ def sensor_pose(scan: Scan, header: Header) -> PoseStamped:
 
 def scan_to_ros(scan: Scan, header: Header) -> tuple[PointCloud2, PoseStamped]:
     """Return a scan as a cloud that loses no precision, and its sensor's pose."""
-    fields = cloud_fields(scan.points, PointField, scan.times, scan.doppler)
+    fields = cloud_writing.cloud_fields(scan.points, PointField, scan.times, scan.doppler)
     return PointCloud2(header=header, **fields), sensor_pose(scan, header)
 
 
 def compact_cloud(points: Array, header: Header) -> PointCloud2:
     """Return points as a cloud of x, y and z alone, in float32 unless that is too coarse."""
-    far = (np.abs(points) > FLOAT32_REACH).any()
+    far = (np.abs(points) > cloud_writing.FLOAT32_REACH).any()
     kind, size = (PointField.FLOAT64, 8) if far else (PointField.FLOAT32, 4)
     xyz = np.zeros((len(points), 3), f"<f{size}")
     xyz[:, : points.shape[1]] = points
@@ -153,7 +148,7 @@ def scan_from_ros(sensor: str, cloud: PointCloud2, pose: PoseStamped) -> Scan:
     position, turn = pose.pose.position, pose.pose.orientation
     yaw = 2 * math.atan2(turn.z, turn.w)
     origin = [value for value in (position.x, position.y, position.z) if math.isfinite(value)]
-    points, times = written_points(cloud) or (decode(cloud), None)
+    points, times = cloud_writing.written_points(cloud) or (decode(cloud), None)
     return Scan(
         seconds(cloud.header.stamp),
         sensor,
@@ -161,7 +156,7 @@ def scan_from_ros(sensor: str, cloud: PointCloud2, pose: PoseStamped) -> Scan:
         np.array(origin) if len(origin) > 1 else None,
         yaw if math.isfinite(yaw) else None,
         times,
-        written_doppler(cloud),
+        cloud_writing.written_doppler(cloud),
     )
 
 

@@ -28,7 +28,7 @@ _LAYERS = ("points", "trail", "extent", "velocity", "sensor", "name", "id", "lab
 """The drawing order from the ground up, so that points do not hide the box that they lie on."""
 _TEXT = 14  # the height of a line of text, in pixels
 _TRAIL = 100  # positions in a trail
-_MOST_POINTS = 1000  # drawn of a scan, as each one is a Python object
+_MOST_POINTS = 1000  # Only this many of a scan's points are drawn, as each is a Python object.
 _FULL_CIRCLE = 6.28  # rad, rounded down as a network file may have it
 _WINDOW = 800  # pixels across the area that RViz shows at first
 
@@ -234,7 +234,5 @@ class TruthMarkers:
                 markers += canvas.trail(number, centre, _faded(_WHITE, 0.5))
             if np.isfinite([*centre, *size, item.yaw]).all():
                 outline = _outline(self.shape, centre, item.yaw, size)
-                markers.append(
-                    canvas.shape(Marker.LINE_STRIP, "extent", number, outline, _WHITE, 1)
-                )
+                markers += [canvas.shape(Marker.LINE_STRIP, "extent", number, outline, _WHITE, 1)]
         return canvas.finish(markers, header, numbers)

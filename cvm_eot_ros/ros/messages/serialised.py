@@ -38,22 +38,12 @@ def serialised(report: Report, frame: str) -> tuple[bytes, bytes]:
             tracks.append(_NEXT_ID.pack(track.id))
             objects.append(_ID.pack(track.id))
         x, y, vx, vy, yaw, length, width = track.state.tolist()
-        numbers = _NUMBERS.pack(
-            x,
-            y,
-            math.sin(yaw / 2),
-            math.cos(yaw / 2),
-            vx,
-            vy,
-            track.turn_rate,
-            length,
-            width,
-            math.remainder(math.atan2(vy, vx) - yaw, math.tau),
-            track.sideslip_variance,
-            np.asarray(track.covariance, _FLOAT64).tobytes(),
-            track.shape == "rectangle",
-            track.moved,
-        )
+        pose = x, y, math.sin(yaw / 2), math.cos(yaw / 2)
+        motion = vx, vy, track.turn_rate
+        slip = math.remainder(math.atan2(vy, vx) - yaw, math.tau), track.sideslip_variance
+        covariance = np.asarray(track.covariance, _FLOAT64).tobytes()
+        flags = track.shape == "rectangle", track.moved
+        numbers = _NUMBERS.pack(*pose, *motion, length, width, *slip, covariance, *flags)
         tracks.append(numbers)
         vertical = _VERTICAL.pack(track.height, track.z, track.existence)
         objects += numbers, _YAW.pack(yaw), _text(track.class_name, 8), vertical

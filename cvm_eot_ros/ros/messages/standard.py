@@ -14,11 +14,7 @@ from std_msgs.msg import Header
 from unique_identifier_msgs.msg import UUID
 
 from cvm_eot_ros.data import Report, Track
-from cvm_eot_ros.ros.messages.conversion import (
-    UNKNOWN_VARIANCE,
-    pose_with_covariance,
-    twist_with_covariance,
-)
+from cvm_eot_ros.ros.messages import conversion
 from cvm_eot_ros.settings.network import Network
 
 _UUID_BYTES = 16
@@ -31,7 +27,7 @@ def _box(track: Track, network: Network) -> tuple[PoseWithCovariance, Vector3]:
 
     Consumers cannot take NaN. With no height, a box has its class's usual one, and stands on z = 0.
     """
-    pose, (length, width) = pose_with_covariance(track), track.size.tolist()
+    pose, (length, width) = conversion.pose_with_covariance(track), track.size.tolist()
     if math.isfinite(track.height + track.z):
         height, pose.pose.position.z = float(track.height), float(track.z)
         pose.covariance.reshape(6, 6)[2, 2] = _HEIGHT_VARIANCE
@@ -71,6 +67,7 @@ def _tracked_object(types: Any, network: Network, track: Track) -> Any:
     # Only `joint` turns a track to face the way that it has gone.
     faces = network.filter == "joint" and track.moved
     within_its_error = track.velocity @ track.velocity <= track.covariance[2:4, 2:4].trace()
+    unknown = AccelWithCovariance(covariance=conversion.UNKNOWN_VARIANCE * np.eye(6).ravel())
     return types.TrackedObject(
         object_id=UUID(uuid=np.array([*int(track.id).to_bytes(_UUID_BYTES, "little")], np.uint8)),
         existence_probability=float(track.existence),
@@ -79,10 +76,8 @@ def _tracked_object(types: Any, network: Network, track: Track) -> Any:
         ],
         kinematics=kinematics(
             pose_with_covariance=pose,
-            twist_with_covariance=twist_with_covariance(track),
-            acceleration_with_covariance=AccelWithCovariance(
-                covariance=UNKNOWN_VARIANCE * np.eye(6).ravel()
-            ),
+            twist_with_covariance=conversion.twist_with_covariance(track),
+            acceleration_with_covariance=unknown,
             orientation_availability=kinematics.AVAILABLE if faces else kinematics.SIGN_UNKNOWN,
             is_stationary=bool(within_its_error or not track.moved),
         ),

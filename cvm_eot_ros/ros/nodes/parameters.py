@@ -20,10 +20,8 @@ Value = TypeVar("Value", str, int, float, bool)
 
 def declare(node: Node, name: str, default: Value) -> Value:
     """Declare a parameter and return its value. A number may stand for text, and 1 for 1.0."""
-    descriptor = ParameterDescriptor(
-        description=MEANINGS[name], read_only=True, dynamic_typing=True
-    )
-    value = node.declare_parameter(name, default, descriptor).value
+    about = ParameterDescriptor(description=MEANINGS[name], read_only=True, dynamic_typing=True)
+    value = node.declare_parameter(name, default, about).value
     exact = not isinstance(default, str) and (type(default), type(value)) != (float, int)
     if exact and type(value) is not type(default):
         raise InputError(f"the parameter `{name}` must be like {default}, but is {value!r}")
@@ -32,12 +30,12 @@ def declare(node: Node, name: str, default: Value) -> Value:
     return type(default)(value)
 
 
-def _missed_file(node: Node) -> str:
-    """Return advice if the parameter files name a network only for other nodes. ROS gives none."""
+def _missing_network_advice(node: Node) -> str:
+    """Say how to name a network. ROS is silent if a file names one only for other nodes."""
     own = node.get_fully_qualified_name()
     listed = [pattern for pattern, values in given_sections(sys.argv) if "network" in values]
     if not listed or any(applies(pattern, own) for pattern in listed):
-        return ""
+        return "name a network: --ros-args -p network:=NAME_OR_FILE"
     return (
         f"the parameter file is for {listed[0]}, but this node is {own}. Key it `/**`, or add: "
         f"-r __ns:={dirname(listed[0])} -r __node:={basename(listed[0])}"
@@ -46,11 +44,8 @@ def _missed_file(node: Node) -> str:
 
 def declare_network(node: Node) -> Network:
     """Declare `network` and what overrides it, with the file's own values as the defaults."""
-    source = declare(node, "network", "")
-    if not source:
-        raise InputError(
-            _missed_file(node) or "name a network: --ros-args -p network:=NAME_OR_FILE"
-        )
+    if not (source := declare(node, "network", "")):
+        raise InputError(_missing_network_advice(node))
     network = load_network(source)
     changes: dict[str, Any] = {}
     for name, default in filter_parameters(network).items():

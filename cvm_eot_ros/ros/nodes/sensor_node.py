@@ -8,7 +8,7 @@ from rclpy.validate_namespace import validate_namespace
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.ros.deployment.parameter_files import given_sections
-from cvm_eot_ros.ros.deployment.plan import TRACKER, check_node
+from cvm_eot_ros.ros.deployment.plan import TRACKER
 from cvm_eot_ros.ros.nodes.parameters import declare, declare_network
 from cvm_eot_ros.ros.nodes.session import Session, run_node
 from cvm_eot_ros.ros.nodes.tracker import TrackerNode
@@ -42,13 +42,12 @@ def track(session: Session) -> None:
         try:
             validate_namespace(join("/", namespace))
         except InvalidNamespaceException:
-            namespace = ""  # No network has such a sensor, as `check_node` will say.
+            namespace = ""  # No network has such a sensor, as `TrackerNode` will say.
         node = session.create_node(TRACKER, namespace)
     network = declare_network(node)
     name = declare(node, "sensor", str(basename(node.get_namespace())))
     if not name:
         raise InputError(f"name one of {', '.join(network.sensors)}: --ros-args -p sensor:=NAME")
-    check_node(network, name)
     TrackerNode(session, network, name).run()
 
 

@@ -86,10 +86,8 @@ class ViewSubscriber:
     def _on_cloud(self, sensor: str, cloud: PointCloud2) -> None:
         nowhere = PoseStamped()
         nowhere.pose.position.x = nowhere.pose.position.y = math.nan
-        if (
-            self._time == _BEFORE_ANY_SCAN
-            or abs(seconds(cloud.header.stamp) - self._time) < _HISTORY
-        ):
+        recent = abs(seconds(cloud.header.stamp) - self._time) < _HISTORY
+        if recent or self._time == _BEFORE_ANY_SCAN:
             self._sink.add_scan(scan_from_ros(sensor, cloud, self._poses.get(sensor, nowhere)))
 
     def _on_health(self, name: str, health: Health) -> None:

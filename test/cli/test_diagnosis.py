@@ -5,12 +5,13 @@ import json
 import numpy as np
 import pytest
 
+from cvm_eot_ros.cli.diagnosis import likeliest_reason
 from cvm_eot_ros.cli.main import main
 from cvm_eot_ros.data import Report, Scan, Track
-from cvm_eot_ros.evaluation.diagnosis import likeliest_reason
-from cvm_eot_ros.evaluation.run_statistics import RunStatistics
 from cvm_eot_ros.sensing.rotations import euler_pose
 from cvm_eot_ros.settings.load import build_network
+from cvm_eot_ros.sinks.group import SinkGroup
+from cvm_eot_ros.sinks.statistics import StatisticsSink
 
 RANDOM = np.random.default_rng(0)
 GROUND = RANDOM.uniform([-30, -30, -2.02], [30, 30, -1.98], (1500, 3))
@@ -32,14 +33,16 @@ def reason(
     speed=None,
 ):
     """Judge a run with no track or, given their duration in scans, with 30 tracks at a time."""
-    run = RunStatistics(build_network({"preset": preset, "sensors": {"a": sensor}}))
+    statistics = StatisticsSink(build_network({"preset": preset, "sensors": {"a": sensor}}), [])
+    run = SinkGroup([statistics])
     for n in range(scans):
         origin = None if speed is None else np.array([speed * n * period, 0, 0])
         run.add_scan(Scan(n * period, "a", points(n) if callable(points) else points, origin))
         ids = range(n // duration * 30, n // duration * 30 + 30) if duration else ()
         tracks = tuple(Track(id, np.ones(7), np.eye(7), 0.0) for id in ids)
         run.add_report(Report(n * period, "a", tracks))
-    return likeliest_reason(run, dict(lost))
+    run.close()
+    return likeliest_reason(statistics, dict(lost))
 
 
 @pytest.mark.parametrize(
@@ -82,10 +85,21 @@ def test_a_flood(run, cause):
 
 @pytest.mark.parametrize(("moved", "points"), [(False, TILTED), (True, TILTED), (False, STREET)])
 def test_scenery_alone_is_explained_where_a_fault_shows(moved, points):
-    run = RunStatistics(build_network({"preset": "road", "sensors": {"a": PLACED}}))
+    statistics = StatisticsSink(build_network({"preset": "road", "sensors": {"a": PLACED}}), [])
+    run = SinkGroup([statistics])
     run.add_scan(Scan(0, "a", points))
     run.add_report(Report(0, "a", (Track(1, np.ones(7), np.eye(7), 0.0, moved=moved),)))
-    assert ("tilted" in (likeliest_reason(run, {}) or "")) == (not moved and points is TILTED)
+    run.close()
+    assert ("tilted" in (likeliest_reason(statistics, {}) or "")) == (
+        not moved and points is TILTED
+    )
+
+
+def test_a_large_scan_with_some_unknown_doppler_is_diagnosed_too():
+    statistics = StatisticsSink(build_network({"preset": "road", "sensors": {"a": PLACED}}), [])
+    points = np.vstack([STREET] * 3)
+    statistics.add_scan(Scan(0, "a", points, doppler=np.resize([1, np.nan], len(points))))
+    assert "only 1 scan(s)" in likeliest_reason(statistics, {})
 
 
 def test_a_busy_street_is_no_flood():

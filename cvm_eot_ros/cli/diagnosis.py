@@ -13,30 +13,28 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cvm_eot_ros.data import Scan
-from cvm_eot_ros.evaluation.run_statistics import RunStatistics
 from cvm_eot_ros.network.intake import restrict
 from cvm_eot_ros.settings.sensor import Sensor
+from cvm_eot_ros.sinks.statistics import StatisticsSink
 
 _MANY_TRACKS = 25  # Fewer are never called a flood.
-# A track is brief if it lasts less than so many times `joint.coast`, since it was then hardly seen
-# after its confirmation, and less than this share of the run, since short runs have short tracks.
-_BRIEF_COASTS, _BRIEF_SHARE = 3.0, 0.25
-_MIN_SCANS = 5  # that it takes to confirm a track
-_MIN_POINTS = 3  # that a lidar's scan needs to outline anything
+_BRIEF_SHARE = 0.25  # A brief track lasts less than this share of the run, which may be short too.
+_MIN_SCANS = 5  # It takes about this many scans to confirm a track.
+_MIN_POINTS = 3  # A lidar's scan needs this many points to outline anything.
 _USUAL_SPREADS = (0.5, 150.0)  # of a scan's points, in lengths of the usual object
 _MAX_SLOPE = math.radians(10)  # Few roads are steeper.
 _WALL_SLOPE = math.radians(70)  # A steeper plane is a wall, and not a tilted ground.
 _GROUND_THICKNESS = 0.015  # as a share of the points' spread
 _TRIALS = 200  # of RANSAC, which then almost surely finds a plane with a third of the points
-_GROUND_SHARE, _NEARLY_ALL = 0.3, 0.99  # shares of the points: a ground has at least the first
+_GROUND_SHARE, _NEARLY_ALL = 0.3, 0.99  # of the points: the least on a ground, and nearly all
 _SAME_PLACE = 2.0  # times the usual distance between neighbouring points
-_STATIC_SHARE = 0.5  # of its points, at least, a fixed sensor finds again in a later scan
+_STATIC_SHARE = 0.5  # A fixed sensor finds at least this share of its points in a later scan too.
 
 
 class _SensorInput:
     """One sensor whose setup is checked: its settings, and what it saw."""
 
-    def __init__(self, name: str, run: RunStatistics) -> None:
+    def __init__(self, name: str, run: StatisticsSink) -> None:
         self.name, self.seen = repr(name), run.sensors[name]
         self.settings, self.joint = run.network.sensors[name], run.network.joint
         fullest = max((scan.points for scan in self.seen.samples), key=len)
@@ -98,10 +96,8 @@ def _too_slow(sensor: _SensorInput) -> str | None:
 
 
 def _too_sparse(sensor: _SensorInput) -> str | None:
-    if (
-        not sensor.settings.is_lidar
-        or (points := sensor.seen.points / sensor.seen.scans) >= _MIN_POINTS
-    ):
+    points = sensor.seen.points / sensor.seen.scans
+    if not sensor.settings.is_lidar or points >= _MIN_POINTS:
         return None
     return (
         f"the scans of {sensor.name} hold {points:.2g} point(s) each, too few for a lidar. For a "
@@ -159,11 +155,8 @@ def _carried(sensor: _SensorInput) -> str | None:
     """A bump shifts the scenery once, so it must have shifted in both halves of the run."""
     scans = sensor.seen.samples
     halves = pairwise([scans[0], scans[len(scans) // 2], scans[-1]])
-    if not (
-        sensor.settings.is_lidar
-        and sensor.seen.fixed
-        and all(_has_shifted(*half) for half in halves)
-    ):
+    fixed_lidar = sensor.settings.is_lidar and sensor.seen.fixed
+    if not (fixed_lidar and all(_has_shifted(*half) for half in halves)):
         return None
     return (
         f"the whole scene moves around {sensor.name}, whose pose never changes. If it is carried, "
@@ -171,17 +164,17 @@ def _carried(sensor: _SensorInput) -> str | None:
     )
 
 
-def _first_reason(run: RunStatistics, *checks: Callable[[_SensorInput], str | None]) -> str | None:
+def _first_reason(run: StatisticsSink, *checks: Callable[[_SensorInput], str | None]) -> str | None:
     sensors = [_SensorInput(name, run) for name in run.sensors]
     reasons = (check(sensor) for check in checks for sensor in sensors if len(sensor.points))
     return next(filter(None, reasons), None)
 
 
-def _why_no_track(run: RunStatistics, lost: Mapping[str, int]) -> str:
+def _why_no_track(run: StatisticsSink, lost: Mapping[str, int]) -> str:
     kinds = [kind for kind in lost if kind.startswith(("dropped", "refused"))]
     worst = max(kinds, key=lost.__getitem__, default=None)
     most = max((sensor.scans for sensor in run.sensors.values()), default=0)
-    if most < _MIN_SCANS and worst and lost[worst] > run.scans:
+    if most < _MIN_SCANS and worst and lost[worst] > run.totals["scans"]:
         return f"most scans were not used ({worst.replace('_', ' ')}: {lost[worst]:,})"
     if not most:
         return "no scan had a point"
@@ -195,7 +188,7 @@ def _why_no_track(run: RunStatistics, lost: Mapping[str, int]) -> str:
     )
 
 
-def likeliest_reason(run: RunStatistics, lost: Mapping[str, int]) -> str | None:
+def likeliest_reason(run: StatisticsSink, lost: Mapping[str, int]) -> str | None:
     """Return what to tell the user, if anything. `lost` counts the reader's losses by kind."""
     if run.network.filter != "joint":  # The other filters always publish their one track.
         return None
@@ -211,7 +204,8 @@ def likeliest_reason(run: RunStatistics, lost: Mapping[str, int]) -> str | None:
     reason = _first_reason(run, _wrong_unit, _no_pose, _tilted, _too_slow, _wrong_scale, _carried)
     usual = np.median([track.last - track.first for track in tracks])
     span = max(track.last for track in tracks) - min(track.first for track in tracks)
-    brief = usual < min(_BRIEF_COASTS * run.network.joint.coast, _BRIEF_SHARE * span)
+    hardly_seen = 3 * run.network.joint.coast  # s; such a track ended soon after its confirmation
+    brief = usual < min(hardly_seen, _BRIEF_SHARE * span)
     # Real objects pass a sensor on a vehicle just as briefly.
     if reason is None and brief and all(sensor.fixed for sensor in run.sensors.values()):
         reason = (
