@@ -11,8 +11,7 @@ Indices = NDArray[np.intp]
 def wrap(angle: ArrayLike, period: float = 2 * np.pi) -> Array:
     """Return the equivalent angle in [-period / 2, period / 2]."""
     values = np.asarray(angle, dtype=np.float64)
-    wrapped: Array = values - period * np.rint(values / period)
-    return wrapped
+    return values - period * np.rint(values / period)
 
 
 def rotation(angle: ArrayLike) -> Array:

@@ -71,10 +71,10 @@ def run(
         feed = replayed(settings, replay, scans, start_offset)
     else:
         feed = simulated(settings, seed, scans)
-    is_3d = settings.simulates_3d  # Such clouds are a gigabyte of text a minute: use --record.
+    is_3d = settings.simulates_3d  # 3-D clouds go into no CSV, as that takes a gigabyte a minute.
     scene_files = [TRUTH] if is_3d else [DETECTIONS, SENSORS, TRUTH]
-    more = ([] if replay else scene_files) + ([BAG] if record else [])
-    protect([*feed.files, *settings.files], [out / name for name in more])
+    extra_files = ([] if replay else scene_files) + ([BAG] if record else [])
+    protect([*feed.files, *settings.files], [out / name for name in extra_files])
     truth: list[TrueObject] = []
     given = out, feed.network, feed.count, feed.files, truth
     with (
@@ -105,8 +105,8 @@ def run(
             health, failure = nodes.play(pace, keep, outputs.sinks.add_report, bag)
         stopped, ended = stop.is_set() or failure is not None, nodes.children.ended
         outputs.finish(health, not stopped, input=dict(feed.counts), ended=ended)
-        if more:
-            print(f"Also wrote {', '.join(more)}")
+        if extra_files:
+            print(f"Also wrote {', '.join(extra_files)}")
         if address and not stopped:
             server.running.clear()
             serve_until(stop)

@@ -1,4 +1,4 @@
-"""cvm-eot score: the metrics of an estimates file against a truth file."""
+"""`cvm-eot score`: the metrics of an estimates file against a truth file."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""cvm-eot study: the paper's Monte Carlo study."""
+"""`cvm-eot study`: the paper's Monte Carlo study."""
 
 import time
 from collections import Counter

@@ -1,4 +1,4 @@
-"""A sensor's noise: its covariance at a place, and whether the points bear the setting out."""
+"""A sensor's noise: its covariance at a place, and a check that it is not set too high."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class PointNoise:
         self._polar = sensor.range_noise, sensor.bearing_noise
 
     def at(self, origin: Array | None, positions: Array) -> Array:
-        """Return it at positions (n, 2) seen from `origin`: (n, 3), or one (3,) for all."""
+        """Return the covariances (n, 3) at positions (n, 2), or one (3,) if all are the same."""
         if origin is None or not any(self._polar):
             return self._fixed
         return _kernels.polar_noise(positions, origin, self._fixed, *self._polar)

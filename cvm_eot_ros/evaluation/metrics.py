@@ -14,14 +14,12 @@ BOX = [0, 1, 4, 5, 6]  # the entries of a track's state that make its box
 
 def position_error(a: Array, b: Array) -> Array:
     """Return the distance between the centres."""
-    distance: Array = np.hypot(a[..., 0] - b[..., 0], a[..., 1] - b[..., 1])
-    return distance
+    return np.hypot(a[..., 0] - b[..., 0], a[..., 1] - b[..., 1])
 
 
 def yaw_error(a: Array, b: Array) -> Array:
     """Return the angle between the length axes, from 0 to pi / 2."""
-    angle: Array = np.abs(wrap(a[..., 2] - b[..., 2], np.pi))
-    return angle
+    return np.abs(wrap(a[..., 2] - b[..., 2], np.pi))
 
 
 def _shape_terms(a: Array, b: Array) -> tuple[Array, Array, Array]:
@@ -47,8 +45,7 @@ def ospa(a: Array, b: Array) -> Array:
     squares, straight, crosswise = _shape_terms(a, b)
     # By symmetry the best of the 24 matchings pairs whole axes, either straight or crosswise.
     shape = np.maximum(squares / 2 - np.maximum(straight, crosswise), 0)
-    distance: Array = np.hypot(position_error(a, b), np.sqrt(shape))
-    return distance
+    return np.hypot(position_error(a, b), np.sqrt(shape))
 
 
 def box_iou(a: Array, b: Array) -> Array:
@@ -92,8 +89,7 @@ def acee(estimates: Array, *, last_is_yaw: bool = False) -> Array:
         distances = np.sqrt(np.einsum("...i,...i->...", differences, differences))
         total += np.nansum(distances, axis=-1)
         pairs += np.isfinite(distances).sum(axis=-1)
-    mean: Array = total / np.where(pairs > 0, pairs, np.nan)
-    return mean
+    return total / np.where(pairs > 0, pairs, np.nan)
 
 
 def state_acee(states: Array) -> tuple[Array, Array]:

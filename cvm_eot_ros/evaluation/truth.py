@@ -58,5 +58,4 @@ class GroundTruth:
         """Tell which of the positions (n, 2) lie where the truth lists every object."""
         if not self._polygons:
             return np.ones(len(positions), dtype=bool)
-        inside: Mask = self._polygons[_nearest(self._area_times, time)].contains_points(positions)
-        return inside
+        return self._polygons[_nearest(self._area_times, time)].contains_points(positions)

@@ -1,4 +1,4 @@
-"""The interface for everything that takes a tracker's output: files, topics, the view, and so on.
+"""The base class of everything that takes a tracker's output: files, topics, the view, and so on.
 
 To add an output, subclass `Sink` in a new file here, and override the methods that it needs. Then
 add it to the list in `cli/outputs.py` for `track` and `run`, or in `ros/sinks.py` for a node, and

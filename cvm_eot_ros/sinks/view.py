@@ -19,7 +19,7 @@ from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, create_store
 _MOST_BYTES = 500e6  # of points in one run; a run that would need more keeps fewer scans
 _MOST_POINTS, _MOST_OF_ONE_SENSOR = 160_000, 50_000
 """The points shown at one time: as many as a laptop's built-in graphics can draw smoothly."""
-_CELLS_TO_AN_OBJECT = 20  # voxels along a usual object's length, which gives 0.22 m for cars
+_VOXELS_PER_OBJECT = 20  # voxels along a usual object's length, which gives 0.22 m for cars
 
 
 class ViewSink(Sink):
@@ -42,7 +42,7 @@ class ViewSink(Sink):
     def _begin(self) -> None:
         site = self.store.site
         most = min(_MOST_POINTS // len(site.sensors), _MOST_OF_ONE_SENSOR)
-        cell = site.object_length / _CELLS_TO_AN_OBJECT
+        cell = site.object_length / _VOXELS_PER_OBJECT
         self._packers: dict[str, CloudPacker] = defaultdict(lambda: CloudPacker(cell, most))
         self._pacers: dict[tuple[str, str], Pacer] = defaultdict(lambda: Pacer(FRAME_RATE))
         self._whole: dict[str, int] = {}  # the row of each sensor's latest key frame

@@ -87,8 +87,7 @@ def _doubled(angles: Array) -> Array:
 
 def _halved(directions: Array) -> Array:
     """Invert `_doubled`, and return angles without jumps."""
-    angles: Array = np.unwrap(np.arctan2(directions[:, 1], directions[:, 0])) / 2
-    return angles
+    return np.unwrap(np.arctan2(directions[:, 1], directions[:, 0])) / 2
 
 
 def _prior(curve: Curve, derivative: int, usual: float, limits: MotionLimits) -> Terms:
@@ -137,8 +136,7 @@ def standing(
 def _size_covariance(body: RigidBody, poses: Poses) -> Array:
     """Return the covariances (n, 2, 2) that an error in its size gives the centre of a box."""
     axes = rotation(poses.yaw)
-    spread: Array = (axes * body.size_variance / 4 * body.has_box) @ axes.swapaxes(1, 2)
-    return spread
+    return (axes * body.size_variance / 4 * body.has_box) @ axes.swapaxes(1, 2)
 
 
 def moving(

@@ -21,11 +21,11 @@ def split_pairs(context: SmoothingContext) -> None:
     store, pedestrian = context.store, context.params.pedestrian
     if pedestrian is None or context.single_object:
         return
-    margin, reach, stride = context.unreliable_end, context.handover, pedestrian.length.greatest
+    margin, reach, person = context.unreliable_end, context.handover, pedestrian.length.greatest
     for tracklet in store.tracklets():
         track = StitchedTrack([tracklet], context)
         length, width = track.body.size
-        if track.body.walks or not (width < stride < length < _SPAN * stride and track.moved):
+        if track.body.walks or not (width < person < length < _SPAN * person and track.moved):
             continue
         if np.median(np.hypot(*track.sample.state[:, VELOCITY].T)) > pedestrian.max_speed:
             continue

@@ -45,10 +45,10 @@ class StitchedTrack:
     def moved(self) -> bool:
         """Whether it moved, so that one pose cannot describe it."""
         size, gap = self.body.size, self._context.params.joint.cluster_gap
-        (_, strayed, span), flagged = self._standing, self.sample.moved
+        (_, distance, span), flagged = self._standing, self.sample.moved
         # The filter has more evidence, such as free space. Without it, a longer way is needed.
         if self._context.single_object or flagged[-1]:
-            return self._context.single_object or bool(strayed > _TRAVEL_FLAGGED * size.min())
+            return self._context.single_object or bool(distance > _TRAVEL_FLAGGED * size.min())
         return bool(span > max(size.max(), 2 * gap) * (1 if flagged.any() else _TRAVEL_UNFLAGGED))
 
     def _filtered(self, first: float, last: float) -> Iterator[FilteredStates]:

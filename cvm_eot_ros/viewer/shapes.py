@@ -30,8 +30,7 @@ def corrected(points: Array, sensor: Array, correction: tuple[float, ...]) -> Ar
     """Return points (n, 3) rotated about their sensor and shifted, by x, y, z and yaw."""
     *shift, yaw = correction
     turned = (points[:, :2] - sensor[:2]) @ rotation(yaw).T + sensor[:2]
-    moved: Array = np.column_stack([turned, points[:, 2]]) + shift
-    return moved
+    return np.column_stack([turned, points[:, 2]]) + shift
 
 
 def segments(line: Array) -> Array:

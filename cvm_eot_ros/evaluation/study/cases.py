@@ -54,7 +54,7 @@ class Case:
     name: str
     title: str
     scenario: str
-    systems: tuple[System, ...]  # `joint` ignores noise and priors, and runs once for a scenario.
+    systems: tuple[System, ...]  # `joint` is not listed: it runs once for each scenario.
     tuned: bool = False
     correlation: float | None = None  # between the errors of the nodes' priors, if they are unequal
 
