@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvm_eot_ros.errors import WarnOnce
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.kernels import _kernels
 from cvm_eot_ros.settings.declare import as_matrix
@@ -33,13 +34,11 @@ class NoiseCheck:
     """Notices points that spread less than their noise alone should, which shrinks the sizes."""
 
     _EVIDENCE = 200  # degrees of freedom, at which the mean spread is known to 7%
-    _LEAST_SPREAD = 0.7
+    _LEAST_SPREAD = 0.7  # of the expected spread, which is four such deviations below it
 
     def __init__(self, sensor: str) -> None:
-        self._sensor = sensor
-        self._spread = 0.0
-        self._freedom = 0.0
-        self._warned = False
+        self._sensor, self._warn = sensor, WarnOnce()
+        self._spread = self._freedom = 0.0
 
     def add(self, counts: Array, scatters: Array, noise: Array) -> str | None:
         """Take groups' point counts (n,), scatters and noise (n, 2, 2). Return a warning, once.
@@ -51,18 +50,16 @@ class NoiseCheck:
 
     def add_sums(self, spread: float, freedom: float) -> str | None:
         """Take the sums of the scatters' traces over the noise's, and of the counts less one."""
-        if self._warned:
-            return None
         self._spread += spread
         self._freedom += freedom
         if self._freedom < self._EVIDENCE:
             return None
         share = self._spread / self._freedom
         self._spread = self._freedom = 0.0
-        self._warned = share < self._LEAST_SPREAD
-        if not self._warned:
-            return None
-        return (
-            f"The points of {self._sensor} have only {share:.0%} of the variance that its noise "
-            f"alone should give, so sizes come out too small. Lower sensors.{self._sensor}.noise."
-        )
+        if share < self._LEAST_SPREAD:
+            text = (
+                f"The points of {self._sensor} have only {share:.0%} of the variance that its "
+                "noise alone should give, so sizes come out too small."
+            )
+            self._warn(f"{text} Lower sensors.{self._sensor}.noise.", "noise")
+        return next(iter(self._warn.take()), None)

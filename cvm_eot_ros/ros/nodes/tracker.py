@@ -15,7 +15,11 @@ from cvm_eot_ros.msg import Consensus
 from cvm_eot_ros.network.agent import Health, Output
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.messages import Kind
-from cvm_eot_ros.ros.deployment import plan
+from cvm_eot_ros.ros.deployment.plan import (
+    check_node,
+    filter_parameters,
+    require_standard_messages,
+)
 from cvm_eot_ros.ros.inputs.node_time import arrival, is_simulated
 from cvm_eot_ros.ros.inputs.sources import FedInput, Input, SensorInput, listen_to_tf
 from cvm_eot_ros.ros.messages.consensus_conversion import from_ros, to_ros
@@ -40,8 +44,8 @@ class TrackerNode:
     """Hands scans and neighbours' messages to one agent, and its reports to the sinks."""
 
     def __init__(self, session: Session, network: Network, name: str) -> None:
-        plan.check_node(network, name)
-        plan.require_standard_messages(network)
+        check_node(network, name)
+        require_standard_messages(network)
         self._session, self._network, self._name = session, network, name
         self._node = node = session.node
         lockstep = declare(node, "lockstep", False)
@@ -68,7 +72,7 @@ class TrackerNode:
         self._inputs = self._open_inputs(lockstep)
         warn_of_unknown(node)
 
-        parameters = plan.filter_parameters(network)
+        parameters = filter_parameters(network)
         settings = ", ".join(f"{key} {value}" for key, value in parameters.items() if value)
         links = ", ".join(network.neighbours.get(name, ())) or "no one"
         node.get_logger().info(f"{name} of {network.source}: {settings}; linked to {links}")
