@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _YOUNG = 50_000
-"""New objects between two collections. Python's default is so low that every scan starts one."""
+"""New objects between two collections. With Python's default, a busy scan starts one."""
 
 
 @contextmanager

@@ -34,7 +34,7 @@ class NoiseCheck:
     """Notices points that spread less than their noise alone should, which shrinks the sizes."""
 
     _EVIDENCE = 200  # degrees of freedom, at which the mean spread is known to 7%
-    _LEAST_SPREAD = 0.7  # of the expected spread, which is four such deviations below it
+    _LEAST_SPREAD = 0.7  # of the expected spread; chance alone almost never gives less
 
     def __init__(self, sensor: str) -> None:
         self._sensor, self._warn = sensor, WarnOnce()
