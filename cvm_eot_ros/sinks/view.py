@@ -19,20 +19,16 @@ from cvm_eot_ros.viewer.store import FRAME_RATE, TRACK, create_store
 _MOST_BYTES = 500e6  # of points in one run; a run that would need more keeps fewer scans
 _MOST_POINTS, _MOST_OF_ONE_SENSOR = 160_000, 50_000
 """The points shown at one time: as many as a laptop's built-in graphics can draw smoothly."""
-_CELLS_TO_AN_OBJECT = 20  # voxels along a usual object's length, which gives 0.22 m for cars
+_VOXELS_PER_OBJECT = 20  # voxels along a usual object's length, which gives 0.22 m for cars
 
 
 class ViewSink(Sink):
     """Stores scans, reports and health. It holds one scan of each sensor, however long the run."""
 
     def __init__(
-        self,
-        site: SiteLayout,
-        path: Path | None = None,
-        total: int | None = None,
-        live: bool = False,
+        self, site: SiteLayout, path: Path | None = None, total: int = 0, live: bool = False
     ) -> None:
-        """`total` is the number of scans to expect, over which the points' bytes are spread.
+        """`total` is the number of scans to expect, or 0. The points' bytes are spread over them.
 
         With `live`, the store stays open after `close`, for a server that is showing it.
         """
@@ -46,7 +42,7 @@ class ViewSink(Sink):
     def _begin(self) -> None:
         site = self.store.site
         most = min(_MOST_POINTS // len(site.sensors), _MOST_OF_ONE_SENSOR)
-        cell = site.object_length / _CELLS_TO_AN_OBJECT
+        cell = site.object_length / _VOXELS_PER_OBJECT
         self._packers: dict[str, CloudPacker] = defaultdict(lambda: CloudPacker(cell, most))
         self._pacers: dict[tuple[str, str], Pacer] = defaultdict(lambda: Pacer(FRAME_RATE))
         self._whole: dict[str, int] = {}  # the row of each sensor's latest key frame

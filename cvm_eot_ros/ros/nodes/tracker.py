@@ -73,9 +73,8 @@ class TrackerNode:
         self._inputs = self._open_inputs(lockstep)
         warn_of_unknown(node)
 
-        settings = ", ".join(
-            f"{key} {value}" for key, value in filter_parameters(network).items() if value
-        )
+        parameters = filter_parameters(network)
+        settings = ", ".join(f"{key} {value}" for key, value in parameters.items() if value)
         links = ", ".join(network.neighbours.get(name, ())) or "no one"
         node.get_logger().info(f"{name} of {network.source}: {settings}; linked to {links}")
 
