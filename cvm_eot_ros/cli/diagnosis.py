@@ -31,7 +31,7 @@ _SAME_PLACE = 2.0  # times the usual distance between neighbouring points
 _STATIC_SHARE = 0.5  # A fixed sensor finds at least this share of its points in a later scan too.
 
 
-class _SensorInput:
+class _CheckedSensor:
     """One sensor whose setup is checked: its settings, and what it saw."""
 
     def __init__(self, name: str, run: StatisticsSink) -> None:
@@ -66,7 +66,7 @@ class _SensorInput:
         return float(shares[best]), math.acos(min(upward[best, 2], 1)), float(under)
 
 
-def _all_dropped(sensor: _SensorInput) -> str | None:
+def _all_dropped(sensor: _CheckedSensor) -> str | None:
     if any(len(restrict(scan, sensor.settings)[0].points) for scan in sensor.seen.samples):
         return None
     keys = "min_range", "max_range", "min_height", "max_height", "region"
@@ -74,7 +74,7 @@ def _all_dropped(sensor: _SensorInput) -> str | None:
     return f"{' or '.join(given) or 'being out of bounds'} drops every point of {sensor.name}"
 
 
-def _wrong_unit(sensor: _SensorInput) -> str | None:
+def _wrong_unit(sensor: _CheckedSensor) -> str | None:
     if not sensor.spread > sensor.settings.widest_scan:
         return None
     return (
@@ -84,7 +84,7 @@ def _wrong_unit(sensor: _SensorInput) -> str | None:
     )
 
 
-def _too_slow(sensor: _SensorInput) -> str | None:
+def _too_slow(sensor: _CheckedSensor) -> str | None:
     steps = np.diff(sensor.seen.times)
     if not len(steps) or (step := np.median(steps)) <= sensor.joint.coast * 1.001:
         return None
@@ -95,7 +95,7 @@ def _too_slow(sensor: _SensorInput) -> str | None:
     )
 
 
-def _too_sparse(sensor: _SensorInput) -> str | None:
+def _too_sparse(sensor: _CheckedSensor) -> str | None:
     points = sensor.seen.points / sensor.seen.scans
     if not sensor.settings.is_lidar or points >= _MIN_POINTS:
         return None
@@ -106,14 +106,14 @@ def _too_sparse(sensor: _SensorInput) -> str | None:
     )
 
 
-def _no_pose(sensor: _SensorInput) -> str | None:
+def _no_pose(sensor: _CheckedSensor) -> str | None:
     has_origin = any(scan.origin is not None for scan in sensor.seen.samples)
     if has_origin or sensor.settings.position or not sensor.settings.is_lidar:
         return None
     return f"{sensor.name} has no pose. Give it a `position`, a `pose_topic`, TF or a sensors.csv"
 
 
-def _tilted(sensor: _SensorInput) -> str | None:
+def _tilted(sensor: _CheckedSensor) -> str | None:
     share, tilt, under = sensor.ground
     if not sensor.settings.is_lidar or share < _GROUND_SHARE:
         return None
@@ -125,11 +125,11 @@ def _tilted(sensor: _SensorInput) -> str | None:
     return None
 
 
-def _only_ground(sensor: _SensorInput) -> str | None:
+def _only_ground(sensor: _CheckedSensor) -> str | None:
     return f"{sensor.name} sees only ground" if sensor.ground[0] >= _NEARLY_ALL else None
 
 
-def _wrong_scale(sensor: _SensorInput) -> str | None:
+def _wrong_scale(sensor: _CheckedSensor) -> str | None:
     length, (low, high) = sensor.joint.usual_size[0], _USUAL_SPREADS
     if len(sensor.points) < _MIN_POINTS or low <= sensor.spread / length <= high:
         return None
@@ -151,7 +151,7 @@ def _has_shifted(first: Scan, last: Scan) -> bool:
     return bool(np.mean(tree.query(after)[0] <= _SAME_PLACE * spacing) < _STATIC_SHARE)
 
 
-def _carried(sensor: _SensorInput) -> str | None:
+def _carried(sensor: _CheckedSensor) -> str | None:
     """A bump shifts the scenery once, so it must have shifted in both halves of the run."""
     scans = sensor.seen.samples
     halves = pairwise([scans[0], scans[len(scans) // 2], scans[-1]])
@@ -164,8 +164,10 @@ def _carried(sensor: _SensorInput) -> str | None:
     )
 
 
-def _first_reason(run: StatisticsSink, *checks: Callable[[_SensorInput], str | None]) -> str | None:
-    sensors = [_SensorInput(name, run) for name in run.sensors]
+def _first_reason(
+    run: StatisticsSink, *checks: Callable[[_CheckedSensor], str | None]
+) -> str | None:
+    sensors = [_CheckedSensor(name, run) for name in run.sensors]
     reasons = (check(sensor) for check in checks for sensor in sensors if len(sensor.points))
     return next(filter(None, reasons), None)
 

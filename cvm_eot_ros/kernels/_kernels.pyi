@@ -92,7 +92,7 @@ def moments(belief: bytes, /) -> list[float]: ...
 def initial_belief(
     weights: list[float], mean: list[float], covariance: list[float], /
 ) -> _Belief: ...
-def adjust(belief: bytes, offsets: list[float], doubts: list[float], /) -> _Belief: ...
+def adjust(belief: bytes, offsets: list[float], deviations: list[float], /) -> _Belief: ...
 def predict(
     belief: bytes, modes: bytes, limits: bytes, dt: float, acceleration: float, turn_rate: float, /
 ) -> _Belief: ...
@@ -118,7 +118,7 @@ def update_volume(
 def update_doppler(
     belief: bytes,
     modes: bytes,
-    claims: bytes,
+    pairs: bytes,
     echoes: Array,
     radar: list[float],
     spread: float,
@@ -126,11 +126,11 @@ def update_doppler(
     /,
 ) -> tuple[_Belief, float]: ...
 
-class ClutterMap:
+class ClutterTracker:
     def __init__(self, scales: Array, /) -> None: ...
     def add(self, time: float, origin: Array, clusters: Array, /) -> tuple[Array, Array]: ...
 
-class RangeImage:
+class RayGrid:
     reach: float
     facing: float
     half_view: float

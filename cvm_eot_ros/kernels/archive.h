@@ -9,7 +9,7 @@
 #include <type_traits>
 #include <vector>
 
-struct Archive {
+struct ByteArchive {
   std::string bytes;
   bool reading = false;
   size_t at = 0;

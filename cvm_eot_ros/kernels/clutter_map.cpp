@@ -37,17 +37,17 @@ double ring_area(double range, const Scales &scales) {
 
 }  // namespace
 
-int ClutterMap::ring_of(const double at[2], const double origin[2]) const {
+int ClutterTracker::ring_of(const double at[2], const double origin[2]) const {
   const double ring = log2(squared_distance(at, origin) / square(scales.usual_length) + 1);
   return int(fmin(ring, RINGS - 1));
 }
 
-double ClutterMap::detection_probability(int ring) const {
+double ClutterTracker::detection_probability(int ring) const {
   return hits[ring] / (hits[ring] + misses[ring] + 2);
 }
 
 /* Return the false alarms per scan and square metre at a place, from its nearest neighbours. */
-double ClutterMap::density(double x, double y, double memory) const {
+double ClutterTracker::density(double x, double y, double memory) const {
   if (alarms.size() < NEIGHBOURS) return 0;
   double nearest[NEIGHBOURS], weights[NEIGHBOURS] = {}, total = 0;
   std::fill_n(nearest, NEIGHBOURS, INFINITY);
@@ -68,9 +68,9 @@ double ClutterMap::density(double x, double y, double memory) const {
 }
 
 /* Predict the tracklets, and assign clusters to them greedily. Return each cluster's tracklet. */
-std::vector<Index> ClutterMap::update_tracklets(double time, const double origin[2],
-                                                const Moments *clusters, Index count,
-                                                ClutterEstimate *out) {
+std::vector<Index> ClutterTracker::update_tracklets(double time, const double origin[2],
+                                                    const Moments *clusters, Index count,
+                                                    ClutterEstimate *out) {
   struct Fit {
     double odds;
     Index tracklet, cluster;
@@ -86,7 +86,7 @@ std::vector<Index> ClutterMap::update_tracklets(double time, const double origin
   std::vector<Fit> fits;
   std::vector<Index> near, tracklet_of(count, -1);
   for (size_t i = 0; i < tracklets.size(); i++) {
-    Tracklet &t = tracklets[i];
+    ClutterTracklet &t = tracklets[i];
     for (int k = 0; k < 2; k++) t.at[k] += dt * t.velocity[k];
     t.p[0] += dt * (2 * t.p[1] + dt * (t.p[2] + q / 4));
     t.p[1] += dt * (t.p[2] + q / 2);
@@ -105,7 +105,7 @@ std::vector<Index> ClutterMap::update_tracklets(double time, const double origin
     return first != second ? first : a.odds > b.odds;
   });
   for (const Fit &fit : fits) {
-    Tracklet &t = tracklets[fit.tracklet];
+    ClutterTracklet &t = tracklets[fit.tracklet];
     if (!t.misses || tracklet_of[fit.cluster] >= 0) continue;
     const Moments &cluster = clusters[fit.cluster];
     const double s = t.p[0] + variance_of(cluster) + extent, gain[2] = {t.p[0] / s, t.p[1] / s};
@@ -117,7 +117,7 @@ std::vector<Index> ClutterMap::update_tracklets(double time, const double origin
     t.score += fit.odds, t.hits++, t.misses = 0, t.seen = time;
     tracklet_of[fit.cluster] = fit.tracklet;
   }
-  for (Tracklet &t : tracklets) {
+  for (ClutterTracklet &t : tracklets) {
     if (t.confirmed && t.misses <= COUNTED_MISSES) {
       const int ring = ring_of(t.at, origin);
       const double fading = fmin(RING_MEMORY / (hits[ring] + misses[ring] + 1), 1);
@@ -138,8 +138,8 @@ std::vector<Index> ClutterMap::update_tracklets(double time, const double origin
   return tracklet_of;
 }
 
-void ClutterMap::add(double time, const double origin[2], const Moments *clusters, Index count,
-                     ClutterEstimate *out) {
+void ClutterTracker::add(double time, const double origin[2], const Moments *clusters, Index count,
+                         ClutterEstimate *out) {
   if (!(time > last) || time - last > scales.coast_time) tracklets.clear();
   scans++;
   /* The false alarms of the last two scans are still pending in open tracklets. */
@@ -178,7 +178,7 @@ void ClutterMap::add(double time, const double origin[2], const Moments *cluster
     return int((atan2(at[1] - origin[1], at[0] - origin[0]) + turn + 4 * PI) *
                (SECTORS / (2 * PI)));
   };
-  for (const Tracklet &t : tracklets)
+  for (const ClutterTracklet &t : tracklets)
     if (t.confirmed && t.misses <= 1) {
       const double range = sqrt(squared_distance(t.at, origin));
       const double half = BEAM + atan2(scales.usual_length / 2, range);
@@ -203,12 +203,12 @@ void ClutterMap::add(double time, const double origin[2], const Moments *cluster
                           scales.max_length);
   std::vector<Index> near;
   for (Index j = 0; j < count; j++) {
-    Tracklet &t = tracklets[tracklet_of[j]];
+    ClutterTracklet &t = tracklets[tracklet_of[j]];
     const double *at = clusters[j].mean;
     const bool hidden = range_of[j] > shadow[sector(at, 0) % SECTORS];
     out[j].ghost = hidden * ghost_share;
     out[j].clutter += hidden * ghosts;
-    out[j].steady = t.confirmed;
+    out[j].persistent = t.confirmed;
     if (t.confirmed) {
       out[j].range_rate =
           (t.velocity[0] * (at[0] - origin[0]) + t.velocity[1] * (at[1] - origin[1])) /
@@ -232,11 +232,11 @@ void ClutterMap::add(double time, const double origin[2], const Moments *cluster
       t.pending.push_back({at[0], at[1], fmin(clusters[j].count, GROUP_POINTS), scans, hidden});
   }
 
-  auto ended = [&](const Tracklet &t) {
+  auto ended = [&](const ClutterTracklet &t) {
     if (t.confirmed) return time - t.seen > scales.coast_time || t.misses > 2 * COUNTED_MISSES;
     return t.misses > (t.hits > 1) || t.hits > MEMORY / 4;
   };
-  for (const Tracklet &t : tracklets)
+  for (const ClutterTracklet &t : tracklets)
     if (ended(t)) alarms.insert(alarms.end(), t.pending.begin(), t.pending.end());
   tracklets.erase(std::remove_if(tracklets.begin(), tracklets.end(), ended), tracklets.end());
   oldest = std::max(oldest, scans - MEMORY);

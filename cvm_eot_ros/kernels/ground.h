@@ -8,13 +8,13 @@
 #include "kernels.h"
 
 /* The corner of the grid, the size of a cell, and the plane's rise per cell along x and y. */
-struct Plane {
+struct GroundPlane {
   double corner[2], size, rise[2];
 };
 
 /* Call `visit` with each place's index, its cell, and the plane's rise from the corner to it. */
 template <class Visit>
-inline void each_ground_cell(const Plane plane, Index side, const double *places, Index count,
+inline void each_ground_cell(const GroundPlane plane, Index side, const double *places, Index count,
                              Index stride, Visit visit) {
   constexpr Index AHEAD = 128; /* points to prefetch, since a scan has often left the cache */
   const double scale = 1 / plane.size, last = side - 1;
@@ -26,14 +26,14 @@ inline void each_ground_cell(const Plane plane, Index side, const double *places
   }
 }
 
-inline void ground_height(const double *places, Index count, Index stride, const Plane &plane,
+inline void ground_height(const double *places, Index count, Index stride, const GroundPlane &plane,
                           const double *levels, Index side, double *out) {
   each_ground_cell(plane, side, places, count, stride,
                    [=](Index i, Index cell, double rise) { out[i] = levels[cell] + rise; });
 }
 
 /* Also return how many of the points are within `tolerance` of the ground. */
-inline Index height_above_ground(const Vec3 *points, Index count, const Plane &plane,
+inline Index height_above_ground(const Vec3 *points, Index count, const GroundPlane &plane,
                                  const double *levels, Index side, double tolerance,
                                  double *heights) {
   Index near = 0;
@@ -43,8 +43,8 @@ inline Index height_above_ground(const Vec3 *points, Index count, const Plane &p
   return near;
 }
 
-inline void height_above_plane(const Vec3 *points, Index count, const Plane &plane, Index side,
-                               Index *cell_of, double *heights) {
+inline void height_above_plane(const Vec3 *points, Index count, const GroundPlane &plane,
+                               Index side, Index *cell_of, double *heights) {
   each_ground_cell(plane, side, *points, count, 3, [=](Index i, Index cell, double rise) {
     cell_of[i] = cell, heights[i] = points[i][2] - rise;
   });

@@ -193,7 +193,7 @@ double pass_messages(TrackNode &node, Pair *pairs, const TrackPrior &prior, doub
 }
 
 /* A body that gives one echo is updated as a point target, since other echoes may be its wake. Two
- * steady echoes are two objects, and a track between them would hide both, so it takes the
+ * persistent echoes are two objects, and a track between them would hide both, so it takes the
  * likelier. */
 void keep_single_echo(Pair *pairs, Index count, const Echo *echoes, const double *totals,
                       double detected) {
@@ -204,7 +204,8 @@ void keep_single_echo(Pair *pairs, Index count, const Echo *echoes, const double
     if (pair->share > best->share) best = pair;
   }
   for (Pair *pair = pairs; pair < pairs + count; pair++) {
-    if (pair != best && echoes[best->echo].steady && echoes[pair->echo].steady) pair->share = 0;
+    if (pair != best && echoes[best->echo].persistent && echoes[pair->echo].persistent)
+      pair->share = 0;
     total += pair->share;
   }
   for (Pair *pair = pairs; pair < pairs + count; pair++) pair->share *= detected / total;

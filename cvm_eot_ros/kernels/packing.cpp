@@ -30,8 +30,8 @@ bool is_per_point(int column) {
 }
 
 int outline_size(const Record &cluster) {
-  if (!(cluster.kept > 0)) return 0;
-  return cluster.kept < OUTLINE ? int(std::ceil(cluster.kept)) : OUTLINE;
+  if (!(cluster.outline_size > 0)) return 0;
+  return cluster.outline_size < OUTLINE ? int(std::ceil(cluster.outline_size)) : OUTLINE;
 }
 
 /* Quantises one column's values and codes each as its difference from the one before, or does the

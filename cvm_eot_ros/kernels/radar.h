@@ -10,10 +10,10 @@
 #include "archive.h"
 #include "kernels.h"
 
-/* `steady` is set if the clutter map has confirmed the echo's cluster as no clutter. */
+/* `persistent` is set if the clutter map has confirmed the echo's cluster as no clutter. */
 struct Echo {
   Moments point;
-  double clutter, ghost, steady, range_rate, cluster;
+  double clutter, ghost, persistent, range_rate, cluster;
 };
 
 /* `rate` is the expected number of echoes. The variances allow for an unseen hard manoeuvre. */
@@ -74,15 +74,15 @@ struct Scales {
 };
 
 struct ClutterEstimate {
-  double clutter, ghost, steady, range_rate, range_rate_variance;
+  double clutter, ghost, persistent, range_rate, range_rate_variance;
 };
 
-class ClutterMap {
+class ClutterTracker {
  public:
   enum { RINGS = 16 };
-  explicit ClutterMap(const Scales &scales) : scales(scales) {}
-  ClutterMap() = default;
-  void fields(Archive &archive) {
+  explicit ClutterTracker(const Scales &scales) : scales(scales) {}
+  ClutterTracker() = default;
+  void fields(ByteArchive &archive) {
     archive(scales, tracklets, alarms, ranges, hits, misses, last, farthest, shadowed, scans,
             oldest);
   }
@@ -96,13 +96,15 @@ class ClutterMap {
     Index scan;
     bool behind;
   };
-  struct Tracklet {
+  struct ClutterTracklet {
     double at[2], velocity[2], p[3], score;
     int hits, misses;
     double seen;
     bool confirmed;
     std::vector<FalseAlarm> pending;
-    void fields(Archive &a) { a(at, velocity, p, score, hits, misses, seen, confirmed, pending); }
+    void fields(ByteArchive &a) {
+      a(at, velocity, p, score, hits, misses, seen, confirmed, pending);
+    }
   };
   double density(double x, double y, double memory) const;
   int ring_of(const double at[2], const double origin[2]) const;
@@ -110,7 +112,7 @@ class ClutterMap {
                                       Index count, ClutterEstimate *out);
 
   Scales scales;
-  std::vector<Tracklet> tracklets;
+  std::vector<ClutterTracklet> tracklets;
   std::deque<FalseAlarm> alarms;
   std::vector<double> ranges;
   double hits[RINGS] = {}, misses[RINGS] = {};

@@ -40,7 +40,7 @@ inline Flags index_of(Floats scaled, float size) {
 
 inline int band_of(float slope) { return index_of(slope * (1 / BAND) + BANDS / 2, BANDS); }
 
-inline Ray ray_along(float x, float y, float z) {
+inline StoredRay ray_along(float x, float y, float z) {
   const float range = std::sqrt(x * x + y * y) + 1e-6f;
   return {z / range, bearing_of(x, y), range};
 }
@@ -50,7 +50,7 @@ struct RayBatch {
   Floats slope, bearing, range;
   Flags ground, used;
 
-  Floats apart_from(const Ray &target) const {
+  Floats apart_from(const StoredRay &target) const {
     const Floats angle = magnitude(bearing - target.bearing);
     return lesser(angle, float(2 * PI) - angle);
   }
@@ -66,10 +66,10 @@ double median(std::vector<float> &values) {
 
 }  // namespace
 
-inline int RangeImage::row_of(float slope) const { return rows_[band_of(slope)]; }
+inline int RayGrid::row_of(float slope) const { return rows_[band_of(slope)]; }
 
 /* Give each row about as many rays as the next, however the beams are spread. */
-void RangeImage::choose_rows(const Vec3 *points, Index count) {
+void RayGrid::choose_rows(const Vec3 *points, Index count) {
   const int rows = flat_ ? 1 : std::min<Index>(count / ROW_RAYS + 1, MAX_ROWS);
   const int samples = rows > 1 ? rows * ROW_SAMPLES : 0;
   std::vector<int> sampled(BANDS);
@@ -87,13 +87,13 @@ void RangeImage::choose_rows(const Vec3 *points, Index count) {
   }
 }
 
-RangeImage::RangeImage(const Vec3 *points, Index count, const double *heights,
-                       const double origin[3], double clearance)
+RayGrid::RayGrid(const Vec3 *points, Index count, const double *heights, const double origin[3],
+                 double clearance)
     : origin_{origin[0], origin[1], origin[2]}, flat_(!heights), steepest_(-INFINITY) {
   choose_rows(points, count);
   starts_.resize(floors_.size() * COLUMNS + 2);
   struct Placed {
-    Ray ray;
+    StoredRay ray;
     int cell;
   };
   const std::unique_ptr<Placed[]> unsorted(new Placed[count]);
@@ -109,7 +109,7 @@ RangeImage::RangeImage(const Vec3 *points, Index count, const double *heights,
     }
     if (flat_) std::fill_n(z, size, 0);
     for (int i = 0; i < size; i++) {
-      const Ray ray = ray_along(x[i], y[i], z[i]);
+      const StoredRay ray = ray_along(x[i], y[i], z[i]);
       slopes[i] = ray.slope, bearings[i] = ray.bearing, ranges[i] = ray.range;
     }
     for (int i = 0; heights && i < size; i++) /* Points at or below the clearance are ground. */
@@ -129,12 +129,12 @@ RangeImage::RangeImage(const Vec3 *points, Index count, const double *heights,
   }
   std::partial_sum(starts_.begin(), starts_.end(), starts);
   rays_.resize(count + LANES);
-  Ray *rays = rays_.data();
+  StoredRay *rays = rays_.data();
   for (Index i = 0; i < count; i++) rays[starts[unsorted[i].cell + 1]++] = unsorted[i].ray;
   reach = greatest(farthest), steepest_ = greatest(steepest);
 }
 
-inline RangeImage::Columns RangeImage::columns_around(const Ray &target, float half_width) {
+inline RayGrid::ColumnRange RayGrid::columns_around(const StoredRay &target, float half_width) {
   const auto column = [](float bearing) {
     return index_of(bearing * (1 / COLUMN) + COLUMNS, 3 * COLUMNS) % COLUMNS;
   };
@@ -142,7 +142,7 @@ inline RangeImage::Columns RangeImage::columns_around(const Ray &target, float h
 }
 
 template <class Visit>
-inline void RangeImage::each_batch(int row, Columns columns, Visit visit) const {
+inline void RayGrid::each_batch(int row, ColumnRange columns, Visit visit) const {
   const int *starts = starts_.data() + row * COLUMNS;
   const auto run = [&](int begin, int end) {
     for (int i = begin; i < end; i += LANES) {
@@ -155,13 +155,13 @@ inline void RangeImage::each_batch(int row, Columns columns, Visit visit) const 
 }
 
 /* Return every `stride`-th ray, in the order of column and then of slope. */
-std::vector<Ray> RangeImage::sample(int stride) const {
+std::vector<StoredRay> RayGrid::sample(int stride) const {
   std::vector<int> before(COLUMNS + 1);
   for (size_t row = 0; row < floors_.size(); row++) {
     const int *__restrict starts = &starts_[row * COLUMNS];
     for (int k = 0; k <= COLUMNS; k++) before[k] += starts[k] - starts[0];
   }
-  std::vector<Ray> chosen, some;
+  std::vector<StoredRay> chosen, some;
   for (int rank = 0, k = 0; rank < before[COLUMNS]; rank += stride) {
     while (before[k + 1] <= rank) k++;
     const int *start = &starts_[k];
@@ -169,7 +169,7 @@ std::vector<Ray> RangeImage::sample(int stride) const {
     for (; left >= start[1] - start[0]; start += COLUMNS) left -= start[1] - start[0];
     some.assign(&rays_[start[0]], &rays_[start[1]]);
     std::nth_element(some.begin(), some.begin() + left, some.end(),
-                     [](const Ray &a, const Ray &b) { return a.slope < b.slope; });
+                     [](const StoredRay &a, const StoredRay &b) { return a.slope < b.slope; });
     chosen.push_back(some[left]);
   }
   return chosen;
@@ -177,7 +177,7 @@ std::vector<Ray> RangeImage::sample(int stride) const {
 
 /* Return the median angle between neighbouring rays, horizontally and vertically, or 0 if
  * unknown. */
-std::pair<double, double> RangeImage::spacing() const {
+std::pair<double, double> RayGrid::spacing() const {
   std::vector<float> sideways, upwards, bearings;
   const size_t count = rays_.size() - LANES, stride = count / SAMPLES + 1;
   constexpr size_t RUN = 4; /* rays over which a step is averaged, against noise in bearing */
@@ -188,8 +188,8 @@ std::pair<double, double> RangeImage::spacing() const {
     const float step = (bearings[i + RUN] - bearings[i]) / RUN;
     if (step > SAME_RAY && step < MAX_BEAM_GAP / 3) sideways.push_back(step);
   }
-  for (const Ray &ray : flat_ ? std::vector<Ray>() : sample(stride)) {
-    const Columns columns = columns_around(ray, MAX_BEAM_GAP / 3);
+  for (const StoredRay &ray : flat_ ? std::vector<StoredRay>() : sample(stride)) {
+    const ColumnRange columns = columns_around(ray, MAX_BEAM_GAP / 3);
     const float lowest = ray.slope - MAX_BEAM_GAP / 9, highest = ray.slope + MAX_BEAM_GAP;
     Floats beside = all(INFINITY), above = all(INFINITY);
     for (int row = row_of(lowest); row <= row_of(highest); row++) {
@@ -211,8 +211,8 @@ std::pair<double, double> RangeImage::spacing() const {
 
 /* A query mostly waits for memory, so the rays of a batch of queries are prefetched together. */
 template <class Visit>
-inline void RangeImage::each_query(const Vec3 *places, Index count, Rotation rotation,
-                                   Window window, Visit visit) const {
+inline void RayGrid::each_query(const Vec3 *places, Index count, Rotation rotation, Window window,
+                                Visit visit) const {
   const int top_row = floors_.size() - 1;
   const auto each_start = [&](const Query &query, auto use) {
     for (const int row : {std::max(query.row - 1, 0), query.row, std::min(query.row + 1, top_row)})
@@ -224,8 +224,8 @@ inline void RangeImage::each_query(const Vec3 *places, Index count, Rotation rot
     for (int k = 0; k < size; k++) {
       const double *place = places[first + k], sin = k % 2 ? rotation.sin : -rotation.sin;
       const double x = place[0] - origin_[0], y = place[1] - origin_[1];
-      const Ray target = ray_along(x * rotation.cos - y * sin, x * sin + y * rotation.cos,
-                                   flat_ ? 0 : place[2] - origin_[2]);
+      const StoredRay target = ray_along(x * rotation.cos - y * sin, x * sin + y * rotation.cos,
+                                         flat_ ? 0 : place[2] - origin_[2]);
       const float half_width =
           std::min(std::max(window.angle, window.lateral / target.range), PI / 8);
       queries[k] = {target, half_width, columns_around(target, half_width), row_of(target.slope)};
@@ -241,9 +241,9 @@ inline void RangeImage::each_query(const Vec3 *places, Index count, Rotation rot
 
 /* Return the slopes of the nearest rays below and above a target, or distant values if none is
  * near. */
-inline std::pair<float, float> RangeImage::nearest_beams(const Query &query) const {
-  const Ray target = query.target;
-  const Columns columns = query.columns;
+inline std::pair<float, float> RayGrid::nearest_beams(const Query &query) const {
+  const StoredRay target = query.target;
+  const ColumnRange columns = query.columns;
   Floats below = all(-INFINITY), above = all(INFINITY);
   const auto visit = [&](const RayBatch &rays) {
     below = greater(below, where(rays.used & (rays.slope < target.slope), rays.slope, -INFINITY));
@@ -262,8 +262,8 @@ inline std::pair<float, float> RangeImage::nearest_beams(const Query &query) con
 
 /* A return within `margin` of the place's range occupies it. To prove it free, a ray must pass no
  * more than `slack` above it, or twice that below it. */
-inline Visibility RangeImage::visibility_of(const Query &query, float margin, float slack) const {
-  const Ray target = query.target;
+inline Visibility RayGrid::visibility_of(const Query &query, float margin, float slack) const {
+  const StoredRay target = query.target;
   if (!(target.range < reach + margin)) return UNSEEN;
   if (half_view < PI && std::fabs(std::remainder(target.bearing - facing, 2 * PI)) > half_view)
     return UNSEEN;
@@ -297,8 +297,8 @@ inline Visibility RangeImage::visibility_of(const Query &query, float margin, fl
   return any(blocked) ? UNSEEN : any(passed_close) ? FREE : any(passed) ? UNSEEN : NO_RETURN;
 }
 
-void RangeImage::visibility(const Vec3 *places, Index count, Rotation rotation, Window window,
-                            float margin, float slack, Visibility *out) const {
+void RayGrid::visibility(const Vec3 *places, Index count, Rotation rotation, Window window,
+                         float margin, float slack, Visibility *out) const {
   each_query(places, count, rotation, window,
              [&](Index i, const Query &query) { out[i] = visibility_of(query, margin, slack); });
 }
@@ -306,9 +306,9 @@ void RangeImage::visibility(const Vec3 *places, Index count, Rotation rotation, 
 /* Bound from below and above how far an object rises over a place, in levels of `rise` metres.
  * `step` is the angle between beams. The search may stop once the object is taller than
  * `ceiling`. */
-inline void RangeImage::height_bounds_of(const Query &query, double ceiling, float margin,
-                                         double rise, double step, double top[2]) const {
-  const Ray target = query.target;
+inline void RayGrid::height_bounds_of(const Query &query, double ceiling, float margin, double rise,
+                                      double step, double top[2]) const {
+  const StoredRay target = query.target;
   const float lowest = target.slope + 3 * SAME_RAY, levels = target.range / rise;
   /* Each outcome has a mask with one bit for each level, set if a ray there had that outcome. */
   enum { HIT = 1, PASSED, BLOCKED, OUTCOMES };
@@ -348,9 +348,8 @@ inline void RangeImage::height_bounds_of(const Query &query, double ceiling, flo
   if (sky) top[1] = std::min(top[1], top[0] + 2 * step * target.range);
 }
 
-void RangeImage::height_bounds(const Vec3 *places, const double *ceiling, Index count,
-                               Window window, float margin, double rise, double step,
-                               Vec2 *tops) const {
+void RayGrid::height_bounds(const Vec3 *places, const double *ceiling, Index count, Window window,
+                            float margin, double rise, double step, Vec2 *tops) const {
   each_query(places, count, {}, window, [&](Index i, const Query &query) {
     height_bounds_of(query, ceiling[i], margin, rise, step, tops[i]);
   });

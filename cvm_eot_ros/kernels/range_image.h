@@ -12,7 +12,7 @@
 /* UNSEEN: occluded or out of view. FREE: the rays went past. NO_RETURN: no ray there came back. */
 enum Visibility : int8_t { UNSEEN, OCCUPIED, FREE, NO_RETURN, VISIBILITIES };
 
-struct Ray {
+struct StoredRay {
   float slope, bearing, range; /* The range is horizontal, and the slope is the rise over it. */
 };
 
@@ -26,13 +26,13 @@ struct Rotation {
   double cos = 1, sin = 0;
 };
 
-class RangeImage {
+class RayGrid {
  public:
   /* Without `heights` above the ground the image is flat: it has one row, and z is ignored. */
-  RangeImage(const Vec3 *points, Index count, const double *heights, const double origin[3],
-             double clearance);
-  RangeImage() = default;
-  void fields(Archive &archive) {
+  RayGrid(const Vec3 *points, Index count, const double *heights, const double origin[3],
+          double clearance);
+  RayGrid() = default;
+  void fields(ByteArchive &archive) {
     archive(reach, facing, half_view, origin_, flat_, steepest_, rays_, starts_, rows_, floors_);
   }
 
@@ -45,20 +45,20 @@ class RangeImage {
   double reach = 0, facing = 0, half_view = PI;
 
  private:
-  struct Columns {
+  struct ColumnRange {
     int first, last;
   };
   struct Query {
-    Ray target;
+    StoredRay target;
     float half_width;
-    Columns columns;
+    ColumnRange columns;
     int row;
   };
   void choose_rows(const Vec3 *points, Index count);
-  std::vector<Ray> sample(int stride) const;
+  std::vector<StoredRay> sample(int stride) const;
   int row_of(float slope) const;
-  static Columns columns_around(const Ray &target, float half_width);
-  template <class Visit> void each_batch(int row, Columns columns, Visit visit) const;
+  static ColumnRange columns_around(const StoredRay &target, float half_width);
+  template <class Visit> void each_batch(int row, ColumnRange columns, Visit visit) const;
   template <class Visit>
   void each_query(const Vec3 *places, Index count, Rotation rotation, Window window,
                   Visit visit) const;
@@ -71,7 +71,7 @@ class RangeImage {
   bool flat_;
   float steepest_;
   /* The rays, from the lowest row up and by column within a row. Ground returns have range < 0. */
-  std::vector<Ray> rays_;
+  std::vector<StoredRay> rays_;
   std::vector<int> starts_;   /* the first ray of each cell */
   std::vector<uint8_t> rows_; /* the row of each thin band of slopes */
   std::vector<float> floors_; /* No ray of a row, or of a higher one, has a lower slope. */

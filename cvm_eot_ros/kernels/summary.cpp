@@ -20,7 +20,7 @@ void fill_outline(const double *points, Index stride, const Index chosen[OUTLINE
   for (; k < OUTLINE && chosen[k] >= 0; k++)
     for (int axis = 0; axis < 2; axis++)
       cluster.outline[k][axis] = points[chosen[k] * stride + axis] - cluster.moments.mean[axis];
-  cluster.kept = k;
+  cluster.outline_size = k;
 }
 
 /* Find each position's covariance: a fixed one, plus standard deviations in range and bearing. */
@@ -41,7 +41,7 @@ Totals totals(const Record *clusters, Index count) {
   Totals all{};
   for (const Record *cluster = clusters; cluster < clusters + count; cluster++) {
     const Moments &m = cluster->moments;
-    for (int k = 0; k < OUTLINE && k < cluster->kept; k++)
+    for (int k = 0; k < OUTLINE && k < cluster->outline_size; k++)
       for (const double offset : cluster->outline[k])
         if (!(std::fabs(offset) <= all.widest_offset))
           all.widest_offset = std::isnan(offset) ? INFINITY : std::fabs(offset);
@@ -68,8 +68,10 @@ int faulty_column(const Record *clusters, Index count, const Row least, const Ro
     const double *row = reinterpret_cast<const double *>(cluster);
     for (int k = 0; k < COLUMNS; k++)
       if (!(row[k] >= least[k] && row[k] <= greatest[k])) return k;
-    if (cluster->kept > cluster->moments.count) return column_at(offsetof(Record, kept));
-    if (cluster->top[0] > cluster->top[1]) return column_at(offsetof(Record, top));
+    if (cluster->outline_size > cluster->moments.count)
+      return column_at(offsetof(Record, outline_size));
+    if (cluster->height_bounds[0] > cluster->height_bounds[1])
+      return column_at(offsetof(Record, height_bounds));
     const double *n = cluster->moments.noise, *s = cluster->moments.scatter;
     if (n[0] <= 0 || n[0] * n[2] <= n[1] * n[1]) return column_at(offsetof(Moments, noise));
     const double trace = s[0] + s[2] + 1;

@@ -11,9 +11,9 @@ namespace summary {
 /* Python's record of a cluster has the same fields in the same order, and documents them. */
 struct Record {
   Moments moments;
-  double kept, outline[OUTLINE][2], delays[OUTLINE], step, cut[2], veiled, attached, arrived,
-      familiar, settled, top[2], crest, upright, legs, ground, range_rates[OUTLINE], clutter, ghost,
-      steady;
+  double outline_size, outline[OUTLINE][2], delays[OUTLINE], ray_step, occluded_ends[2],
+      base_occluded, attached, newly_occupied, long_occupied, is_static, height_bounds[2], flat_top,
+      person_like, legs, ground, range_rates[OUTLINE], clutter, ghost, persistent;
 };
 constexpr int COLUMNS = sizeof(Record) / sizeof(double);
 using Row = double[COLUMNS];

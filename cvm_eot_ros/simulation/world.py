@@ -53,15 +53,15 @@ class World:
         """The last time at which an object exists."""
 
         # An object of a truth file takes the body that is named like its class, if there is one.
-        looks = [(item.body, item.class_name, item.height) for item in scene.objects]
+        appearances = [(item.body, item.class_name, item.height) for item in scene.objects]
         last_rows = {row.name: row for row in rows}
         for row in (last_rows[path.name] for path in followed):
             body = row.class_name if row.class_name in (scene.bodies or ()) else None
             height = row.height if row.height and row.height > 0 else Solid.height
-            looks.append((body, row.class_name or UNKNOWN, height))
+            appearances.append((body, row.class_name or UNKNOWN, height))
         self._objects = []
         seen = Counter[str]()
-        for path, (body, class_name, height) in zip(paths, looks, strict=True):
+        for path, (body, class_name, height) in zip(paths, appearances, strict=True):
             seen[path.name] += 1  # A name that comes again is numbered: `ferry`, `ferry#2`.
             name = f"{path.name}#{seen[path.name]}" if seen[path.name] > 1 else path.name
             moving = bool(np.hypot(*(path.boxes - path.boxes[0]).T[:2]).max() > _MOVED)

@@ -61,12 +61,12 @@ template <class Row> Numbers new_rows(Index rows) {
 template <class Object> auto pickling() {
   return py::pickle(
       [](Object &object) {
-        Archive archive;
+        ByteArchive archive;
         object.fields(archive);
         return py::bytes(archive.bytes);
       },
       [](const py::bytes &state) {
-        Archive archive{std::string(state), true};
+        ByteArchive archive{std::string(state), true};
         Object object;
         object.fields(archive);
         return object;

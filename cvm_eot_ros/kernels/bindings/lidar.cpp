@@ -24,8 +24,8 @@ Grid grid_of(const Numbers &grid, const py::array &map) {
   return {{numbers[0], numbers[1]}, 1 / numbers[2], side_of(map)};
 }
 
-const Plane &plane_of(const Numbers &plane) {
-  return *reinterpret_cast<const Plane *>(rows_of<double>(plane, 5));
+const GroundPlane &plane_of(const Numbers &plane) {
+  return *reinterpret_cast<const GroundPlane *>(rows_of<double>(plane, 5));
 }
 
 /* Return the places at which each outline is tested for occlusion: its two ends, a place in front
@@ -58,7 +58,7 @@ py::tuple probe_points(const Numbers &points, const Indices &outlines, const Mas
 
 /* Add the `worth` of each place's visibility to its two votes, unless one already leads by
  * `lead`. */
-void vote(const RangeImage &image, Numbers &votes, const Numbers &places, const Numbers &worth,
+void vote(const RayGrid &image, Numbers &votes, const Numbers &places, const Numbers &worth,
           double lead, double angle, double lateral, double margin, double slack) {
   const auto *place = rows_of<Vec3>(places, count(votes));
   const auto *worth_of = rows_of<Vec2>(worth, VISIBILITIES);
@@ -174,21 +174,21 @@ void bind_lidar(py::module_ &m) {
       },
       py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg(), py::arg());
 
-  py::class_<RangeImage>(m, "RangeImage")
+  py::class_<RayGrid>(m, "RayGrid")
       .def(py::init([](const Numbers &points, const Numbers &heights, const Numbers &origin,
                        double clearance) {
         const bool flat = !heights.size();
         REQUIRE(flat || heights.size() == count(points));
-        return RangeImage(rows_of<Vec3>(points), count(points), flat ? nullptr : heights.data(),
-                          rows_of<double>(origin, 3), clearance);
+        return RayGrid(rows_of<Vec3>(points), count(points), flat ? nullptr : heights.data(),
+                       rows_of<double>(origin, 3), clearance);
       }))
-      .def(pickling<RangeImage>())
-      .def_readwrite("reach", &RangeImage::reach)
-      .def_readwrite("facing", &RangeImage::facing)
-      .def_readwrite("half_view", &RangeImage::half_view)
-      .def("spacing", &RangeImage::spacing)
+      .def(pickling<RayGrid>())
+      .def_readwrite("reach", &RayGrid::reach)
+      .def_readwrite("facing", &RayGrid::facing)
+      .def_readwrite("half_view", &RayGrid::half_view)
+      .def("spacing", &RayGrid::spacing)
       .def("visibility",
-           [](const RangeImage &image, const Numbers &places, double cos, double sin, double angle,
+           [](const RayGrid &image, const Numbers &places, double cos, double sin, double angle,
               double margin, double slack) {
              py::array_t<int8_t> seen(count(places));
              image.visibility(rows_of<Vec3>(places), count(places), {cos, sin}, {angle, 0}, margin,
@@ -197,9 +197,9 @@ void bind_lidar(py::module_ &m) {
            })
       .def("vote", vote, py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg(),
            py::arg(), py::arg(), py::arg())
-      .def("height_bounds", [](const RangeImage &image, const Numbers &places,
-                               const Numbers &heights, double angle, double lateral, double margin,
-                               double rise, double step, double most, double ceiling) {
+      .def("height_bounds", [](const RayGrid &image, const Numbers &places, const Numbers &heights,
+                               double angle, double lateral, double margin, double rise,
+                               double step, double most, double ceiling) {
         Numbers tops = new_rows<Vec2>(count(places));
         const auto *place = rows_of<Vec3>(places);
         const double *height = rows_of<double>(heights, count(places));

@@ -57,7 +57,7 @@ void bind_clustering(py::module_ &m) {
              clusters, moments.data(), steps.data(), chosen);
     Record *record = writable<Record>(records);
     for (Index k = 0; k < clusters; k++) {
-      record[k] = {}, record[k].moments = moments[k], record[k].step = steps[k];
+      record[k] = {}, record[k].moments = moments[k], record[k].ray_step = steps[k];
       summary::fill_outline(points.data(), width(points), chosen[k], record[k]);
     }
     return py::make_tuple(records, outlines);
@@ -134,22 +134,24 @@ void bind_packing(py::module_ &m) {
 }
 
 void bind_clutter_map(py::module_ &m) {
-  py::class_<ClutterMap>(m, "ClutterMap")
-      .def(py::init([](const Numbers &scales) { return ClutterMap(*rows_of<Scales>(scales, 1)); }))
-      .def(pickling<ClutterMap>())
-      .def("add", [](ClutterMap &map, double time, const Numbers &origin, const Numbers &clusters) {
-        REQUIRE(origin.size() >= 2);
-        Numbers estimates = new_rows<ClutterEstimate>(count(clusters)),
-                chances(Index{ClutterMap::RINGS});
-        const Record *records = rows_of<Record>(clusters);
-        std::vector<Moments> moments(count(clusters));
-        for (Index i = 0; i < count(clusters); i++) moments[i] = records[i].moments;
-        map.add(time, origin.data(), moments.data(), count(clusters),
-                writable<ClutterEstimate>(estimates));
-        for (int k = 0; k < ClutterMap::RINGS; k++)
-          chances.mutable_data()[k] = map.detection_probability(k);
-        return py::make_tuple(estimates, chances);
-      });
+  py::class_<ClutterTracker>(m, "ClutterTracker")
+      .def(py::init(
+          [](const Numbers &scales) { return ClutterTracker(*rows_of<Scales>(scales, 1)); }))
+      .def(pickling<ClutterTracker>())
+      .def("add",
+           [](ClutterTracker &map, double time, const Numbers &origin, const Numbers &clusters) {
+             REQUIRE(origin.size() >= 2);
+             Numbers estimates = new_rows<ClutterEstimate>(count(clusters)),
+                     chances(Index{ClutterTracker::RINGS});
+             const Record *records = rows_of<Record>(clusters);
+             std::vector<Moments> moments(count(clusters));
+             for (Index i = 0; i < count(clusters); i++) moments[i] = records[i].moments;
+             map.add(time, origin.data(), moments.data(), count(clusters),
+                     writable<ClutterEstimate>(estimates));
+             for (int k = 0; k < ClutterTracker::RINGS; k++)
+               chances.mutable_data()[k] = map.detection_probability(k);
+             return py::make_tuple(estimates, chances);
+           });
 }
 
 }  // namespace

@@ -60,36 +60,36 @@ template <class Visit> void each_gaussian(Belief *belief, Visit visit) {
 }
 
 /* The columns of a cluster's record from which its echoes are made. */
-struct Columns {
-  double kept, outline, range_rates, clutter, ghost, steady;
+struct ReturnColumns {
+  double outline_size, outline, range_rates, clutter, ghost, persistent;
 };
 
-Numbers echoes_of(const Numbers &clusters, const Columns &at, double least_clutter) {
+Numbers echoes_of(const Numbers &clusters, const ReturnColumns &at, double least_clutter) {
   const Index stride = width(clusters);
-  for (const double last : {at.kept, at.outline + 2 * OUTLINE - 1, at.range_rates + OUTLINE - 1,
-                            at.clutter, at.ghost, at.steady})
+  for (const double last : {at.outline_size, at.outline + 2 * OUTLINE - 1,
+                            at.range_rates + OUTLINE - 1, at.clutter, at.ghost, at.persistent})
     REQUIRE(last < stride);
   auto value = [&](Index cluster, double column) {
     return clusters.data()[cluster * stride + Index(column)];
   };
   Index total = 0;
   for (Index c = 0; c < count(clusters); c++) {
-    REQUIRE(value(c, at.kept) >= 0 && value(c, at.kept) <= OUTLINE);
-    total += std::ceil(value(c, at.kept));
+    REQUIRE(value(c, at.outline_size) >= 0 && value(c, at.outline_size) <= OUTLINE);
+    total += std::ceil(value(c, at.outline_size));
   }
   Numbers echoes = new_rows<Echo>(total);
   Echo *echo = writable<Echo>(echoes);
   for (Index c = 0; c < count(clusters); c++) {
     const Moments &whole = *reinterpret_cast<const Moments *>(clusters.data() + c * stride);
-    for (int k = 0; k < value(c, at.kept); k++)
-      *echo++ = {{whole.count / value(c, at.kept),
+    for (int k = 0; k < value(c, at.outline_size); k++)
+      *echo++ = {{whole.count / value(c, at.outline_size),
                   {whole.mean[0] + value(c, at.outline + 2 * k),
                    whole.mean[1] + value(c, at.outline + 2 * k + 1)},
                   {},
                   {whole.noise[0], whole.noise[1], whole.noise[2]}},
                  std::max(value(c, at.clutter), least_clutter),
                  value(c, at.ghost),
-                 value(c, at.steady),
+                 value(c, at.persistent),
                  value(c, at.range_rates + k),
                  double(c)};
   }
@@ -208,7 +208,7 @@ void bind_tracks(py::module_ &m) {
         });
 
   m.def("radar_returns", [](const Numbers &clusters, py::handle columns, double least_clutter) {
-    return echoes_of(clusters, record_of<Columns>(columns), least_clutter);
+    return echoes_of(clusters, record_of<ReturnColumns>(columns), least_clutter);
   });
   m.def("associate", associate_echoes);
   m.def("update_volume", [](py::handle data, py::handle modes, py::handle limits,

@@ -52,7 +52,7 @@ class RangeImage:
         """
         self.flat = heights is None
         self.origin = origin
-        self._rays = _kernels.RangeImage(
+        self._rays = _kernels.RayGrid(
             points, np.empty(0) if heights is None else heights, origin, clearance
         )
         self._rays.facing, self._rays.half_view = yaw, sensor.field_of_view / 2

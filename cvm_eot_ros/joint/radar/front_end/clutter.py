@@ -42,7 +42,7 @@ class ClutterMap:
     def __init__(self, sensor: Sensor, joint: Joint) -> None:
         sizes = joint.usual_size[0], joint.length[1]
         scales = *sizes, joint.max_speed, joint.max_acceleration, joint.coast, sensor.field_of_view
-        self._map = _kernels.ClutterMap(np.array([scales], dtype=np.float64))
+        self._map = _kernels.ClutterTracker(np.array([scales], dtype=np.float64))
         self._scans = 0
         self.resolving = 0.0
         """As `SensorProfile` explains it."""
