@@ -12,6 +12,7 @@ class Times:
     """Durations in seconds."""
 
     def __init__(self, joint: Joint) -> None:
+        self._joint = joint
         self.coast = coast = float(joint.coast)  # A track is published this long after a detection.
         self.refresh = 2 * coast  # A fixed lidar sends each unchanged cluster this often.
         # A static track is published through two refreshes, so one lost message does not hide it.
@@ -35,11 +36,15 @@ class Times:
         self.ego_velocity_window = 0.6 * coast  # Consecutive poses jitter too much for a velocity.
         self.longest_pose_gap = 4 * coast  # Poses further apart than this give no velocity.
 
+    def __reduce__(self) -> tuple[object, ...]:  # A compiled class cannot be pickled without this.
+        return Times, (self._joint,)
+
 
 class Distances:
     """Distances in metres."""
 
     def __init__(self, joint: Joint) -> None:
+        self._joint = joint
         self.gap = gap = float(joint.cluster_gap)  # This is the scale of clustering.
         self.voxel = 0.25 * gap  # A lidar's points are clustered in voxels of this width.
         self.near_link = 0.6 * gap  # Voxels next to the sensor join one cluster within this.
@@ -65,3 +70,6 @@ class Distances:
         self.knee = 0.2 * ceiling  # The base of an object is looked for at this height.
         self.waist = 0.4 * ceiling  # The bulk of an object is looked for at this height.
         self.overhang = 0.55 * ceiling  # What starts above this and rises far is a tree's crown.
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Distances, (self._joint,)

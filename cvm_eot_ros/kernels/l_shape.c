@@ -14,7 +14,7 @@ static inline double near_face(double low, double high) {
 ALSO_AVX2 void l_shape_misfits(const Vec2 *points, Index count, double yaw, double tolerance,
                                double limit, const double trials[2][TRIALS],
                                double misfits[TRIALS]) {
-  enum { FACTORS = 32 }; /* The terms of so many points share one logarithm. */
+  enum { FACTORS = 32 }; /* The terms of this many points share one logarithm. */
   const double c0 = cos(yaw), s0 = sin(yaw), scale = 1 / tolerance, max_squared = limit * limit;
   double c[TRIALS], s[TRIALS], low[2][TRIALS], high[2][TRIALS], product[TRIALS];
   for (int k = 0; k < TRIALS; k++) {

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from cvm_eot_ros.joint.tracks.table import TrackTable
 
 _LOCKSTEP_FACTOR = 3  # A replay waits this much longer, so that a busy machine changes no result.
-_LOSSLESS_BACKLOG = 1000  # So many scans may wait in a replay, or from a `reliable` sensor.
+_LOSSLESS_BACKLOG = 1000  # This many scans may wait in a replay, or from a `reliable` sensor.
 # This is called after every scan time, with `joint`'s whole table or another filter's tracks.
 Watcher = Callable[[float, "TrackTable | tuple[Track, ...]"], None]
 

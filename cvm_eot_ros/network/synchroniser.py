@@ -25,7 +25,7 @@ class WaitPolicy(NamedTuple):
     deadline: float  # s: the longest wait for a scan or a neighbour
     slack: float  # s: how far the stamps of working nodes may differ, besides their periods
     window: float  # s: scans this close together count as simultaneous
-    backlog: int  # At most so many scans of one sensor may wait.
+    backlog: int  # At most this many scans of one sensor may wait.
 
 
 @dataclass

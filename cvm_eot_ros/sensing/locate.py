@@ -160,10 +160,10 @@ class Locator:
     def _fall_back_to_root(self, frame: str) -> None:
         """Make the root of the sensor's TF tree the world frame, as nothing leads to `map`."""
         context, tree = self.context, self.context.tree
-        if not (anchor := self.source.anchor(frame)):
+        if not (tf_frame := self.source.tf_frame(frame)):
             return
         self._may_change_world = False
-        if (root := tree.root(anchor)) == tree.root(context.world):
+        if (root := tree.root(tf_frame)) == tree.root(context.world):
             return
         wanted, context.world = context.world, tree.upright_root(root)
         if self.source.inputs or is_ground(root):

@@ -1,8 +1,8 @@
 """The protocol of everything that takes a tracker's output: files, topics, the view, and so on.
 
 To add an output, subclass `Sink` in a new file here, and override the methods that it needs. Then
-add it to the list in `cli/outputs.py` for `track` and `run`, or in `ros/sinks.py` for a node, and
-to the contract test, `test/sinks/test_sink_contract.py`.
+add it to the `SinkGroup` in `cli/outputs.py` for `track` and `run`, or to `ros/sinks.py` for a
+node, and to the contract test, `test/sinks/test_sink_contract.py`.
 """
 
 from collections.abc import Mapping

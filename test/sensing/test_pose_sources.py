@@ -136,10 +136,10 @@ def test_a_sweep_is_deskewed_just_if_the_source_says_that_it_moves(case):
 
 
 @each_source
-def test_the_anchor_reaches_the_world_and_the_inputs_name_their_keys(case):
+def test_the_tf_frame_reaches_the_world_and_the_inputs_name_their_keys(case):
     source, context, _ = case()
-    anchor = source.anchor("lidar")
-    assert anchor is None or context.tree.root(anchor) == context.world
+    tf_frame = source.tf_frame("lidar")
+    assert tf_frame is None or context.tree.root(tf_frame) == context.world
     for item in source.inputs:
         assert getattr(context.sensor, item.key) == item.configured
         assert item.topic == f"/lidar/{item.configured}" and item.types

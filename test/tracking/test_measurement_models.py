@@ -6,15 +6,16 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scenes import body, follow, scans_of, scene, states
 
 import cvm_eot_ros
-from cvm_eot_ros import Tracker
+from cvm_eot_ros import InputError, Tracker
 from cvm_eot_ros.joint.central import CentralTracker
-from cvm_eot_ros.joint.models import measurement_model, summariser_for
+from cvm_eot_ros.joint.models import MeasurementModel, measurement_model, summariser_for
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.packing import rounded
 from cvm_eot_ros.joint.summaries.summary import check_clusters
@@ -126,6 +127,23 @@ def test_nodes_of_different_models_hold_the_same_one_track(name):
     last = [report.tracks for report in reports if report.time == reports[-1].time]
     assert [len(tracks) for tracks in last] == [1, 1, 1]
     assert len({(track.id, track.state.tobytes()) for (track,) in last}) == 1
+
+
+@pytest.mark.parametrize("content", [{}, {"MODEL": type(measurement_model("volume"))}])
+def test_a_file_without_a_model_is_refused_by_name(monkeypatch, content):
+    module = SimpleNamespace(__file__="mine.py", **content)
+    monkeypatch.setitem(sys.modules, "cvm_eot_ros.joint.models.mine", module)
+    with pytest.raises(InputError, match=r"mine\.py must set MODEL to an instance"):
+        measurement_model("mine")
+
+
+def test_a_model_that_lacks_a_method_cannot_be_made():
+    class Incomplete(MeasurementModel):
+        def update(self, targets, clusters, scan, params):
+            return None
+
+    with pytest.raises(TypeError, match="detection_probability"):
+        Incomplete()
 
 
 def test_a_new_model_is_one_file(tmp_path):

@@ -63,7 +63,7 @@ def test_a_short_sighted_sensor_learns_its_reach_and_does_not_vote_beyond_it():
     near = plots(lambda t: [(-60, t)], 100, "sensor_1", period=0.5, phase=0.1)
     scan = ScanContext(summaries(near)[-1], 0)
     within, beyond = (
-        scan.chance_at(
+        scan.learnt_detection_probability(
             InitialGaussian([x, y, *[1.0] * 6], [1.0] * 8).belief(), PLOTS.joint.usual_size[0]
         )
         for x, y in [(-60.0, 40.0), (600.0, 0.0)]

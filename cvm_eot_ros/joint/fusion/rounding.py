@@ -9,7 +9,7 @@ from cvm_eot_ros.geometry import Array, Mask
 from cvm_eot_ros.wire import inflate, to_values
 
 PRECISION = 2.0**-13  # This is the largest relative error of a number cut to three bytes.
-_DROPPED = np.uint64(40)  # So many bits of the mantissa are dropped.
+_DROPPED = np.uint64(40)  # This many bits of the mantissa are dropped.
 
 
 def deflate_rows(rows: Array, exact: Mask) -> Array:

@@ -6,10 +6,12 @@ docs/centroid_model.py is a small example, and test/tracking/test_measurement_mo
 contract that every model must keep.
 """
 
+from abc import abstractmethod
 from functools import cache
 from importlib import import_module
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
+from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.joint.parameters import Parameters
 from cvm_eot_ros.joint.summaries.summariser import Summariser
 from cvm_eot_ros.joint.summaries.summary import Clusters
@@ -20,6 +22,7 @@ from cvm_eot_ros.joint.tracks.target import Target
 from cvm_eot_ros.settings.network import Network
 
 
+@runtime_checkable
 class MeasurementModel(Protocol):
     """How a sensor's scans are summarised, and what a summary says about the tracks.
 
@@ -31,6 +34,7 @@ class MeasurementModel(Protocol):
     summariser: type[Summariser]
     """The front end, which reduces each scan to a summary."""
 
+    @abstractmethod
     def update(
         self, targets: list[Target], clusters: Clusters, scan: ScanContext, params: Parameters
     ) -> ScanUpdate:
@@ -40,8 +44,12 @@ class MeasurementModel(Protocol):
         each with its likelihood ratio, and a birth for each object that no track explains.
         """
 
+    @abstractmethod
     def detection_probability(self, track: TrackInScan) -> float:
-        """Return the probability, below 1, that the scan would detect a track that it missed."""
+        """Return the probability, below 1, that the scan would detect a track that it missed.
+
+        A scan without any cluster is ignored, so it counts as no miss.
+        """
 
     def motion_evidence(self, track: TrackInScan) -> float:
         """Return the log-likelihood ratio of "has moved" to "has always stood" for a detection."""
@@ -55,7 +63,13 @@ class MeasurementModel(Protocol):
 @cache
 def measurement_model(name: str) -> MeasurementModel:
     """Return the model in the file of this name."""
-    model: MeasurementModel = import_module(f"{__name__}.{name}").MODEL
+    module = import_module(f"{__name__}.{name}")
+    model = getattr(module, "MODEL", None)
+    if isinstance(model, type) or not isinstance(model, MeasurementModel):
+        raise InputError(
+            f"{module.__file__} must set MODEL to an instance of a MeasurementModel, which has a "
+            "`summariser` class"
+        )
     return model
 
 

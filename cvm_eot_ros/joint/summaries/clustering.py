@@ -19,8 +19,8 @@ class ClusterTotals(NamedTuple):
 
     widest: float  # m: the largest offset in an outline
     most: float  # The largest cluster has this many points.
-    freedom: float  # These two are the sums that a `NoiseCheck` takes.
-    spread: float
+    freedom: float  # This sums the degrees of freedom, which are one less than the points.
+    spread: float  # This sums the scatters, each in units of its noise, for a `NoiseCheck`.
 
 
 def bin_points(points: Array, anchor: Array, size: float) -> tuple[Indices, Indices]:

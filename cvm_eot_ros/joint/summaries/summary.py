@@ -35,7 +35,8 @@ class Moments(Records):
 class Clusters(Moments):
     """The clusters of a scan. Unused fields are zero, and cost next to nothing to send.
 
-    The kernels mirror this layout.
+    A measurement model may put any points of its own into the outline, such as a box's corners. A
+    new field changes the protocol, and the kernels mirror this layout.
     """
 
     outline_size = Field()

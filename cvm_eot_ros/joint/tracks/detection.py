@@ -11,6 +11,7 @@ class Detection:
 
     `count` is the number of points on the object. `log_likelihood_ratio` says how much likelier
     those are to come from the track than from clutter, which is the evidence for its existence.
+    About 4 in each scan confirms a track in three scans; existence.py has the thresholds.
     """
 
     def __init__(self, count: float = 0.0, log_likelihood_ratio: float = 0.0) -> None:
@@ -26,7 +27,9 @@ class Detection:
         self.greatest_width = ANY_SIZE
         self.greatest_height = 0.0
 
-        self.has_box = False  # The edges of its box were measured, as the next four describe.
+        # Set this if the edges of a box were measured. The track is then published as a rectangle,
+        # with zero velocity until it has moved, keeps its axes, and is kept through an occlusion.
+        self.has_box = False
         self.edge_support = 0.0  # The edges bear out the predicted box this far, from 0 to 1.
         self.end_mismatch = False  # An edge lies far from where it was predicted.
         self.face_mismatch = False  # That edge is a whole face, and not just the end of one.

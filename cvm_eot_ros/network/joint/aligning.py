@@ -22,7 +22,7 @@ from cvm_eot_ros.network.messages import Message
 from cvm_eot_ros.settings.network import Network
 
 _RESEND_BATCHES = 10  # A status is sent again after this many batches, in case it was lost.
-_MAX_WAITING = 1000  # At most so many own summaries wait for their scan times to be closed.
+_MAX_WAITING = 1000  # At most this many own summaries wait for their scan times to be closed.
 _COUNTS = {"corrected": "corrections", "knocked": "knocks", "kept_out": "times_kept_out"}
 _SIZES = "x", "y", "z", "yaw", "tilt", "clock"
 

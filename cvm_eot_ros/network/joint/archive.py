@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from cvm_eot_ros.network.joint.blocks import NO_PREVIOUS, Block
 from cvm_eot_ros.network.joint.replay import LEAST_KEPT
 
-_MOST_STORED = 2048  # At most so many summaries of each sensor are kept.
-_MOST_REQUESTS = 4  # If so many requests have not filled a gap, no neighbour can.
+_MOST_STORED = 2048  # At most this many summaries of each sensor are kept.
+_MOST_REQUESTS = 4  # If this many requests have not filled a gap, no neighbour can.
 
 
 @dataclass

@@ -17,7 +17,7 @@ from cvm_eot_ros.network.messages import Kind, Message
 MOST_BUNDLED = 256  # One message holds at most this many summaries.
 _LABEL = 3  # A fragment begins with its summary's sensor and stamp, and its own number.
 _MOST_FRAGMENTS = 1024  # A summary that needs more fragments (2.6 MB) is sent whole.
-_MOST_OPEN = 64  # At most so many incomplete summaries are kept.
+_MOST_OPEN = 64  # At most this many incomplete summaries are kept.
 
 
 def to_messages(blocks: Iterable[Block]) -> Iterator[Message]:

@@ -12,10 +12,10 @@ from cvm_eot_ros.joint.summaries.summary import ScanSummary
 from cvm_eot_ros.joint.tracker import JointTracker
 from cvm_eot_ros.joint.tracks.table import TrackTable
 
-# So many scan times are kept however old they are, because what slow sensors saw during an outage
+# This many scan times are kept however old they are, because what slow sensors saw during an outage
 # is still useful after it.
 LEAST_KEPT = 32
-_MOST_KEPT = 512  # At most so many scan times are kept before the present, and so many after it.
+_MOST_KEPT = 512  # At most this many scan times are kept before the present, and so many after it.
 
 
 @dataclass

@@ -12,7 +12,7 @@ from cvm_eot_ros.joint.tracks.table import TrackTable
 from cvm_eot_ros.network.joint.blocks import Block, BlockHeader, unpack
 from cvm_eot_ros.settings.network import Network
 
-_CACHED = 32  # So many recent results are kept, which covers nodes that lag a little.
+_CACHED = 32  # This many recent results are kept, which covers nodes that lag a little.
 
 
 def _unpacked(head: BlockHeader, values: bytes, sensor: str) -> ScanSummary:

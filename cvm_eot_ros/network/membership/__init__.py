@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 class SensorDescription(NamedTuple):
     """What a sensor tells its neighbours of itself, besides what each of its summaries says."""
 
-    reach: dict[str, int]  # These are the sensors that it fuses, with the number of links to each.
+    reach: dict[str, int]  # It uses the scans of these sensors, which are this many links away.
     references: list[str]  # Its alignment takes the poses of these sensors to be right.
 
 

@@ -13,7 +13,7 @@ from cvm_eot_ros.network.messages import Kind, Message, sensor_ids
 
 Position = tuple[int, int]  # This is a scan's number and a round within it.
 
-_MOST_KEPT = 1024  # So many messages of this node, and of each neighbour, are kept.
+_MOST_KEPT = 1024  # This many messages of this node, and of each neighbour, are kept.
 _MOST_RESENT = 8  # A request is answered with at most this many rounds.
 
 

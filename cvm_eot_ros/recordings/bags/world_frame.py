@@ -39,31 +39,33 @@ def choose_world(
         for topic in (item.topic for item in source.inputs if item.topic in preview.samples):
             with suppress(InputError):
                 source.add(topic, preview.samples[topic], 0.0)
-    found = {name: source.anchor(frames[name]) for name, source in sources.items()}
-    anchors = {name: anchor for name, anchor in found.items() if anchor}
+    found = {name: source.tf_frame(frames[name]) for name, source in sources.items()}
+    tf_frames = {name: tf_frame for name, tf_frame in found.items() if tf_frame}
     # If one sensor is placed without TF, a frame that TF does not know cannot be the world's.
     without_tf = None in found.values()
-    roots = Counter(tree.root(a) for a in anchors.values() if not without_tf or tree.knows(a))
+    roots = Counter(tree.root(a) for a in tf_frames.values() if not without_tf or tree.knows(a))
     world = network.world
     if network.frame is None:
         world = tree.upright_root(roots.most_common(1)[0][0] if roots else world)
-    for name, anchor in anchors.items():
-        if not preview.joins(anchor, world):
+    for name, tf_frame in tf_frames.items():
+        if not preview.joins(tf_frame, world):
             hint = f" (the bag has {', '.join(poses)})" if poses else ""
             raise InputError(
-                f"{bag.path}: no transform leads from {name}'s frame {anchor!r} to the world frame "
-                f"{world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a network "
-                "file, or choose the sensors with --topic"
+                f"{bag.path}: no transform leads from {name}'s frame {tf_frame!r} to the world "
+                f"frame {world!r}. Give the sensor a `position` or a `pose_topic`{hint} in a "
+                "network file, or choose the sensors with --topic"
             )
     configured = network.frame is not None or without_tf or any(s.inputs for s in sources.values())
-    rigid = all(map(tree.is_rigid, anchors.values()))
+    rigid = all(map(tree.is_rigid, tf_frames.values()))
     on_platform = not is_ground(world) and (world.rpartition("/")[2] in PLATFORM_FRAMES or rigid)
     if on_platform and not configured:
-        name, anchor = next(iter(anchors.items()))
+        name, tf_frame = next(iter(tf_frames.items()))
         best = find_pose_topic(bag, network.scan_topic(name), poses, tree) if poses else None
-        warn(f"{unplaced_warning(name, anchor, world)}. {_advice(poses, best)}")
+        warn(f"{unplaced_warning(name, tf_frame, world)}. {_advice(poses, best)}")
         poses.sort(key=lambda topic: topic != best)
-    moving = {frame for anchor in anchors.values() for frame in tree.moving_between(world, anchor)}
+    moving = {
+        frame for tf_frame in tf_frames.values() for frame in tree.moving_between(world, tf_frame)
+    }
     return WorldFrame(world, poses, moving)
 
 

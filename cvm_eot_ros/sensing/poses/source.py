@@ -83,7 +83,7 @@ class PoseSource(Protocol):
         """Take a message of `inputs` with its corrected stamp. Raise `InputError` to refuse it."""
         return None
 
-    def anchor(self, frame: str) -> str | None:
+    def tf_frame(self, frame: str) -> str | None:
         """Return the frame from which TF must lead to the world, for scans in `frame`.
 
         It is None if the source needs no TF, and empty if the source cannot name it yet.
@@ -95,7 +95,7 @@ class PoseSource(Protocol):
         return False
 
     def pose(self, raw: RawScan, delay: float = 0.0, *, nearest: bool = False) -> SensorPose | None:
-        """Return the pose at `delay` seconds after the scan's time, or raise `NoPose`.
+        """Return the pose at `delay` seconds after the scan's time, or raise `history.NoPose`.
 
         Poses are never extrapolated, but `nearest` accepts the closest known one. The result is
         None if the points are in the world frame already and nothing says where the sensor was.

@@ -12,7 +12,7 @@ class TfPose(PoseSource):
     def __init__(self, context: PoseContext) -> None:
         self._context = context
 
-    def anchor(self, frame: str) -> str:
+    def tf_frame(self, frame: str) -> str:
         """Return the scan's own frame."""
         return frame
 

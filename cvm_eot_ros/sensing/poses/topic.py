@@ -37,7 +37,7 @@ class TopicPose(PoseSource):
             cure = "Tracks may break: use a continuous pose, such as odometry, as `pose_topic`"
             self._context.warn(f"the pose on {topic} jumps {jump}. {cure}", "jump")
 
-    def anchor(self, frame: str) -> str:
+    def tf_frame(self, frame: str) -> str:
         """Return the frame that the poses are in."""
         return self._parent
 
