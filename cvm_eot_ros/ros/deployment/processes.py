@@ -86,7 +86,8 @@ class Children(AbstractContextManager["Children"]):
         }
 
     def __exit__(self, *_: object) -> None:
-        self.terminate()
+        for child in self._running.values():
+            child.terminate()
         end = time.monotonic() + _SHUTDOWN_TIMEOUT
         for child in self._running.values():
             try:
@@ -94,11 +95,6 @@ class Children(AbstractContextManager["Children"]):
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
-
-    def terminate(self) -> None:
-        """Ask all children to end, without waiting for them."""
-        for child in self._running.values():
-            child.terminate()
 
     def newly_ended(self) -> set[str]:
         """Return the children that have ended since the last call, and warn of each."""

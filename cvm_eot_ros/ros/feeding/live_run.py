@@ -46,6 +46,8 @@ class LiveRun(ExitStack):
         with ExitStack() as stack:
             self.domain = stack.enter_context(private_domain())
             self.children = stack.enter_context(Children(plan, _QUIET))
+            # The session must close before the nodes are asked to end. The Fast DDS in ROS's
+            # wheels can hang if a process leaves the graph while it hears of another one leaving.
             self._session = stack.enter_context(open_session(stop, ["--ros-args", *_QUIET]))
             self.push(stack.pop_all())
 
@@ -89,5 +91,4 @@ class LiveRun(ExitStack):
             feeder.await_last_diagnostics()
         except TimeoutError as error:
             failure = error
-        self.children.terminate()
         return feeder.health, failure
