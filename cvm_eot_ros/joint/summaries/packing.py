@@ -8,7 +8,6 @@ byte says how many bytes each number takes. The loops are in the kernels.
 
 import math
 import zlib
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,7 +86,8 @@ def rounded(summary: ScanSummary) -> ScanSummary:
     step = step_of(clusters)
     numbers = _kernels.quantise(clusters.rows, _PRECISION[contours], step, origin)
     clusters = _restored(numbers, count, origin, step, contours)
-    return replace(summary, clusters=clusters, profile=rounded_profile(summary.profile))
+    head = summary.time, summary.sensor, origin, summary.model, contours
+    return ScanSummary(*head, clusters, summary.coverage, rounded_profile(summary.profile))
 
 
 def _restored(

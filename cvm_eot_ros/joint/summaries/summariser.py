@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -58,18 +57,18 @@ class Summariser(ABC):
         sensor, points = self.sensor, np.ascontiguousarray(scan.points, dtype=np.float64)
         if not len(points):
             # Nothing is learnt from it, since it may stand for a sensor that did not scan at all.
-            return self.summary_of(scan, np.zeros(2), Clusters.zeros(0))
+            head = scan.time, self.name, np.zeros(2), sensor.returns, self.has_contours
+            return ScanSummary(*head, Clusters.zeros(0))
         known = sensor.position if scan.origin is None else scan.origin
         origin = None if known is None else np.array(known, dtype=np.float64)
         yaw = sensor.yaw if scan.yaw is None else scan.yaw
-        scan = replace(scan, points=points, origin=origin, yaw=yaw)
+        scan = Scan(scan.time, scan.sensor, points, origin, yaw, scan.times, scan.doppler)
         return self.reduce(scan, points[0, :2].copy() if origin is None else origin)
 
     def summary_of(self, scan: Scan, origin: Array, clusters: Clusters) -> ScanSummary:
         """Return a summary of some clusters, with their noise, and no more than may be sent."""
         limit = self.params.joint.max_clusters
-        if len(clusters):
-            clusters.noise = self._noise.at(scan.origin, clusters.mean)
+        clusters.noise = self._noise.at(scan.origin, clusters.mean)
         self._totals = totals(clusters)
         if len(clusters) > limit or self._totals.widest >= LARGEST_OFFSET / 2:
             # Garbage far from the sensor can link into a cluster larger than a neighbour accepts.

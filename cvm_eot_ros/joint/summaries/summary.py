@@ -96,7 +96,7 @@ class ScanSummary:
     has_contours: bool
     """Whether the outlines are contours, as seen from `origin`, and not samples of the points."""
     clusters: Clusters
-    coverage: Coverage = field(default_factory=Coverage)
+    coverage: Coverage = Coverage()
     profile: SensorProfile = field(default_factory=lambda: SensorProfile.zeros(1))
 
 

@@ -29,6 +29,9 @@ except ImportError:
 POLL = 0.1
 """The longest time between two checks of a process's signals and timeouts, in seconds."""
 _PR_SET_TIMERSLACK = 29
+# Fast DDS 2.14 can deadlock when a node leaves just as a peer does, and no handler runs then. So an
+# alarm ends a process that has not left ROS within this many seconds.
+_LEAVING_TIMEOUT = 10
 
 
 def reduce_timer_slack() -> None:
@@ -123,7 +126,9 @@ def run_node(work: Callable[[Session], None]) -> None:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # `cvm-eot node` blocked it.
         stack.enter_context(redirect_warnings(lambda text: logger().warning(text)))
         try:
+            stack.callback(signal.alarm, 0)
             session = stack.enter_context(open_session(stop))
+            stack.callback(lambda: signal.alarm(_LEAVING_TIMEOUT))
             work(session)
         except (InputError, TimeoutError) as error:
             logger().error(str(error))
