@@ -17,6 +17,7 @@ from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.joint.summaries.sensor_profile import rounded_profile
 from cvm_eot_ros.joint.summaries.summary import Clusters, ScanSummary
 from cvm_eot_ros.kernels import _kernels
+from cvm_eot_ros.wire import inflate
 
 _NOISE_SHARE = 0.3  # Points are rounded to this share of their noise, adding under 1% of variance.
 _FINEST = 1e-6  # m: the least such step
@@ -67,12 +68,8 @@ def unpack_clusters(
     data: bytes, count: int, origin: Array, step: float, contours: bool
 ) -> Clusters:
     """Undo `pack_clusters`. The result is still to be checked."""
-    unpacker = zlib.decompressobj()
-    try:
-        planes = unpacker.decompress(data, 1 + _WIDEST * count * Clusters.WIDTH)
-    except zlib.error:
-        planes = b""
-    width = planes[0] if planes and unpacker.eof and not any(unpacker.unused_data) else 0
+    planes = inflate(data, 1 + _WIDEST * count * Clusters.WIDTH)
+    width = planes[0] if planes else 0
     if not 0 < width <= _WIDEST or (len(planes) - 1) % width:
         raise InputError("a summary's clusters are damaged")
     return _restored(_kernels.from_planes(planes), count, origin, step, contours)
