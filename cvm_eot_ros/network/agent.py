@@ -38,7 +38,7 @@ class Health:
 
     problems: tuple[str, ...]  # Each is a sentence on something that is wrong now.
     counts: dict[str, int]  # These are totals of scans, messages, and each kind of bad input.
-    ready: bool = True  # Every neighbour has been heard.
+    ready: bool = True  # Every neighbour has been heard, and none fails to answer.
     alignment: dict[str, str | float] = field(default_factory=dict)  # Only `joint` has this.
 
 
@@ -145,9 +145,9 @@ class Agent(ABC):
         self._context.set_clock(now)
         unheard = self._links.unheard
         problems = [f"Neighbour {name} is silent: it has not been heard yet." for name in unheard]
-        problems += [*self._problems(), *self._context.problems()]
-        counts = dict(self._context.counts)
-        return Health(tuple(dict.fromkeys(problems)), counts, not unheard)
+        problems += [*self._handshake.problems(), *self._problems(), *self._context.problems()]
+        counts, ready = dict(self._context.counts), not (unheard or self._handshake.one_way)
+        return Health(tuple(dict.fromkeys(problems)), counts, ready)
 
     def _accept_scan(self, scan: Scan) -> None:
         if not self._time_gate.accept_scan(scan.sensor, scan.time):

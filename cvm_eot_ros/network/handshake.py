@@ -2,12 +2,14 @@
 
 A node that hears a neighbour sends its description and asks for the neighbour's, until an answer
 addressed to it has come. Then each has the other's, whatever was lost, and a restarted node does it
-all again. The handshake works across different settings, so that the difference can be named.
+all again. The handshake works across different settings, so that the difference can be named. A
+neighbour that is heard but never replies shows a link that is in only one of the two network files.
 """
 
 import json
 import math
 import zlib
+from collections import Counter
 
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.geometry import Array
@@ -22,6 +24,9 @@ from cvm_eot_ros.settings.network import sensor_id
 from cvm_eot_ros.wire import inflate, to_values
 
 _LONGEST = 2**18  # bytes of JSON: enough for the most sensors with the longest names
+# A neighbour is taken not to hear this node after this many requests in vain. If half of all
+# messages are lost, that happens by chance to one link in about 20,000.
+_MOST_REQUESTS = 10
 
 
 class Handshake:
@@ -30,34 +35,62 @@ class Handshake:
     def __init__(self, links: Links, context: AgentContext, interval: float) -> None:
         self._links, self._context, self._interval = links, context, interval
         self._answered: dict[str, int] = {}  # Each neighbour's last answer had this settings hash.
-        self._next_request = -math.inf
+        self._asked_at = -math.inf
+        self._asked_in_vain: Counter[str] = Counter()  # Only requests to live neighbours count.
+        self._conflicts: dict[str, list[str]] = {}  # Each neighbour's description showed these.
+
+    @property
+    def one_way(self) -> list[str]:
+        """The neighbours that this node hears, but that do not seem to hear it."""
+        return [name for name, count in self._asked_in_vain.items() if count >= _MOST_REQUESTS]
+
+    def problems(self) -> list[str]:
+        """Return the one-way links, and the conflicts between the neighbours' files and ours."""
+        node = self._links.node
+        return [text for texts in self._conflicts.values() for text in texts] + [
+            f"{name} does not answer {node}, so it uses none of {node}'s scans. Check that the "
+            f"network file of {name} links the two, and that messages can reach it."
+            for name in self.one_way
+        ]
 
     def ask_if_due(self, message: Message) -> None:
         """Ask for a description if a message's sender has given none, or has other settings now."""
         links, now = self._links, self._context.now
-        if self._answered.get(message.sender) != message.settings and now >= self._next_request:
-            self._next_request = now + self._interval
-            wanted = [n for n in links.neighbours if n == message.sender or n not in self._answered]
-            self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)))
+        known = self._answered.get(message.sender) == message.settings
+        if known or now < self._asked_at + self._interval:
+            return
+        wanted = [n for n in links.neighbours if n == message.sender or n not in self._answered]
+        live = [n for n in wanted if n in links.heard and links.heard[n] >= self._asked_at]
+        self._asked_in_vain.update(live)
+        self._asked_at = now
+        self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)))
+        self._warn()
 
     def receive(self, message: Message) -> None:
-        """Take a request or an answer. One that is meant for another node is ignored."""
+        """Learn from any request, or from an answer to this node. Answer a request to it."""
         links, sender = self._links, message.sender
         agreed, answers_me = message.settings == links.hash, message.scan == sensor_id(links.node)
-        if not (answers_me or links.asks_me(message)):
+        if not (answers_me or message.missing):
             return
         description, settings = unpack_description(message.values, sender)
-        if message.missing:
-            self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), with_settings=not agreed)
-        else:
+        if answers_me:
             self._answered[sender] = message.settings
+        elif links.asks_me(message):
+            self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), with_settings=not agreed)
+        if answers_me or links.asks_me(message):
+            del self._asked_in_vain[sender]
+        self._conflicts.pop(sender, None)
         if agreed:
-            for warning in links.members.learn(sender, description):
-                self._context.warn(warning)
+            self._conflicts[sender] = links.members.learn(sender, description)
             links.routes = routes_of(links.members)
+            self._warn()
         elif settings and (difference := first_difference(links.settings, settings)):
             links.differences[sender] = difference
             self._context.warn(f"{links.node} leaves {sender} out: {difference}.")
+
+    def _warn(self) -> None:
+        for text in self.problems():
+            self._context.warn(text)
 
     def _send(self, message: Message, with_settings: bool = False) -> None:
         content = self._links.members.describe()._asdict()

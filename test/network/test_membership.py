@@ -21,6 +21,7 @@ from small_networks import (
 from cvm_eot_ros.errors import InputError
 from cvm_eot_ros.network.factory import make_agent
 from cvm_eot_ros.network.faults import Faults
+from cvm_eot_ros.network.joint import blocks
 from cvm_eot_ros.network.membership import SensorDescription
 from cvm_eot_ros.network.membership.described import DescribedMembership
 from cvm_eot_ros.network.membership.listed import ListedMembership
@@ -39,10 +40,10 @@ def reordered(settings):
 
 
 def mixed(files):
-    """Nodes that each have a file of their own. Messages go wherever the sender's file says."""
+    """Nodes that each have a file of their own. As in ROS, each hears those that its file names."""
     agents = {name: make_agent(file, name, lockstep=False) for name, file in files.items()}
     return WiredAgents(
-        agents, {n: [m for m in files[n].neighbours[n] if m in files] for n in files}
+        agents, {n: [m for m in files if n in files[m].neighbours[m]] for n in files}
     )
 
 
@@ -141,6 +142,53 @@ def test_a_sensor_is_added_without_restarting_the_nodes_that_are_not_linked_to_i
     assert not any("refused" in key for name in nodes.agents for key in nodes.health(name).counts)
     assert all("lead to n3" in text for text in nodes.warnings)
     assert len(nodes.warnings) == 2
+
+
+def test_files_that_differ_are_a_problem_until_they_agree():
+    nodes, given = mixed({"n0": THREE, "n1": THREE, "n2": FOUR}), scans(THREE.sensors, 160)
+    nodes.play(given[:450])
+    assert any("n1 and n2 differ" in text for text in nodes.health("n1").problems)
+    nodes.agents["n2"] = make_agent(THREE, "n2", lockstep=False)
+    nodes.play(given[450:])
+    assert not any("differ" in text for text in nodes.health("n1").problems)
+
+
+@pytest.mark.parametrize("filter", DISTRIBUTED)
+def test_a_link_that_is_in_only_one_of_two_files_is_a_problem_until_the_other_has_it(filter):
+    usual, other = network(filter, 4, line(4)), network(filter, 4, [(2, 1), (1, 0), (0, 3)])
+    nodes, given = mixed({"n0": usual, "n1": usual, "n3": other}), scans(["n0", "n1", "n3"], 180)
+    nodes.play(given[:450])
+    (warning,) = (text for text in nodes.warnings if "does not answer" in text)
+    assert warning.startswith("n0 does not answer n3")
+    assert warning in nodes.health("n3").problems
+    assert not nodes.health("n3").ready
+    nodes.agents["n0"], nodes.neighbours["n3"] = make_agent(other, "n0", lockstep=False), ["n0"]
+    nodes.play(given[450:])
+    assert warning not in nodes.health("n3").problems
+    assert nodes.health("n3").ready
+
+
+def test_a_neighbour_that_restarts_without_the_link_is_noticed():
+    nodes, given = bench(FOUR), scans(FOUR.sensors, 10)
+    nodes.play(given[:20])
+    nodes.agents["n2"] = make_agent(THREE, "n2", lockstep=False)
+    nodes.neighbours = FOUR.neighbours | {"n3": ()}
+    nodes.play(given[20:])
+    assert any("n3 and n2 differ" in text for text in nodes.health("n3").problems)
+
+
+@pytest.mark.parametrize(("sensor", "refused"), [("n1", 1), ("stranger", 0)])
+def test_a_model_that_is_not_installed_matters_only_for_a_sensor_that_is_fused(sensor, refused):
+    nodes = bench(network("joint", 2))
+    nodes.play(scans(nodes.agents, 1))
+    message = next(m for m in nodes.sent if (m.kind, m.sender) == (Kind.SUMMARIES, "n1"))
+    (block,) = blocks.split(message.values, 100)
+    head = block.head._replace(sensor=sensor_id(sensor), time=0.1, previous=0, model=1)
+    values = np.concatenate([head, block.values[len(head) :]])
+    nodes.inject("n0", message._replace(time=0.1, values=values))
+    nodes.play(scans(["n0"], 2)[1:])
+    assert nodes.health("n0").counts.get("refused_malformed", 0) == refused
+    assert sum("model of n1 is not installed" in text for text in nodes.warnings) == refused
 
 
 def test_the_order_of_a_file_changes_no_track_but_another_reference_is_named():

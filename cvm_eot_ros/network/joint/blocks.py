@@ -97,8 +97,6 @@ def split(values: Array, max_clusters: int) -> Iterator[Block]:
         if not NO_PREVIOUS <= head.previous < head.time:
             raise InputError("a summary's stamps are out of order")
         placed = abs(head.x) <= MAX_COORDINATE and abs(head.y) <= MAX_COORDINATE
-        if head.model not in _MODELS:
-            raise InputError("a summary is of a measurement model that is not installed here")
         if not placed or not 0 < head.step <= MAX_COORDINATE:
             raise InputError("a summary's sensor has no valid position or step")
         yield Block(head, values[: int(head.size)])
@@ -108,6 +106,8 @@ def split(values: Array, max_clusters: int) -> Iterator[Block]:
 def unpack(block: Block, sensor: str, check: bool = True) -> ScanSummary:
     """Undo `pack`, and check the clusters unless they are this node's own."""
     head, count, body = block.head, int(block.head.clusters), block.values[_HEADER:]
+    if head.model not in _MODELS:
+        raise InputError(f"the measurement model of {sensor} is not installed here")
     origin, model = np.array([head.x, head.y]), _MODELS[head.model]
     contours = measurement_model(model).summariser.has_contours
     if not count:
