@@ -107,11 +107,15 @@ class RunOutputs(ExitStack):
         self.close()  # This makes the estimates safe, before anything else can go wrong.
         if complete and (reason := likeliest_reason(self.statistics, more["input"])):
             warn(reason)
+        summary = self._summary(health, complete, {"wall_seconds": seconds, **more})
+        # If the process is killed during the slow work, this first version is what remains.
+        write_summary(self._out, summary | {"complete": False})
+        truth_file = next((path for path in self._inputs if path.name == TRUTH), None)
         with busy("Finishing the outputs"):
             try:
                 self.sinks.finish(complete)
             finally:
-                summary = self._summary(health, complete, {"wall_seconds": seconds, **more})
+                summary["metrics"] = self.statistics.metrics(truth_file)
                 write_summary(self._out, summary)
             if self._background:
                 self._background.wait()
@@ -123,7 +127,6 @@ class RunOutputs(ExitStack):
         self, health: Mapping[str, Health], complete: bool, more: dict[str, Any]
     ) -> dict[str, Any]:
         network = self._network
-        truth_file = next((path for path in self._inputs if path.name == TRUTH), None)
         return {
             "complete": complete,
             "filter": network.filter,
@@ -131,8 +134,8 @@ class RunOutputs(ExitStack):
             "publish_rate": network.publish_rate,
             **self.statistics.counts(),
             **more,
-            "metrics": self.statistics.metrics(truth_file),
-            "warnings": shown_warnings,
+            "metrics": None,
+            "warnings": shown_warnings,  # This list goes on growing until the last write.
             "nodes": {n: self._node(n, health.get(n, Health((), {}))) for n in network.nodes},
         }
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cvm_eot_ros.data import UNKNOWN, Report, Scan, Track, TrueObject
-from cvm_eot_ros.errors import InputError
+from cvm_eot_ros.errors import InputError, warn
 from cvm_eot_ros.geometry import Array, wrap
 from cvm_eot_ros.recordings import tables
 from cvm_eot_ros.recordings.headings import Columns
@@ -184,6 +184,11 @@ class SceneWriter(ExitStack):
             self._detections = self.enter_context(open_table(folder / DETECTIONS, columns))
             columns = ["time", "sensor", "x", "y", "yaw", *["z"] * is_3d]
             self._sensors = self.enter_context(write_table(folder / SENSORS, columns))
+        elif (folder / DETECTIONS).exists():
+            warn(
+                f"{folder / DETECTIONS} is left from earlier, and does not belong with the new "
+                f"{TRUTH}. Remove it, or `cvm-eot track {folder}` will read it."
+            )
 
     def add(self, scans: Iterable[Scan], truth: Iterable[TrueObject]) -> None:
         """Write one frame. An empty scan has only its row in the sensors file."""

@@ -24,6 +24,7 @@ import numpy as np
 from cvm_eot_ros.data import Report, Scan, Track
 from cvm_eot_ros.geometry import Array
 from cvm_eot_ros.network.agent import Health
+from cvm_eot_ros.sinks.group import SinkGroup
 from cvm_eot_ros.sinks.sink import Sink, TrackLifetime
 
 _BATCH_BYTES, _BATCH_CALLS = 2_000_000, 128
@@ -75,7 +76,8 @@ def _call_sinks(calls: list[_Call]) -> list[Warning | str]:
     """Carry out a batch, and return the warnings for the first process to show."""
     with warnings.catch_warnings(record=True) as caught:
         for method, arguments in calls:
-            for sink in _sinks:
+            # A group closes all of its sinks, even if one of them fails.
+            for sink in [SinkGroup(_sinks)] if method == "close" else _sinks:
                 getattr(sink, method)(*arguments)
     return [each.message for each in caught]
 
@@ -146,8 +148,11 @@ class BackgroundSink(Sink):
 
     def close(self) -> None:
         """Close the sinks, and wait until they have written everything."""
-        self._add("close")
-        self.wait()
+        try:
+            self.wait()
+        finally:  # In a batch of its own, the call is not skipped after an earlier one's error.
+            self._add("close")
+            self.wait()
 
     def finish(self, complete: bool) -> None:
         """Start the sinks' slow work. This process can do its own meanwhile, and then `wait`."""

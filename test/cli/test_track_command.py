@@ -207,6 +207,22 @@ def test_neither_process_of_a_run_outlives_the_other(tmp_path, victim):
         assert not list(tmp_path.glob("out/*"))
 
 
+def test_a_run_that_is_killed_while_smoothing_leaves_an_incomplete_summary(s3, tmp_path):
+    kill = "from cvm_eot_ros.smoothing.smoother import OfflineSmoother as smoother; import os; "
+    kill += "smoother.finish = lambda _: os.kill(os.getpid(), 9); "
+    arguments = "track", s3, "--network", "s3", "--filter", "joint", "--smooth", "--out", tmp_path
+    killed = subprocess.run([*COMMAND[:2], kill + COMMAND[2], *arguments], capture_output=True)
+    assert killed.returncode == -signal.SIGKILL
+    assert summary(tmp_path)["complete"] is False
+    assert summary(tmp_path)["estimates"] == len(states(tmp_path)) > 0
+
+
+def test_detections_that_are_left_beside_a_new_truth_get_a_warning(tmp_path, capsys):
+    for more, warned in (["--bag-only"], False), ([], False), (["--bag-only"], True):
+        assert status("simulate", "s1", "--scans", 2, "--out", tmp_path, *more) == 0
+        assert ("is left from earlier" in capsys.readouterr().err) == warned
+
+
 def test_an_error_in_writing_ends_the_run_and_leaves_no_file(s3, tmp_path, capsys, monkeypatch):
     def full(*_):
         raise OSError("the disk is full")

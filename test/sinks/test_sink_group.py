@@ -1,9 +1,12 @@
 """The births and deaths of tracks, and the order in which sinks are called."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from cvm_eot_ros.data import Report, Track
+from cvm_eot_ros.sinks.background import BackgroundSink, second_process
 from cvm_eot_ros.sinks.group import SinkGroup
 from cvm_eot_ros.sinks.sink import Sink
 
@@ -24,6 +27,19 @@ class Log(Sink):
 
     def close(self):
         self.calls.append("close")
+
+
+class Full(Sink):
+    def add_report(self, report):
+        self.close()
+
+    def close(self):
+        raise OSError("the disk is full")
+
+
+class Touch(Sink):
+    def __init__(self, path):
+        self.close = path.touch
 
 
 def report(time, node, *ids, moved=False):
@@ -62,11 +78,15 @@ def test_the_reports_of_other_nodes_are_only_counted():
 
 
 def test_a_sink_that_fails_to_close_does_not_keep_the_next_one_open():
-    class Full(Sink):
-        def close(self):
-            raise OSError("the disk is full")
-
     log = Log()
     with pytest.raises(OSError, match="full"):
         SinkGroup([Full(), log]).close()
     assert log.calls == ["close"]
+
+
+def test_sinks_in_the_second_process_are_closed_after_a_failure(tmp_path):
+    with second_process() as worker, pytest.raises(OSError, match="full"):
+        sink = BackgroundSink(worker, [Full, partial(Touch, tmp_path / "closed")])
+        sink.add_report(report(1, "a", 7))
+        sink.close()
+    assert (tmp_path / "closed").exists()
