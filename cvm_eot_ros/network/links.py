@@ -86,7 +86,7 @@ class Links:
         context.output.messages.append(message)
         context.counts["messages_sent"] += 1
         context.counts["bytes_sent"] += message.size
-        if message.kind != Kind.DESCRIPTION:  # That is no heartbeat: `admit` never sees it.
+        if message.kind != Kind.DESCRIPTION:  # A receiver does not count that as a heartbeat.
             self._sent_at = context.now
 
     def start(self) -> None:
@@ -193,7 +193,7 @@ class Links:
         backed_off = first * _BACKOFF ** min(repeats, _MOST_BACKOFFS)
         # Repeats must not pile up while an answer is on its way from a busy node or on a slow link.
         interval = min(max(backed_off, self._mean_wait / 3), self._longest_repeat)
-        # Loss lengthens the waits and skew the ages, so only the lesser of the two shows delay.
+        # Loss inflates the mean wait, and clock skew the mean age. Only real delay raises both.
         return max(interval, 1.25 * min(self._mean_wait, self._mean_age))
 
     def _clocks_agree(self, message: Message) -> bool:

@@ -206,7 +206,8 @@ class TimeGate:
         return max([self._links.epoch, *(message.epoch for _, message in self._held)])
 
     def _own_time_goes_on(self) -> bool:
-        return self._scans_while_held > 1  # One scan of the old epoch may have been queued.
+        # One scan from before a jump may have been queued. Two show that there was no jump here.
+        return self._scans_while_held > 1
 
     def _reset(self, epoch: int) -> None:
         self._restart()

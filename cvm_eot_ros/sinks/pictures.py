@@ -47,7 +47,7 @@ class PictureSink(Sink):
 
     def _slot(self, time: float) -> int:
         self._start = time if self._start is None else self._start
-        # The offset keeps evenly spaced scans away from the slots' borders.
+        # Adding 1% of a slot keeps rounding from putting a scan into the slot before its own.
         return math.floor((time - self._start) / self._width + 0.01)
 
     def _thinned(self, scan: Scan, share: float) -> Scan:

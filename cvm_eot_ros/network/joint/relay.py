@@ -48,7 +48,8 @@ class Relay:
         # By neighbour and sensor, this holds the stamp in a request and when it first came.
         self._asking: dict[tuple[str, str], tuple[float, float]] = {}
         self._detour_until: dict[str, float] = {}  # Until then a sensor is relayed on a detour.
-        self._backfill_until: dict[str, float] = {}  # A neighbour wants its old summaries too.
+        # Until then a sensor's gap-filling summaries are passed on, as a neighbour asked for them.
+        self._backfill_until: dict[str, float] = {}
 
     def publish(self, summary: ScanSummary) -> ScanSummary:
         """Queue this node's own next summary, and return it as the others will have it."""
@@ -99,7 +100,7 @@ class Relay:
         sensors = sorted(reach.keys() & map(self._links.members.name_of, message.missing))
         if message.kind != Kind.REQUEST:
             for sensor in sensors:
-                # If that sensor is a silent neighbour of this node too, no detour leads here.
+                # If this node's own link to that sensor is silent too, it has nothing to relay.
                 if reach[sensor] > 1 or sensor not in self._silent:
                     self._open_detour(sensor)
         elif message.step == _BACKFILL:

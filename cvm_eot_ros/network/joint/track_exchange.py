@@ -137,9 +137,10 @@ class TrackExchange:
             return
         if ids is not None:
             table = table.select(np.isin(table.fields.id, list(ids)))
-        # A fault is rare and worth sending every mode. Handover is constant, so it is brief.
+        # After a fault, every IMM mode is sent. A routine handover merges them, to save bandwidth.
         full = self._full_list_due or self._burst > 0
-        # This is one link more than summaries travel, so a track is known before its data comes.
+        # The tracks of the neighbours' sensors are included too. So tracks travel one link further
+        # than summaries do, and a node knows an object's id before it first gets a scan of it.
         sources = self._links.routes.nearby
         parts = write_track_list(self._tracker, table, time, sources, full, TWO_PACKETS)
         header = Message(Kind.TRACKS, time=time, scan=self._list_number)

@@ -34,7 +34,8 @@ class ConsensusAgent(Agent):
         nodes, degree, self._opening_rounds = graph_shape(members.links)
         self._scheme = make_scheme(network.filter, settings, nodes, degree)
         self._layout = RoundLayout(self._scheme)
-        # With a link down, the opening rounds may not reach every node, so extra passes are made.
+        # With a link down, the largest number of points may not reach every node in the opening
+        # rounds. A node then makes the rounds for at least this many points.
         self._detour_points = min(math.ceil(nodes / self._scheme.rounds), settings.max_points)
         self._begin()
 

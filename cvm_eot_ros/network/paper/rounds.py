@@ -37,7 +37,7 @@ class RoundSynchroniser:
         self._longest_wait = 4 * deadline  # s, for a neighbour that is heard but does not answer
         self._peers = {name: _Peer() for name in links.neighbours}
         self._sent: dict[Position, Message] = {}
-        # This node sent it in this round. Between scans it is None.
+        # This is the node's own message of the current round, or None between scans.
         self._own: Message | None = None
         self._ended: Position | None = None  # This node left the last scan before this round.
         self._began = self._next_repeat = 0.0

@@ -68,7 +68,7 @@ class Session:
     def create_node(self, name: str, namespace: str) -> Node:
         """Create the node, replacing any earlier one. Remapping may rename or move it."""
         self._destroy_node()
-        if name == FEEDER:  # Fast DDS reads this file, which explains itself, at the first node.
+        if name == FEEDER:  # This profile makes Fast DDS resend the lost parts of clouds sooner.
             profiles = str(share_folder() / "config/feeder_dds.xml")
             os.environ.setdefault("FASTRTPS_DEFAULT_PROFILES_FILE", profiles)
         with _as_input_error():
