@@ -68,8 +68,6 @@ int faulty_column(const Record *clusters, Index count, const Row least, const Ro
     const double *row = reinterpret_cast<const double *>(cluster);
     for (int k = 0; k < COLUMNS; k++)
       if (!(row[k] >= least[k] && row[k] <= greatest[k])) return k;
-    if (cluster->outline_size > cluster->moments.count)
-      return column_at(offsetof(Record, outline_size));
     if (cluster->height_bounds[0] > cluster->height_bounds[1])
       return column_at(offsetof(Record, height_bounds));
     const double *n = cluster->moments.noise, *s = cluster->moments.scatter;

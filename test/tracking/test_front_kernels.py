@@ -217,10 +217,11 @@ def test_numbers_that_do_not_fit_their_clusters_are_refused(random):
     ("field", "value", "fault"),
     [
         ("ground", np.nan, "NaN"),
-        ("count", 2, "count of points"),
-        ("mean", 2e9, "far away"),
-        ("flat_top", 1.5, "shares"),
-        ("height_bounds", (2, 1), "heights"),
+        ("count", 0, "count"),
+        ("outline_size", 25, "outline_size"),
+        ("mean", 2e9, "mean"),
+        ("flat_top", 1.5, "flat_top"),
+        ("height_bounds", (2, 1), "height_bounds"),
         ("noise", (1, 1, 1), "noise"),
         ("scatter", (1, 2, 1), "scatter"),
     ],
@@ -230,6 +231,15 @@ def test_an_impossible_cluster_is_refused_by_name(random, field, value, fault):
     setattr(clusters[2:3], field, value)
     with pytest.raises(InputError, match=fault):
         check_clusters(clusters)
+
+
+def test_an_outline_may_have_more_points_than_were_measured_as_a_detectors_box_has(random):
+    clusters, origin = some_clusters(random)
+    clusters.count = 1
+    data = pack_clusters(clusters, origin, 0.03, False)
+    received = unpack_clusters(data, len(clusters), origin, 0.03, False)
+    check_clusters(received)
+    assert (received.outline_size > received.count).any()
 
 
 @pytest.mark.parametrize("axes", [2, 3])

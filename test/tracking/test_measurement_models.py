@@ -68,8 +68,9 @@ def test_a_summary_is_valid_and_does_not_grow_with_the_points(name):
     scan = scans_of(network)[0]
     dense = replace(scan, points=scan.points.repeat(100, axis=0))
     few, many = (summariser_for(network, "sensor_0").summarise(each) for each in (scan, dense))
-    check_clusters(few.clusters)
-    check_clusters(many.clusters)
+    lone = summariser_for(network, "sensor_0").summarise(replace(scan, points=scan.points[:1]))
+    for summary in few, many, lone:
+        check_clusters(summary.clusters)
     assert 0 < many.clusters.rows.nbytes <= 2 * few.clusters.rows.nbytes
 
 

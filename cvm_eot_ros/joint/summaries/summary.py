@@ -40,7 +40,7 @@ class Clusters(Moments):
     """
 
     outline_size = Field()
-    """How many points of the outline are in use."""
+    """How many points of the outline are in use, which is at least one."""
     outline = Field(2 * OUTLINE_POINTS)
     """Offsets from the mean: a sample of the points, or a contour whose first two are its ends."""
 
@@ -100,42 +100,34 @@ class ScanSummary:
     profile: SensorProfile = field(default_factory=lambda: SensorProfile.zeros(1))
 
 
-_RULES: dict[str, dict[str, tuple[float, float]]] = {
-    "count of points is impossible": {
-        "count": (1, _MOST_POINTS),
-        "outline_size": (1, OUTLINE_POINTS),
-    },
-    "place is impossibly far away": {
-        "mean": (-FARTHEST, FARTHEST),
-        "outline": (-LARGEST_OFFSET, LARGEST_OFFSET),
-    },
-    "angle between rays is impossible": {"ray_step": (0, 2 * np.pi)},
-    "times are impossible": {"delays": (-_LONGEST_SWEEP, _LONGEST_SWEEP)},
-    "shares or heights are impossible": {
-        **dict.fromkeys(("attached", "newly_occupied", "long_occupied", "flat_top"), (0, 1)),
-        "height_bounds": (0, 2 * ANY_SIZE),
-    },
-    "clutter is impossible": {"clutter": (0, _HUGE), "ghost": (0, 1)},
-    "range rates are impossible": {"range_rates": (-FARTHEST, FARTHEST)},
-    "noise is not positive definite": {"noise": (-_HUGE, _HUGE)},
-    "scatter is not positive semi-definite": {"scatter": (-_HUGE, _HUGE)},
+_BOUNDS: dict[str, tuple[float, float]] = {
+    "count": (1, _MOST_POINTS),
+    "mean": (-FARTHEST, FARTHEST),
+    "outline_size": (1, OUTLINE_POINTS),
+    "outline": (-LARGEST_OFFSET, LARGEST_OFFSET),
+    "delays": (-_LONGEST_SWEEP, _LONGEST_SWEEP),
+    "ray_step": (0, 2 * np.pi),
+    **dict.fromkeys(("attached", "newly_occupied", "long_occupied", "flat_top", "ghost"), (0, 1)),
+    "height_bounds": (0, 2 * ANY_SIZE),
+    "range_rates": (-FARTHEST, FARTHEST),
+    "clutter": (0, _HUGE),
+    **dict.fromkeys(("noise", "scatter"), (-_HUGE, _HUGE)),
 }
-"""The error for a cluster whose fields are outside these bounds, or contradict each other."""
+"""The kernel also checks that the last two are covariances, and that the heights are in order."""
 
 
 def _limits() -> tuple[Array, dict[int, str]]:
-    """Return the least and the greatest value of each column, and its fault."""
+    """Return the least and the greatest value of each column, and the name of its field."""
     limits = Clusters(np.outer([-_HUGE, _HUGE], np.ones(Clusters.WIDTH)))
     columns = Clusters(np.arange(Clusters.WIDTH, dtype=np.float64)[None])
-    faults: dict[int, str] = {}
-    for fault, fields in _RULES.items():
-        for name, bounds in fields.items():
-            getattr(limits, name).T[:] = bounds
-            faults |= {int(column): fault for column in getattr(columns, name).flat}
-    return limits.rows, faults
+    names: dict[int, str] = {}
+    for name, bounds in _BOUNDS.items():
+        getattr(limits, name).T[:] = bounds
+        names |= {int(column): name for column in getattr(columns, name).flat}
+    return limits.rows, names
 
 
-_LIMITS, _FAULTS = _limits()
+_LIMITS, _FIELD_NAMES = _limits()
 
 
 def check_clusters(clusters: Clusters) -> None:
@@ -145,4 +137,4 @@ def check_clusters(clusters: Clusters) -> None:
         return
     if not (np.abs(clusters.rows) < _HUGE).all():
         raise InputError("a cluster holds NaN or an infinite number")
-    raise InputError(f"a cluster's {_FAULTS[column]}")
+    raise InputError(f"a cluster's `{_FIELD_NAMES[column]}` is impossible")
