@@ -22,7 +22,9 @@ from cvm_eot_ros.joint.tracks.target import Target
 
 NOISE = 0.5  # m: the standard deviation of a centroid
 GATE = 3.0  # m: a cluster this near to a track may be its object's
-EVIDENCE = 4.0  # A cluster in the gate gives these log-odds that the track exists.
+# A cluster in the gate gives these log-odds that the track exists. A real model would divide the
+# measurement's density by that of clutter, which its summariser can send in `Clusters.clutter`.
+EVIDENCE = 4.0
 
 
 class CentroidSummariser(Summariser):

@@ -50,8 +50,9 @@ class Joint:
         above=0,
     )
     coast: float = key(
-        "How long a track is published without a detection. One that a lidar saw may just be "
-        "hidden, and keeps its id for 4 times as long, or 20 times if it stands.",
+        "How long a track is published without a detection, or 5 times as long if it stands under "
+        "a fixed lidar. One that a lidar saw may just be occluded, and keeps its id for up to 4 "
+        "times as long, or 20 times if it stands.",
         0.5,
         "s",
         above=0,

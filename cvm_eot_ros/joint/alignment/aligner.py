@@ -1,8 +1,9 @@
-"""Online alignment of one node's sensor, with fault detection and exclusion.
+"""Online sensor registration (alignment) for one node, with fault detection and exclusion.
 
 For each batch of scans, the node checks its own scenery for a jolt, and compares its observations
 with other sensors'. If it agrees with an anchor (see hierarchy.py), it refines its correction, and
 otherwise it searches for a new one. A sensor that cannot be corrected is excluded from the fusion.
+The correction is a robust least-squares fit of the pose and the clock, made in least_squares.py.
 """
 
 import math

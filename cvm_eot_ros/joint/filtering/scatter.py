@@ -16,7 +16,7 @@ _MOST_POINTS: Final = 24.0  # More points than this do not make the initial stat
 _FIRST_SPEED: Final = 1 / 2.5  # This is a share of `max_speed`.
 _FIRST_TURN: Final = 1 / 3  # This is a share of `max_turn_rate`.
 _FIRST_YAW: Final = 0.7  # rad
-_FIRST_SIZES: Final = 0.7  # This, over one more than the points, is a size's relative variance.
+_FIRST_SIZES: Final = 0.7  # From n points, a size's relative variance is this over n + 1.
 
 
 class Covariance2:

@@ -28,7 +28,7 @@ class MeasurementModel(Protocol):
 
     The summariser runs on the sensor's own node, and may remember earlier scans. The methods run on
     every node, and again when a late summary is replayed, so they must keep no state and use no
-    random numbers. A model that inherits from this class need not write the last two.
+    random numbers. A model that inherits from this class need write only the abstract methods.
     """
 
     summariser: type[Summariser]

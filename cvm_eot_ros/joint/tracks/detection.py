@@ -11,7 +11,8 @@ class Detection:
 
     `count` is the number of points on the object. `log_likelihood_ratio` says how much likelier
     those are to come from the track than from clutter, which is the evidence for its existence.
-    About 4 in each scan confirms a track in three scans; existence.py has the thresholds.
+    It is clipped to between -3 and 5, and about 4 in each scan confirms a track in three scans. A
+    birth whose ratio is negative is deleted at once. existence.py has these thresholds.
     """
 
     def __init__(self, count: float = 0.0, log_likelihood_ratio: float = 0.0) -> None:
@@ -19,7 +20,7 @@ class Detection:
         self.log_likelihood_ratio = log_likelihood_ratio
         self.velocity_support = 1.0  # The scan bears out the track's velocity this far, up to 1.
         self.doppler = 0.0  # Its range rate is this many standard deviations from the ground's.
-        # This scan alone bounds its size so, in metres. Both heights are zero if they are unknown.
+        # These are bounds on its size from this scan alone, in metres. Unknown heights are zero.
         self.least_length = 0.0
         self.least_width = 0.0
         self.least_height = 0.0

@@ -19,8 +19,9 @@ CERTAIN: Final = 100.0  # No evidence reaches this, so a message that claims it 
 _CONFIRMATION: Final = 4.6  # This is 99%.
 _MOST_PER_SCAN: Final = 5.0  # Real clutter is not independent from point to point.
 _LEAST_PER_SCAN: Final = -3.0  # A poor return does not prove that nothing is there.
-_END_MISMATCH: Final = -2.0  # The visible stretch of a wall grows, which a real object does not.
-_FACE_MISMATCH: Final = -6.0  # The stretch of a wall also slides as the view changes.
+# An edge that is far from its prediction suggests a wall, whose visible part keeps changing.
+_END_MISMATCH: Final = -2.0  # This is the penalty if that edge is the end of a face.
+_FACE_MISMATCH: Final = -6.0  # This is the penalty if it is a whole face.
 
 _MISMATCH_DISCOUNT: Final = 0.25  # Motion or a height is a better test for walls, if there is one.
 _CONFIRMATION_HITS: Final = 3.0  # Any two detections fit some velocity.

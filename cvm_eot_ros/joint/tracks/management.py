@@ -14,7 +14,9 @@ from cvm_eot_ros.joint.tracks.table import LARGEST_ID
 from cvm_eot_ros.joint.tracks.target import Target
 
 _AVERAGED: Final = 8.0  # The point count and the irregularity are averaged over this many scans.
-_STRIDES: Final = 2.0  # An occluded walker is kept until its position is this many strides unsure.
+# An occluded pedestrian is deleted once its position's standard deviation exceeds both the usual
+# length of an object and this many of its own longest strides.
+_STRIDES: Final = 2.0
 _ROUNDING: Final = 1 + 1e-6  # A time-out of a whole number of scans must not depend on rounding.
 
 

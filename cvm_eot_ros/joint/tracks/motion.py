@@ -18,7 +18,7 @@ from cvm_eot_ros.joint.tracks.target import Target
 AT_REST: Final = -3.0  # This is the prior and also the floor, as anything can set off at any time.
 SURELY_MOVED: Final = 15.0  # A tree in the wind does not reach this.
 _MOVED: Final = 3.0  # At this, which is 95%, a track counts as having moved.
-_CEILING: Final = 30.0  # Ten scans can still refute this, in case it is a hedge after all.
+_CEILING: Final = 30.0  # The cap lets ten scans undo a wrong decision, as on swaying leaves.
 _AFTER_LOSS: Final = 10.0  # A few scans can refute this.
 _DISPLACED: Final = 20.0  # A clear displacement of a centroid settles the matter in one scan.
 _DOPPLER: Final = 2.5  # One scan's Doppler proves little, since leaves and wheels have it too.

@@ -26,10 +26,9 @@ _TALLER: Final = 1.35  # A cluster this many times a track's height, and a gap m
 _SHORTER: Final = 0.7  # One below this share of a walker's or a post's height is another's too.
 _FEW_POINTS: Final = 3.0  # Fewer points are too weak a sign to revive a lost track.
 _MATURE_HITS: Final = 15.0  # After this many detections, a track's class is trusted.
-# A point goes to another track if its squared Mahalanobis distance from that track's box is below
-# the first figure, and is less than that from the cluster's main track by the second.
-_POINT_GATE: Final = 3.0
-_POINT_MARGIN: Final = 2.0
+# These are squared Mahalanobis distances from a box, by which a cluster is divided point by point.
+_POINT_GATE: Final = 3.0  # A point may go to another track only if it is this near to that box.
+_POINT_MARGIN: Final = 2.0  # It must also be this much nearer to it than to the main track's box.
 
 
 def associate(
@@ -60,6 +59,8 @@ def _assign_main_clusters(candidates: list[list[Candidate]], params: Parameters)
             if each.fit > _LEAST_FIT and each.score > 0 and each.score >= _LEAST_RELATIVE * best:
                 eligible.append(each)
     tracks, clusters = [each.track for each in eligible], [each.cluster.number for each in eligible]
+    # The gain is a heuristic and no likelihood. It favours a track's largest cluster, but only by
+    # the logarithm of its points, so that a small cluster that fits well can still win.
     gains = [each.score * math.log(2 + each.cluster.count) for each in eligible]
     return [eligible[pair] for pair in assign(tracks, clusters, gains)]
 
@@ -85,7 +86,8 @@ def _score(candidate: Candidate, params: Parameters) -> float:
     elif not _is_reliable(target, params):
         score *= _TENTATIVE_WEIGHT
     # When a static object sets off, it still covers most of its old place. So a cluster that lies
-    # mostly in newly occupied space is something else that is passing by.
+    # mostly in newly occupied space is something else that is passing by. A walker may
+    # have stepped there, so its score is only lowered, as much as a lost track's.
     if target.static and cluster.long_occupied < cluster.newly_occupied / 2:
         score *= _LOST_WEIGHT if walks else 0.0
     # A fast object soon clears the place where it was. So a cluster in space that has long been

@@ -17,9 +17,11 @@ from cvm_eot_ros.joint.tracks.target import Target
 _GATE: Final = 9.0  # This is a squared Mahalanobis distance from the box.
 _WIDEST_YAW: Final = 0.1  # rad²: a less certain yaw opens the gate no further
 _DEEP_INSIDE: Final = 2.0  # A point inside a box has at most this squared distance.
-_WALKER_CORE: Final = 0.3  # A walker has no faces, so its gate surrounds this share of its box.
-_TORSO_BULGE: Final = 0.4  # Its points stray from that core by this share of its width.
-_LEGS_BULGE: Final = 0.6  # They stray further in a 2-D scan, which sees the legs.
+# A pedestrian has no flat sides. Its points scatter around a small core, with a standard deviation
+# that is called the bulge.
+_WALKER_CORE: Final = 0.3  # The core is this share of its box.
+_TORSO_BULGE: Final = 0.4  # The bulge is this share of its width.
+_LEGS_BULGE: Final = 0.6  # The bulge is larger in a 2-D scan, which sees the legs.
 
 
 class _GateAxis:

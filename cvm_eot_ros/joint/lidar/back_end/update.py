@@ -39,16 +39,16 @@ _POST_WIDTH: Final = 0.75  # In 2-D, a standing thing below this share of the le
 _OBSERVED_SHARE: Final = 0.93  # Noise and a wrong yaw inflate an observed length, so this is taken.
 _UNCHANGED: Final = 0.8  # An object stands if this share of its outline lies in its old place.
 _STATIC_WEIGHT: Final = 8.0  # A static cluster is this much stronger evidence that it stands.
-_SLOW: Final = 0.2  # A course says nothing of the yaw below this share of `manoeuvre_speed`.
+_SLOW: Final = 0.2  # Below this share of `manoeuvre_speed`, the direction of travel is noise.
 _SIDEWAYS: Final = 3.0  # A box moves sideways at this squared ratio of speeds, across to along.
 _CLEARLY: Final = 1.2  # One side is clearly longer than another from this ratio.
 
 
 def update_with_outlines(
-    targets: list[Target], rows: Clusters, scan: ScanContext, params: Parameters
+    targets: list[Target], records: Clusters, scan: ScanContext, params: Parameters
 ) -> ScanUpdate:
     """Update the tracks' beliefs in place with one scan."""
-    clusters, result = each_cluster(rows), ScanUpdate(len(targets))
+    clusters, result = each_cluster(records), ScanUpdate(len(targets))
     associate(targets, clusters, scan, params)
     owned, free = parts_of(clusters, len(targets))
     for number, parts in enumerate(owned):

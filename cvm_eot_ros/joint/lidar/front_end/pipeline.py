@@ -1,4 +1,8 @@
-"""From a lidar's scan to the clusters that may be objects. Start at the method `clusters`."""
+"""From a lidar's scan to the clusters that may be objects.
+
+The method `clusters` runs the steps: ground segmentation, a voxel grid, Euclidean clustering,
+change detection, background subtraction and occlusion reasoning. Each has a file in this folder.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -34,7 +38,9 @@ from cvm_eot_ros.joint.summaries.summary import FARTHEST, Clusters
 from cvm_eot_ros.settings.sensor import Sensor
 
 _TOO_TALL = 1.08  # What is this many times as tall as the tallest class is scenery.
-_END_HEIGHT = 0.5  # Ends are probed at this share of the height, as a bonnet goes on below a roof.
+# A cluster's ends are tested for occlusion at this share of its height. Higher up, rays would pass
+# over a car's bonnet, and show free space where the car goes on.
+_END_HEIGHT = 0.5
 _UNCHANGED = 0.7  # A cluster with this share in long occupied space has not really changed.
 
 
@@ -52,8 +58,8 @@ class _Selection:
 
     of_point: Indices  # Each foreground point has its voxel here, or -1.
     voxels: Voxels
-    due: Mask  # These two are as in `ChangedVoxels`.
-    changing: Mask
+    due: Mask  # A voxel's cluster must be sent now, and cannot wait for the refresh sector.
+    changing: Mask  # Its cluster is not yet static.
     height_bounds: Array  # These three are as in `Clusters`.
     attached: Array
     legs: Array

@@ -1,8 +1,8 @@
 """Probabilistic association of radar returns with tracks, by loopy belief propagation.
 
 Tracks and returns exchange messages until each return has a probability of belonging to each track
-near it, as in Meyer and Williams's scalable extended object tracker. As in JPDA, no hard choice is
-made: a track is updated with its shares, and keeps their uncertainty in its covariance. The cost
+near it, as in Meyer and Williams's scalable extended object tracker. As in JIPDA, no hard choice
+is made: a track is updated with its shares, and keeps their uncertainty in its covariance. The cost
 follows the number of gated pairs. The kernels do the gating and the message passing.
 """
 
