@@ -1,6 +1,6 @@
 """What a site of lidars costs: one node's CPU, and the time of `cvm-eot track`.
 
-python benchmarks/site_cost.py FOLDER... [--against OTHER_CHECKOUT] [--seconds 5] [--repeats 3]
+python benchmarks/site_cost.py FOLDER... [--against OTHER_CHECKOUT [--one-core]] [--repeats 3]
 
 A folder holds bag/ and, unless the `road` preset will do, a network.yaml or an exact.yaml. A node
 reads and summarises one sensor's clouds, and then applies every sensor's summaries and lists its
@@ -9,15 +9,21 @@ tracks after each. DDS and the exchange between nodes are not counted.
 Only a checkout itself knows its inner modules. So the other checkout, of release 1.1.0 or later,
 runs in its own .venv, and its own copy of this script times its node. For that reason the arguments
 and the output of --worker must stay as they are.
+
+The checkouts take turns, so a machine whose speed wanders can give ratios that are a third off.
+With --one-core they run at once on the same core, and meet the same speed. Their ratios of CPU time
+then repeat to about 2%, but the wall times mean nothing.
 """
 
 import argparse
 import json
-import resource
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -36,6 +42,12 @@ COLUMNS = {
 PERIOD = 0.1  # s of recording, for which a node's costs are given
 THIS_CHECKOUT = Path(__file__).resolve().parents[1]
 SCRIPT, PYTHON = "benchmarks/site_cost.py", ".venv/bin/python"  # within a checkout
+TIMED_COMMAND = """
+import atexit, os
+from cvm_eot_ros.cli.main import main
+atexit.register(lambda: print(sum(os.times()[:4])))  # the CPU time, with that of its children
+main()
+"""
 
 
 class Stopwatch:
@@ -77,11 +89,6 @@ def node_costs(bag, network):
     return read, summarise, apply, read + summarise + len(times) * apply
 
 
-def children_cpu():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def first_seconds(bag, seconds, scratch):
     """Return a copy of the bag's beginning, or the bag itself if `seconds` is None."""
     if seconds is None:
@@ -117,11 +124,11 @@ def measure(bag, network, checkout, out):
     """Return the values of COLUMNS. The node and `track` each run in a process of their own."""
     settings = ("--network", network) if network else ()
     node = json.loads(python(checkout, SCRIPT, bag, "--worker", *settings))
-    command = "-c", "from cvm_eot_ros.cli.main import main; main()"
-    cpu, wall = children_cpu(), time.perf_counter()
-    python(checkout, *command, "track", bag, *(settings or ("--preset", "road")), "--out", out)
+    command = "-c", TIMED_COMMAND, "track", bag, *(settings or ("--preset", "road")), "--out", out
+    start = time.perf_counter()
+    cpu = float(python(checkout, *command).split()[-1])
     size = (out / "estimates.csv").stat().st_size / 1e6
-    return *node, children_cpu() - cpu, time.perf_counter() - wall, size
+    return *node, cpu, time.perf_counter() - start, size
 
 
 def compare(folder, options, scratch):
@@ -129,10 +136,9 @@ def compare(folder, options, scratch):
     files = (folder / name for name in ("network.yaml", "exact.yaml"))
     network = next(filter(Path.is_file, files), None)
     checkouts = [THIS_CHECKOUT, *([options.against.resolve()] if options.against else [])]
-    runs = [  # In turns, so that both meet the same load.
-        [measure(bag, network, checkout, scratch / "out") for checkout in checkouts]
-        for _ in range(options.repeats)
-    ]
+    once, outs = partial(measure, bag, network), [scratch / "this", scratch / "other"]
+    with ThreadPoolExecutor(len(checkouts) if options.one_core else 1) as pool:
+        runs = [list(pool.map(once, checkouts, outs)) for _ in range(options.repeats)]
     medians, scene = np.median(runs, axis=0), f"`{folder.name}`"
     for label, values in zip((scene, f"{scene}, other checkout"), medians, strict=False):
         print(f"| {label} |", " | ".join(map(format, values, COLUMNS.values())), "|", flush=True)
@@ -145,6 +151,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--against", type=Path, help="also measure this installed checkout")
+    parser.add_argument("--one-core", action="store_true", help="run both at once on one core")
     parser.add_argument("--seconds", type=float, help="use only so much of each recording")
     parser.add_argument("--repeats", type=int, default=1, help="give the median of so many runs")
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
@@ -157,6 +164,8 @@ def main():
     for path in [*needed, *(folder / "bag" for folder in options.folders)]:
         if not path.exists():
             parser.error(f"there is no {path}")
+    if options.one_core:
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     print(f"Milliseconds are of CPU, for each {1000 * PERIOD:g} ms of recording.\n")
     print("| Scene |", " | ".join(COLUMNS), "|\n" + "|---" * (len(COLUMNS) + 1) + "|")
     for folder in options.folders:
