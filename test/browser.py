@@ -16,6 +16,9 @@ _SCENE = """name => {
         .find(([key]) => key.endsWith(name))?.[1];
     return node?.effectiveVisibility ? Array.from(node.message.props.points) : [];
 }"""
+_LABELS = """() => Object.entries(window.__viserSceneTree.getState())
+    .filter(([key, node]) => key.includes("/label_") && node?.effectiveVisibility)
+    .map(([key, node]) => [key, node.message.props.text])"""
 _ON_SCREEN = """([x, y]) => {
     const {camera, canvas, nodeRefFromName} = window.__viserMutable;
     const world = Object.entries(nodeRefFromName).find(([key]) => key.endsWith("/world"))[1];
@@ -51,6 +54,11 @@ class View:
     def drawn(self, name):
         """Return the points (n, 3) of something in the scene, as the browser holds them."""
         return np.reshape(self.page.evaluate(_SCENE, f"/world/{name}"), (-1, 3))
+
+    def track_labels(self):
+        """Return the names of the scene's labels, by the track numbers that they show."""
+        labels = self.page.evaluate(_LABELS)
+        return {found[0]: name for name, text in labels if (found := re.search(r"#\d+", text))}
 
     def seek(self, seconds):
         # The library's own settings come first in the page, folded away.

@@ -39,7 +39,8 @@ class Renderer:
         self._rows: dict[str, object] = {}
         self._clouds: dict[str, viser.PointCloudHandle] = {}
         self._handles: dict[str, Any] = {}
-        self._labels: list[viser.LabelHandle] = []
+        self._labels: dict[int | str, viser.LabelHandle] = {}  # by track id or sensor name
+        self._spare_labels: list[viser.LabelHandle] = []
         self._places: dict[str, Array] = {}
         self.grid = 10.0 ** round(math.log10(initial.radius / 5))
         """The side of the grid's squares, in metres."""
@@ -165,18 +166,24 @@ class Renderer:
         if self._initial.flat:  # Put the label at the northern edge, where it hides no body.
             corners = box_corners(tracks["position"], tracks["yaw"], tracks["size"])
             tops[:, 1] = corners[..., 1].max(axis=1)
-        labels = list(zip(panels.labels_of(self._site, tracks), tops, strict=True))
+        texts = zip(panels.labels_of(self._site, tracks), tops, strict=True)
+        wanted: dict[int | str, tuple[str, Array]] = dict(zip(tracks["id"], texts, strict=True))
         if len(self._places) <= _MOST_NAMES:
-            labels = [*self._places.items(), *labels]
-        # The label objects are reused, so that their number does not grow with the tracks' ids.
-        for number, (text, place) in enumerate(labels):
-            if number == len(self._labels):
-                name = f"/world/label_{number}"
+            wanted.update((name, (name, place)) for name, place in self._places.items())
+        # A track keeps its label, because a browser shows a new position sooner than a new text.
+        # Spare labels are reused, so that their number does not grow with the tracks' ids.
+        labels, spare = self._labels, self._spare_labels
+        spare += [labels.pop(key) for key in labels.keys() - wanted.keys()]
+        for key, (text, place) in wanted.items():
+            if spare and key not in labels:
+                labels[key] = spare.pop()
+            elif key not in labels:
+                name = f"/world/label_{len(labels)}"
                 new = self._scene.add_label(name, text, font_screen_scale=0.7, anchor="bottom-left")
-                self._labels.append(new)
-            label = self._labels[number]
+                labels[key] = new
+            label = labels[key]
             label.text, label.position, label.visible = text, place - self._centre, True
-        for label in self._labels[len(labels) :]:
+        for label in spare:
             label.visible = False
 
     def _lines(self, name: str, parts: list[Array], colours: Any, width: float) -> None:

@@ -56,6 +56,12 @@ def test_the_page_seeks_to_a_time_and_has_the_boxes_of_the_estimates(tmp_path, n
             view.until(lambda: str(nearest.id) in view.text("details"))
             assert f"{nearest.size[0]:.2f} ±" in view.text("details")
 
+            # A track keeps its label, whichever others are labelled and however fast they go.
+            moving = view.track_labels()
+            view.choose("Labels", "none")
+            (chosen,) = view.until(lambda: len(only := view.track_labels()) == 1 and only).items()
+            assert len(moving) > 1 and chosen in moving.items()
+
             view.choose("Node", "lidar_4")
             view.until(lambda: "lidar_4 published nothing" in view.text("status"))
             assert not len(view.drawn("boxes"))
