@@ -24,8 +24,8 @@ from cvm_eot_ros.settings.network import sensor_id
 from cvm_eot_ros.wire import inflate, to_values
 
 _LONGEST = 2**18  # bytes of JSON: enough for the most sensors with the longest names
-# A neighbour is taken not to hear this node after this many requests in vain. If half of all
-# messages are lost, that happens by chance to one link in about 20,000.
+# A neighbour is taken not to hear this node if, during this many requests, it has neither answered
+# nor asked anything itself. Even losing half of all messages hardly ever causes that.
 _MOST_REQUESTS = 10
 
 
@@ -36,13 +36,15 @@ class Handshake:
         self._links, self._context, self._interval = links, context, interval
         self._answered: dict[str, int] = {}  # Each neighbour's last answer had this settings hash.
         self._asked_at = -math.inf
-        self._asked_in_vain: Counter[str] = Counter()  # Only requests to live neighbours count.
+        self._requests: Counter[str] = Counter()  # These went to a neighbour while it was heard.
+        self._two_way: set[str] = set()  # These neighbours have asked or answered this node.
         self._conflicts: dict[str, list[str]] = {}  # Each neighbour's description showed these.
 
     @property
     def one_way(self) -> list[str]:
         """The neighbours that this node hears, but that do not seem to hear it."""
-        return [name for name, count in self._asked_in_vain.items() if count >= _MOST_REQUESTS]
+        asked = [name for name, count in self._requests.items() if count >= _MOST_REQUESTS]
+        return [name for name in asked if name not in self._two_way]
 
     def problems(self) -> list[str]:
         """Return the one-way links, and the conflicts between the neighbours' files and ours."""
@@ -61,7 +63,7 @@ class Handshake:
             return
         wanted = [n for n in links.neighbours if n == message.sender or n not in self._answered]
         live = [n for n in wanted if n in links.heard and links.heard[n] >= self._asked_at]
-        self._asked_in_vain.update(live)
+        self._requests.update(live)
         self._asked_at = now
         self._send(Message(Kind.DESCRIPTION, missing=sensor_ids(wanted)))
         self._warn()
@@ -78,7 +80,7 @@ class Handshake:
         elif links.asks_me(message):
             self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), with_settings=not agreed)
         if answers_me or links.asks_me(message):
-            del self._asked_in_vain[sender]
+            self._two_way.add(sender)
         self._conflicts.pop(sender, None)
         if agreed:
             self._conflicts[sender] = links.members.learn(sender, description)

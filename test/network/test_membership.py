@@ -225,6 +225,13 @@ def test_the_handshake_gives_no_warning_under_loss():
     assert (warnings, [node.ready for node in health.values()]) == ([], [True] * 4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_heavy_loss_is_not_mistaken_for_a_one_way_link(seed):
+    settings = network("joint", 5)
+    _, _, warnings = run(settings, scans(settings.sensors, 130), Faults(loss=0.5, seed=seed), False)
+    assert [text for text in warnings if "does not answer" in text] == []
+
+
 def described(**changes):
     content = {"reach": {"n1": 0, "n0": 1}, "references": ["n0"], "settings": {}} | changes
     return to_values(zlib.compress(json.dumps(content).encode()))
