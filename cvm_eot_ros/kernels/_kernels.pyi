@@ -105,7 +105,7 @@ def l_shape_misfits(
 def radar_returns(clusters: Array, columns: bytes, least_clutter: float, /) -> Array: ...
 def associate(
     beliefs: list[bytes],
-    prospects: list[float],
+    priors: list[float],
     echoes: Array,
     clusters: Array,
     radar: list[float],
@@ -113,16 +113,16 @@ def associate(
     /,
 ) -> tuple[list[tuple[int, list[float], bytes]], list[int], list[bool]]: ...
 def update_volume(
-    belief: bytes, modes: bytes, limits: bytes, finding: list[float], extent: bool, /
+    belief: bytes, modes: bytes, limits: bytes, result: list[float], extent: bool, /
 ) -> _Belief: ...
 def update_doppler(
     belief: bytes,
     modes: bytes,
-    pairs: bytes,
+    assignments: bytes,
     echoes: Array,
     radar: list[float],
     spread: float,
-    surge: float,
+    manoeuvre_variance: float,
     /,
 ) -> tuple[_Belief, float]: ...
 

@@ -37,14 +37,14 @@ class Handshake:
         self._answered: dict[str, int] = {}  # Each neighbour's last answer had this settings hash.
         self._asked_at = -math.inf
         self._requests: Counter[str] = Counter()  # These went to a neighbour while it was heard.
-        self._two_way: set[str] = set()  # These neighbours have asked or answered this node.
+        self._askers: set[str] = set()  # These neighbours have asked for this node's description.
         self._conflicts: dict[str, list[str]] = {}  # Each neighbour's description showed these.
 
     @property
     def one_way(self) -> list[str]:
         """The neighbours that this node hears, but that do not seem to hear it."""
         asked = [name for name, count in self._requests.items() if count >= _MOST_REQUESTS]
-        return [name for name in asked if name not in self._two_way]
+        return [name for name in asked if name not in self._answered and name not in self._askers]
 
     def problems(self) -> list[str]:
         """Return the one-way links, and the conflicts between the neighbours' files and ours."""
@@ -78,9 +78,8 @@ class Handshake:
         if answers_me:
             self._answered[sender] = message.settings
         elif links.asks_me(message):
+            self._askers.add(sender)
             self._send(Message(Kind.DESCRIPTION, scan=sensor_id(sender)), with_settings=not agreed)
-        if answers_me or links.asks_me(message):
-            self._two_way.add(sender)
         self._conflicts.pop(sender, None)
         if agreed:
             self._conflicts[sender] = links.members.learn(sender, description)

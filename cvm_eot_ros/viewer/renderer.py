@@ -175,16 +175,16 @@ class Renderer:
         labels, spare = self._labels, self._spare_labels
         spare += [labels.pop(key) for key in labels.keys() - wanted.keys()]
         for key, (text, place) in wanted.items():
-            if spare and key not in labels:
-                labels[key] = spare.pop()
-            elif key not in labels:
-                name = f"/world/label_{len(labels)}"
-                new = self._scene.add_label(name, text, font_screen_scale=0.7, anchor="bottom-left")
-                labels[key] = new
+            if key not in labels:
+                labels[key] = spare.pop() if spare else self._new_label(text)
             label = labels[key]
             label.text, label.position, label.visible = text, place - self._centre, True
         for label in spare:
             label.visible = False
+
+    def _new_label(self, text: str) -> viser.LabelHandle:
+        name = f"/world/label_{len(self._labels) + len(self._spare_labels)}"
+        return self._scene.add_label(name, text, font_screen_scale=0.7, anchor="bottom-left")
 
     def _lines(self, name: str, parts: list[Array], colours: Any, width: float) -> None:
         """Show segments (n, 2, 3), `width` pixels wide. What has not changed is not sent."""

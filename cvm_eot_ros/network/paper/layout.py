@@ -14,10 +14,9 @@ from cvm_eot_ros.network.messages import Kind, Message
 from cvm_eot_ros.network.paper.node_estimate import LARGEST
 from cvm_eot_ros.network.scan_checks import MAX_TIME
 from cvm_eot_ros.paper.schemes import Scheme
-from cvm_eot_ros.paper.wls import Estimate, Points
+from cvm_eot_ros.paper.wls import EXTENT_NUMBERS, Estimate, Points
 
 _HEAD = 4  # The count of points is followed by three numbers: two times and a flag, or the extent.
-_EXTENT = 12  # The extent's 3 x 3 matrix and its vector take this many values.
 
 
 class OpeningValues(NamedTuple):
@@ -35,7 +34,7 @@ class RoundLayout:
     def __init__(self, scheme: Scheme) -> None:
         model = scheme.model
         self._size, self._most_points = model.size, model.settings.max_points
-        self._width = model.size * (model.size + 1) + _EXTENT
+        self._width = model.information_size
         share = scheme.share(model.prior(), no_points(), 0, False)
         self._lengths: dict[int, int] = {
             Kind.COUNT: _HEAD + self._width,
@@ -69,7 +68,7 @@ class RoundLayout:
     def unpack_opening(self, values: Array) -> OpeningValues:
         """Undo `pack_opening`."""
         points, begun, started, time = values[:_HEAD].tolist()
-        parts = split(values[_HEAD:-_EXTENT], self._size), split(values[-_EXTENT:], 3)
+        parts = split(values[_HEAD:-EXTENT_NUMBERS], self._size), split(values[-EXTENT_NUMBERS:], 3)
         estimate = Estimate(*(Gaussian(mean, covariance) for covariance, mean in parts))
         started, time = (started, time) if begun else (math.inf, -math.inf)
         return OpeningValues(int(points), started, time, estimate)
@@ -84,7 +83,10 @@ class RoundLayout:
 
     def _check_definite(self, parts: Array) -> None:
         size = self._size
-        for matrix in parts[: size * size].reshape(size, size), parts[-_EXTENT:-3].reshape(3, 3):
+        for matrix in (
+            parts[: size * size].reshape(size, size),
+            parts[-EXTENT_NUMBERS:-3].reshape(3, 3),
+        ):
             # LAPACK's Cholesky is called directly, as NumPy's wrapper costs more than a round.
             if dpotrf((matrix + matrix.T) * _diagonal_factors(len(matrix)))[1]:
                 raise InputError("a matrix is not positive definite")
